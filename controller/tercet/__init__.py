@@ -1,0 +1,1 @@
+"""Tercet: a network-coding testbed."""
