@@ -1,9 +1,14 @@
 """The network as an undirected simple graph."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import networkx
 
 Link = tuple[str, str]
+Position = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -16,7 +21,71 @@ class Topology:
     sources: tuple[str, ...] = ()
     """The sources that the target itself names, if any."""
     labels: Mapping[str, str] = field(default_factory=dict)
-    positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    positions: Mapping[str, Position] = field(default_factory=dict)
     """(x, y) or (longitude, latitude), for the nodes that have one."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = field(default=(), compare=False)
     """What reading changed or had to assume, one line each."""
+
+    def neighbours(self) -> dict[str, list[str]]:
+        """Each node's neighbours, in the order of the links. Built anew on every call."""
+        near: dict[str, list[str]] = {node: [] for node in self.nodes}
+        for u, v in self.links:
+            near[u].append(v)
+            near[v].append(u)
+        return near
+
+    def without(self, nodes: Iterable[str] = (), links: Iterable[Sequence[str]] = ()) -> "Topology":
+        """A copy that lacks these nodes, with their links, and these links, given either way round."""
+        gone = set(nodes)
+        cut = {link for u, v in links for link in ((u, v), (v, u))}
+        return replace(
+            self,
+            nodes=tuple(node for node in self.nodes if node not in gone),
+            links=tuple(link for link in self.links if link not in cut and gone.isdisjoint(link)),
+            sources=tuple(node for node in self.sources if node not in gone),
+            labels={node: label for node, label in self.labels.items() if node not in gone},
+            positions={node: position for node, position in self.positions.items() if node not in gone},
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        """Node-link JSON that `load_topology` reads back to an equal topology."""
+        return {
+            "format": 1,
+            "directed": False,
+            "multigraph": False,
+            "graph": {"name": self.name, "sources": list(self.sources)},
+            "nodes": [{"id": node, **self._attributes(node)} for node in self.nodes],
+            "links": [{"source": u, "target": v} for u, v in self.links],
+        }
+
+    def to_networkx(self) -> "networkx.Graph":
+        """A graph with `name` and `sources`, whose nodes have `label` and `pos` where known."""
+        import networkx
+
+        graph = networkx.Graph(name=self.name, sources=self.sources)
+        graph.add_nodes_from((node, self._attributes(node)) for node in self.nodes)
+        graph.add_edges_from(self.links)
+        return graph
+
+    @staticmethod
+    def from_networkx(graph: "networkx.Graph") -> "Topology":
+        """Any networkx graph, made simple and undirected, with `str(node)` as each id."""
+        from tercet.topology.builder import Builder
+
+        builder = Builder("the networkx graph", name=str(graph.name))
+        builder.directed = graph.is_directed()
+        for node, attributes in graph.nodes(data=True):
+            if str(node) in builder.nodes:
+                raise builder.error(f"two nodes are both written {str(node)!r}")
+            builder.add_node(str(node), attributes)
+        builder.add_links((str(u), str(v)) for u, v in graph.edges())
+        builder.sources = tuple(str(node) for node in graph.graph.get("sources", ()))
+        return builder.build()
+
+    def _attributes(self, node: str) -> dict[str, Any]:
+        attributes: dict[str, Any] = {}
+        if node in self.labels:
+            attributes["label"] = self.labels[node]
+        if node in self.positions:
+            attributes["pos"] = list(self.positions[node])
+        return attributes

@@ -1,0 +1,112 @@
+"""Gathers what a reader finds into a simple undirected graph, and says what that changed."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain, islice
+from typing import Any
+
+from tercet.errors import InputError
+from tercet.topology.attributes import label_and_position
+from tercet.topology.limits import MAX_LINKS, MAX_NESTING, MAX_NODES
+from tercet.topology.model import Link, Position, Topology
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + rest
+
+
+def quoted(text: str) -> str:
+    """A piece of the user's file, short and on one line."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+class Builder:
+    """Every reader fills one of these, so all formats share their limits, messages and notes."""
+
+    def __init__(self, origin: str, name: str = "") -> None:
+        self.origin = origin
+        self.name = name
+        self.directed = False
+        self.sources: tuple[str, ...] = ()
+        self.nodes: dict[str, None] = {}
+        self.changes: list[str] = []
+        """Phrases for the one line that says what reading changed."""
+        self.warnings: list[str] = []
+        self._links: list[Link] = []
+        self._labels: dict[str, str] = {}
+        self._positions: dict[str, Position] = {}
+        self._repeated_nodes = 0
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.origin}{f', line {line}' if line else ''}: {cause}")
+
+    def check_nesting(self, depth: int, line: int | None = None) -> None:
+        if depth > MAX_NESTING:
+            raise self.error(f"nested deeper than the limit of {MAX_NESTING} levels", line)
+
+    def add_node(self, node: str, attributes: Mapping[Any, Any] | None = None) -> None:
+        self._repeated_nodes += node in self.nodes
+        self.nodes[node] = None
+        self._check_node_count()
+        if attributes:
+            self.describe_node(node, attributes)
+
+    def describe_node(self, node: str, attributes: Mapping[Any, Any]) -> None:
+        label, position = label_and_position(attributes)
+        if label is not None:
+            self._labels[node] = label
+        if position is not None:
+            self._positions[node] = position
+
+    def add_links(self, links: Iterable[Link]) -> None:
+        self._links.extend(islice(links, MAX_LINKS + 1 - len(self._links)))
+        if len(self._links) > MAX_LINKS:
+            raise self.error(f"more than the limit of {MAX_LINKS:,} links")
+
+    def build(self) -> Topology:
+        self._add_undeclared_nodes()
+        if not self.nodes:
+            raise self.error("no nodes or links found")
+        if missing := [source for source in self.sources if source not in self.nodes]:
+            raise self.error(f"its sources include {listed(missing)}, which it has no node for")
+        proper = [link for link in self._links if link[0] != link[1]]
+        first_seen: dict[Link, Link] = {}
+        for link in proper:
+            first_seen.setdefault(link if link[0] < link[1] else (link[1], link[0]), link)
+        changes = self._changes(loops=len(self._links) - len(proper), merged=len(proper) - len(first_seen))
+        return Topology(
+            nodes=tuple(self.nodes),
+            links=tuple(first_seen.values()),
+            name=self.name,
+            sources=self.sources,
+            labels=self._labels,
+            positions=self._positions,
+            notes=tuple(note for note in (", ".join(changes), *self.warnings) if note),
+        )
+
+    def _add_undeclared_nodes(self) -> None:
+        ends = dict.fromkeys(chain.from_iterable(self._links))
+        # A file that declares no node at all is a list of links, and has left nothing out.
+        if self.nodes and (undeclared := [node for node in ends if node not in self.nodes]):
+            count = counted(len(undeclared), "undeclared node")
+            self.warnings.append(f"added {count} named by links: {listed(undeclared)}")
+        self.nodes.update(ends)
+        self._check_node_count()
+
+    def _check_node_count(self) -> None:
+        if len(self.nodes) > MAX_NODES:
+            raise self.error(f"more than the limit of {MAX_NODES:,} nodes")
+
+    def _changes(self, loops: int, merged: int) -> list[str]:
+        changes = ["dropped the direction of links"] if self.directed else []
+        if loops:
+            changes.append(f"dropped {counted(loops, 'self-loop')}")
+        if merged:
+            changes.append(f"merged {counted(merged, 'parallel or reverse link')}")
+        if self._repeated_nodes:
+            changes.append(f"merged {counted(self._repeated_nodes, 'repeated node')}")
+        return changes + self.changes

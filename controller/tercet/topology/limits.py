@@ -1,0 +1,11 @@
+"""What the readers and built-ins refuse. The limit on a file's size is in `tercet.textfile`."""
+
+# A 1000 × 1000 grid fits, and a graph at both limits loads in about a gigabyte.
+MAX_NODES = 1_000_000
+MAX_LINKS = 2_000_000
+
+# Published files nest fewer than ten deep; this keeps recursive parsers far from the end of the stack.
+MAX_NESTING = 100
+
+# Counted with aliases expanded: enough for 100,000 nodes and twice as many links.
+MAX_YAML_VALUES = 2_000_000

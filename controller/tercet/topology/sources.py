@@ -1,0 +1,143 @@
+"""Turns the names that a user gives, or none, into two or three sources."""
+
+import difflib
+import heapq
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from tercet.errors import InputError
+from tercet.topology.builder import listed, quoted
+from tercet.topology.model import Topology
+
+Neighbours = Mapping[str, Sequence[str]]
+
+# difflib is too slow for every name of a large graph, so it ranks only those that share most letter pairs.
+_SHORTLIST = 200
+
+
+def choose_sources(topology: Topology, names: Sequence[str] = ()) -> tuple[str, ...]:
+    """The ids of the named sources; with no names, the target's own, else a well-connected choice."""
+    near = topology.neighbours()
+    names = names or topology.sources
+    if not names:
+        return _well_connected(near)
+    if len(names) < 2:
+        raise InputError(f"two or three sources are needed, but only {listed(names)} is named")
+    if len(names) > 3:
+        raise InputError(
+            f"{len(names)} sources are named, but the paper's blocks (line, ring and line-star) "
+            "stop at three: name two or three"
+        )
+    sources = tuple(name if name in near else _by_label(topology, name) for name in names)
+    for index, source in enumerate(sources):
+        if source in sources[:index]:
+            raise InputError(f"source {_described(topology, source)} is repeated: the sources must differ")
+    component = reachable(near, sources[0])
+    if apart := [source for source in sources if source not in component]:
+        first, other = _described(topology, sources[0]), _described(topology, apart[0])
+        raise InputError(f"sources {first} and {other} cannot reach each other: no path joins them")
+    return sources
+
+
+def reachable(near: Neighbours, start: str) -> set[str]:
+    found, queue = {start}, [start]
+    for node in queue:
+        for other in near[node]:
+            if other not in found:
+                found.add(other)
+                queue.append(other)
+    return found
+
+
+def _described(topology: Topology, node: str) -> str:
+    label = topology.labels.get(node, node)
+    return quoted(node) if label == node else f"{quoted(node)} ({' '.join(label.split())})"
+
+
+def _by_label(topology: Topology, name: str) -> str:
+    # An accent can be stored as one character or two; the user cannot see which, nor a blank at the end.
+    def plain(text: str) -> str:
+        return unicodedata.normalize("NFC", text).strip()
+
+    wanted = plain(name)
+    matches = [node for node in topology.nodes if plain(node) == wanted] or [
+        node for node, label in topology.labels.items() if plain(label) == wanted
+    ]
+    if len(matches) > 1:
+        raise InputError(f"source {quoted(name)} is ambiguous: name one of the ids {listed(matches, 20)}")
+    if not matches:
+        raise InputError(
+            f"unknown source {quoted(name)}: no node has that id or label{_hint(topology, name)}"
+        )
+    return matches[0]
+
+
+def _hint(topology: Topology, name: str) -> str:
+    wanted = name.casefold()
+    known = {text.casefold(): text for text in (*topology.nodes, *topology.labels.values())}
+    pairs = {wanted[index : index + 2] for index in range(min(len(wanted), 40))}
+    shortlist = heapq.nlargest(
+        _SHORTLIST, known, key=lambda text: (sum(pair in text for pair in pairs), -len(text))
+    )
+    if nearest := difflib.get_close_matches(wanted, shortlist, n=1, cutoff=0.5):
+        return f"; did you mean {quoted(known[nearest[0]])}?"
+    return f"; the nodes are {listed(topology.nodes, 12)}"
+
+
+def _well_connected(near: Neighbours) -> tuple[str, ...]:
+    """The best-linked nodes of the largest component. Ties go to the node that the file gives first."""
+    largest: set[str] = set()
+    seen: set[str] = set()
+    for node in near:
+        if node not in seen:
+            component = reachable(near, node)
+            seen |= component
+            largest = max(largest, component, key=len)
+    if len(largest) < 2:
+        raise InputError("the topology has no links, so no two sources can reach each other")
+    members = [node for node in near if node in largest]
+    degree = _degree_without_dead_ends(near, members)
+    # A cut vertex between two hubs would hold the rate at one path, so stay among well-meshed nodes.
+    meshed = _largest_biconnected(near, members[0])
+    return tuple(heapq.nlargest(3, members, key=lambda node: (node in meshed, degree[node], len(near[node]))))
+
+
+def _degree_without_dead_ends(near: Neighbours, members: Sequence[str]) -> Counter[str]:
+    """Links into a tree that hangs off the network add nothing to a cut."""
+    degree = Counter({node: len(near[node]) for node in members})
+    leaves = [node for node in members if degree[node] == 1]
+    for leaf in leaves:
+        degree[leaf] = 0
+        for other in near[leaf]:
+            if degree[other]:
+                degree[other] -= 1
+                if degree[other] == 1:
+                    leaves.append(other)
+    return degree
+
+
+def _largest_biconnected(near: Neighbours, start: str) -> set[str]:
+    """The largest part that no single node splits (Hopcroft and Tarjan), or nothing in a tree."""
+    order, low = {start: 0}, {start: 0}
+    largest: list[str] = []
+    open_nodes = [start]
+    path = [(start, iter(near[start]), 0)]
+    while path:
+        node, others, opened_at = path[-1]
+        for other in others:
+            if other not in order:
+                order[other] = low[other] = len(order)
+                path.append((other, iter(near[other]), len(open_nodes)))
+                open_nodes.append(other)
+                break
+            low[node] = min(low[node], order[other])
+        else:
+            path.pop()
+            if path:
+                parent = path[-1][0]
+                low[parent] = min(low[parent], low[node])
+                if low[node] >= order[parent]:
+                    largest = max(largest, [parent, *open_nodes[opened_at:]], key=len)
+                    del open_nodes[opened_at:]
+    return set(largest) if len(largest) > 2 else set()
