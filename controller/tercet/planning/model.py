@@ -1,14 +1,23 @@
 """A plan: the blocks into which a network is split, and the rates that they carry."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Literal
+from functools import cached_property, partial
+from itertools import combinations, pairwise
+from math import lcm
+from typing import Any, Literal, Self
+
+from tercet.errors import InputError
+from tercet.topology.model import Link
 
 Path = tuple[str, ...]
 Kind = Literal["line", "ring", "line-star"]
 
 # The shares of a plan have a common denominator no larger than this: it is the length of the slot frame.
 MAX_FRAME_SLOTS = 10_000
+
+PLAN_FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,52 @@ class Block:
     paths: tuple[Path, ...]
     share: Fraction = Fraction(1)
 
+    @property
+    def links(self) -> tuple[Link, ...]:
+        return tuple(link for path in self.paths for link in pairwise(path))
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        """Each node once, sources included."""
+        return tuple(dict.fromkeys(node for path in self.paths for node in path))
+
+    @property
+    def longest_path(self) -> int:
+        """The most hops that a message travels in this block."""
+        hops = sorted(len(path) - 1 for path in self.paths)
+        return sum(hops[-2:]) if self.kind == "line-star" else hops[-1]
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        """The two sources of a line."""
+        return self.paths[0][0], self.paths[0][-1]
+
+    @property
+    def hub(self) -> str:
+        """The node where the arms of a line-star meet."""
+        return self.paths[0][-1]
+
+    @property
+    def rate(self) -> Fraction:
+        """Messages per slot from each source that the block serves."""
+        return self.share / 2 if self.kind == "line-star" else self.share
+
+    def to_json(self) -> dict[str, Any]:
+        entry: dict[str, Any] = {"kind": self.kind, "share": _number(self.share)}
+        if self.kind == "line":
+            entry["ends"] = list(self.ends)
+        if self.kind == "line-star":
+            entry["hub"] = self.hub
+        return entry | {
+            "links": [list(link) for link in self.links],
+            "paths": [list(path) for path in self.paths],
+            "exact_share": str(self.share),
+        }
+
+    @classmethod
+    def from_json(cls, entry: Mapping[str, Any]) -> Self:
+        return cls(entry["kind"], tuple(map(tuple, entry["paths"])), Fraction(entry["exact_share"]))
+
 
 @dataclass(frozen=True)
 class Demand:
@@ -32,3 +87,139 @@ class Demand:
     kind: Literal["multicast", "unicast", "combined"] = "multicast"
     multicast_rate: Fraction | None = None
     unicast_rates: tuple[Fraction, ...] | None = None
+
+    @property
+    def names_rates(self) -> bool:
+        return self.multicast_rate is not None or self.unicast_rates is not None
+
+
+@dataclass(frozen=True)
+class Region:
+    """The rates that three sources can reach: 2R + Rij + Ril <= cut i, and 2R + R12 + R13 + R23 <= total."""
+
+    cuts: tuple[int, ...]
+    total: Fraction
+
+    @property
+    def unicast_corners(self) -> tuple[tuple[Fraction, ...], ...]:
+        """The vertices (R12, R13, R23) at which no rate can grow, without multicast."""
+        cuts = [Fraction(cut) for cut in self.cuts]
+        corners = set()
+        for i, j, third in (0, 1, 2), (0, 2, 1), (1, 2, 0):
+            # Sources i and j fill their cuts; the third gets the least that this allows, or the most.
+            least = abs(cuts[i] - cuts[j])
+            for load in least, min(cuts[third], 2 * self.total - cuts[i] - cuts[j]):
+                loads = {i: cuts[i], j: cuts[j], third: load}
+                half = (cuts[i] + cuts[j] + load) / 2
+                corners.add((half - loads[2], half - loads[1], half - loads[0]))
+        return tuple(sorted(corners, reverse=True))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The blocks for one network, choice of sources and demand. `nodes` and `links` are counts."""
+
+    nodes: int
+    links: int
+    sources: tuple[str, ...]
+    cuts: tuple[int, ...]
+    blocks: tuple[Block, ...]
+    notes: tuple[str, ...] = ()
+    planner: str = "exact"
+    find_region: Callable[[], Region] | None = field(default=None, compare=False, repr=False)
+    """Solves a linear program, so it is called only when `region` is read."""
+
+    @property
+    def h(self) -> int:
+        return min(self.cuts)
+
+    @property
+    def longest_path(self) -> int:
+        """L: the most hops that any message travels."""
+        return max((block.longest_path for block in self.blocks), default=0)
+
+    @property
+    def multicast_rate(self) -> Fraction:
+        """With two sources, multicast and unicast are the same thing, and this is the rate of the lines."""
+        two_sources = len(self.sources) == 2
+        return sum((block.rate for block in self.blocks if two_sources or block.kind != "line"), Fraction(0))
+
+    @property
+    def unicast_rates(self) -> tuple[Fraction, ...]:
+        """One rate for each pair of sources, in the order 1-2, 1-3, 2-3."""
+        lines = [block for block in self.blocks if block.kind == "line"]
+        return tuple(
+            sum((line.rate for line in lines if line.ends == pair), Fraction(0))
+            for pair in combinations(self.sources, 2)
+        )
+
+    @property
+    def relays(self) -> tuple[str, ...]:
+        """The nodes in use that are not sources."""
+        used = dict.fromkeys(node for block in self.blocks for node in block.nodes)
+        return tuple(node for node in used if node not in self.sources)
+
+    @property
+    def frame_slots(self) -> int:
+        """The common denominator of the shares."""
+        return lcm(*(block.share.denominator for block in self.blocks))
+
+    @cached_property
+    def region(self) -> Region | None:
+        """The achievable rates; None for two sources and for the plain multicast demand."""
+        return self.find_region() if self.find_region else None
+
+    def to_json(self, *, region: bool = True) -> dict[str, Any]:
+        """What `tercet plan --json` prints. `region=False` saves solving for the region."""
+        document = {
+            "format": PLAN_FORMAT,
+            "nodes": self.nodes,
+            "links": self.links,
+            "sources": list(self.sources),
+            "cuts": list(self.cuts),
+            "h": self.h,
+            "longest_path": self.longest_path,
+            "multicast_rate": _number(self.multicast_rate),
+            "unicast_rates": [_number(rate) for rate in self.unicast_rates],
+            "blocks": [block.to_json() for block in self.blocks],
+            "relays": len(self.relays),
+            "frame_slots": self.frame_slots,
+            "planner": self.planner,
+            "notes": list(self.notes),
+        }
+        if region and self.region:
+            document["region"] = {
+                "total": _number(self.region.total),
+                "exact_total": str(self.region.total),
+                "unicast_corners": [list(map(_number, corner)) for corner in self.region.unicast_corners],
+            }
+        return document
+
+    @classmethod
+    def from_json(cls, document: Mapping[str, Any]) -> Self:
+        try:
+            if document["format"] != PLAN_FORMAT:
+                raise InputError(
+                    f"the plan has format {document['format']!r}; this version reads format {PLAN_FORMAT}"
+                )
+            cuts, region = tuple(document["cuts"]), document.get("region")
+            return cls(
+                nodes=document["nodes"],
+                links=document["links"],
+                sources=tuple(document["sources"]),
+                cuts=cuts,
+                blocks=tuple(map(Block.from_json, document["blocks"])),
+                notes=tuple(document["notes"]),
+                planner=document["planner"],
+                find_region=partial(Region, cuts, Fraction(region["exact_total"])) if region else None,
+            )
+        except InputError:
+            raise
+        except KeyError as error:
+            raise InputError(f"the plan lacks the key {error}") from error
+        except (TypeError, ValueError, ZeroDivisionError) as error:
+            raise InputError(f"the plan is malformed: {error}") from error
+
+
+def _number(value: Fraction) -> int | float:
+    return int(value) if value.denominator == 1 else float(value)
