@@ -89,7 +89,7 @@ def _decode(data: bytes, name: str) -> Decoded:
         except (LookupError, ValueError):
             pass
     note = "the file is not UTF-8 and was read as Windows-1252; if names look wrong, save it as UTF-8"
-    return Decoded(codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0], note)  # type: ignore[arg-type]
+    return Decoded(codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0], note)
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -1,5 +1,6 @@
 """Gathers what a reader finds into a simple undirected graph, and says what that changed."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any
@@ -8,6 +9,9 @@ from tercet.errors import InputError
 from tercet.topology.attributes import label_and_position
 from tercet.topology.limits import MAX_LINKS, MAX_NESTING, MAX_NODES
 from tercet.topology.model import Link, Position, Topology
+
+# JSON can spell these, but they cannot be printed or sent to a node.
+_HALF_CHARACTER = re.compile("[\ud800-\udfff]")
 
 
 def counted(count: int, noun: str) -> str:
@@ -67,10 +71,17 @@ class Builder:
         if len(self._links) > MAX_LINKS:
             raise self.error(f"more than the limit of {MAX_LINKS:,} links")
 
+    def add_link(self, u: str, v: str) -> None:
+        self.add_links([(u, v)])
+
     def build(self) -> Topology:
         self._add_undeclared_nodes()
         if not self.nodes:
             raise self.error("no nodes or links found")
+        if "" in self.nodes:
+            raise self.error("a node has an empty id")
+        if _HALF_CHARACTER.search("".join(chain(self.nodes, self._labels.values(), self.name))):
+            raise self.error("a name holds half of a character (a lone surrogate)")
         if missing := [source for source in self.sources if source not in self.nodes]:
             raise self.error(f"its sources include {listed(missing)}, which it has no node for")
         proper = [link for link in self._links if link[0] != link[1]]

@@ -1,0 +1,202 @@
+"""Edge lists and CSV. They have no standard, so each guess is either noted or turned into a question."""
+
+import re
+from collections.abc import Sequence
+from itertools import chain
+
+from tercet.topology.builder import Builder, counted, listed, quoted
+from tercet.topology.formats.header import named_columns
+from tercet.topology.formats.table import BLANKS, Row, is_name, is_weight, split
+from tercet.topology.limits import MAX_NODES
+from tercet.topology.model import Link
+
+_TITLE_ROWS = 20
+_ADD_HEADER = "name the columns in a header, such as 'source target kind'"
+_COUNT = re.compile(r"[0-9]{1,18}")
+_NUMBER = re.compile(r"[-+]?\d+(?:[.,]\d+)?")
+_WHOLE_FLOAT = re.compile(r"(\d+)(?:\.0+)?")
+
+
+def read(text: str, builder: Builder) -> None:
+    separator, rows = split(text, builder)
+    if header := _header(rows, builder):
+        index, columns = header
+        links = _named_links(rows[index][1], columns, rows[index + 1 :], separator, builder)
+        builder.add_links(_without_decimal_points(links, builder))
+        return
+    counts, rows = _counts(rows, builder)
+    links = _without_decimal_points(_plain_links(rows, separator, builder), builder)
+    builder.add_links(links)
+    if counts:
+        _add_counted_nodes(counts, links, builder)
+    elif len(links) > 2 and set(links[0]).isdisjoint(chain.from_iterable(links[1:])):
+        builder.warnings.append(
+            f"read line {rows[0][0]} as a link, but {listed(links[0])} occur nowhere else: "
+            "if it is a header, start it with #"
+        )
+
+
+def _header(rows: Sequence[Row], builder: Builder) -> tuple[int, tuple[int, int]] | None:
+    """The header's place among the rows, and the columns that hold the ends."""
+    for index, (_, cells) in enumerate(rows[:_TITLE_ROWS]):
+        named = named_columns(cells)
+        if not named and not _stands_out(cells, rows[index + 1 : index + 100]):
+            continue
+        columns = named or (0, 1)
+        # A title can hold the same words ("links from A to B"), but is wider than the rows below.
+        below = [row for _, row in rows[index + 1 : index + _TITLE_ROWS]]
+        if below and all(len(row) <= max(columns) for row in below):
+            continue
+        names = {row[at] for _, row in rows[index + 1 :] if row != cells for at in columns if at < len(row)}
+        above = [row for _, row in rows[:index] if len(row) > 1]
+        if _are_nodes([cells[at] for at in columns], names) or any(
+            all(map(is_weight, row[2:])) and (not named or names.intersection(row[:2])) for row in above
+        ):
+            continue
+        if not named and len(cells) > 2 and cells[0].lower() in ("", "id", "index", "no", "link", "edge"):
+            raise builder.error("name the columns that hold the nodes 'source' and 'target'", rows[index][0])
+        if index:
+            builder.changes.append(f"skipped {counted(index, 'line')} above the header")
+        if not named or len(cells) > 2:
+            ends = " and ".join(quoted(cells[at]) for at in columns)
+            builder.changes.append(f"took line {rows[index][0]} as a header and used only its columns {ends}")
+        return index, columns
+    return None
+
+
+def _stands_out(cells: list[str], below: Sequence[Row]) -> bool:
+    """A header in unknown words: text on top of a column of numbers."""
+    if len(cells) < 2 or len(below) < 2 or len(below[0][1]) != len(cells) or any(map(is_weight, cells[1:])):
+        return False
+    return any(
+        all(column < len(row) and _NUMBER.fullmatch(row[column]) for _, row in below)
+        for column, cell in enumerate(cells)
+        if not _NUMBER.fullmatch(cells[0]) and not _NUMBER.fullmatch(cell)
+    )
+
+
+def _are_nodes(words: Sequence[str], names: set[str]) -> bool:
+    """`u v` and `node1 node2` are headers in one file and links in another."""
+    stem = words[0].rstrip("1")
+    numbered = stem != words[0] and any(name.removeprefix(stem).isdecimal() for name in names if stem in name)
+    return numbered or not names.isdisjoint(words)
+
+
+def _named_links(
+    header: list[str], columns: tuple[int, int], rows: Sequence[Row], separator: str, builder: Builder
+) -> list[Link]:
+    first, second = columns
+    links = []
+    for number, cells in rows:
+        # Files that were joined repeat their header.
+        if cells == header:
+            continue
+        if len(cells) <= max(columns) or not all(is_name(cells[at], separator) for at in columns):
+            raise builder.error(_needs_two(cells, separator), number)
+        if len(cells) > len(header) and (
+            separator != BLANKS or not all(map(is_weight, cells[len(header) :]))
+        ):
+            raise builder.error(
+                f"{len(cells)} columns, but the header has {len(header)}: "
+                "put a name or number that holds the separator in double quotes",
+                number,
+            )
+        links.append((cells[first], cells[second]))
+    return links
+
+
+def _needs_two(cells: Sequence[str], separator: str) -> str:
+    between = {BLANKS: "blanks", "\t": "a tab"}.get(separator, repr(separator))
+    return f"a link needs two nodes with {between} between them, but found {quoted(separator.join(cells))}"
+
+
+def _plain_links(rows: Sequence[Row], separator: str, builder: Builder) -> list[Link]:
+    for number, cells in rows:
+        if len(cells) < 2 or not (is_name(cells[0], separator) and is_name(cells[1], separator)):
+            raise builder.error(_needs_two(cells, separator), number)
+    links = [(cells[0], cells[1]) for _, cells in rows]
+    if wide := [row for row in rows if len(row[1]) > 2]:
+        _check_further_columns(wide, links, separator, builder)
+        builder.changes.append("ignored weights and other columns after the second")
+    return links
+
+
+def _check_further_columns(wide: Sequence[Row], links: list[Link], separator: str, builder: Builder) -> None:
+    """Without a header, a third column may be a weight, but also a node or the rest of a name."""
+    width = len(wide[0][1])
+    uniform = len(wide) == len(links) and all(len(cells) == width for _, cells in wide)
+    if uniform and width == len(wide) and all(row[1][at] in ("0", "0.0") for at, row in enumerate(wide)):
+        raise builder.error("this looks like an adjacency matrix: write one link on each line", wide[0][0])
+    starts, ends = {u for u, _ in links}, {v for _, v in links}
+    may_hold_text = uniform and not starts.isdisjoint(ends)
+    for number, cells in wide:
+        if len(cells) > 3 and not uniform:
+            cause = f"{len(cells)} columns, unlike other lines"
+        elif all(
+            is_weight(cell) or (may_hold_text and cell not in starts and cell not in ends)
+            for cell in cells[2:]
+        ):
+            continue
+        else:
+            cause = f"{quoted(separator.join(cells))} is not two nodes and a weight"
+        raise builder.error(f"{cause}: quote a name that holds the separator, or {_ADD_HEADER}", number)
+
+
+def _counts(rows: list[Row], builder: Builder) -> tuple[list[int], list[Row]]:
+    """Take a node count, and perhaps a link count, off the top."""
+    tops = [list(map(int, cells)) if all(map(_COUNT.fullmatch, cells)) else [] for _, cells in rows[:2]]
+    if len(rows) < 2 or len(tops[0]) not in (1, 2):
+        return [], rows
+    if len(tops[0]) == 1:
+        two_lines = tops[1] == [len(rows) - 2]
+        return (tops[0] + tops[1], rows[2:]) if two_lines else (tops[0], rows[1:])
+    nodes, links = tops[0]
+    if links != len(rows) - 1:
+        return [], rows
+    names = {cell for _, cells in rows[1:] for cell in cells[:2]}
+    if len(names) > nodes:
+        return [], rows
+    if all(len(cells) > 2 for _, cells in rows[1:]) or names.isdisjoint(rows[0][1]):
+        return tops[0], rows[1:]
+    if len(names) == nodes and rows[0][1][1] not in names:
+        return tops[0], rows[1:]
+    question = f"'{nodes} {links}' could be a link, or the numbers of nodes and links"
+    advice = "start it with # if it counts, or put 'source target' above it if it is a link"
+    if len(names) == nodes:
+        raise builder.error(f"{question}: {advice}", rows[0][0])
+    builder.warnings.append(f"line {rows[0][0]} was read as a link, but {question}: {advice}")
+    return [], rows
+
+
+def _add_counted_nodes(counts: list[int], links: list[Link], builder: Builder) -> None:
+    count = counts[0]
+    if count > MAX_NODES:
+        raise builder.error(f"it declares {count:,} nodes, more than the limit of {MAX_NODES:,}")
+    names = dict.fromkeys(chain.from_iterable(links))
+    first = int("0" not in names)
+    numbered = dict.fromkeys(map(str, range(first, first + count)))
+    if len(counts) == 1 and count == len(links) != len(names) and not names.keys() <= numbered.keys():
+        builder.changes.append(f"took {count} above the links as their number")
+        return
+    builder.changes.append(f"took {count} above the links as the number of nodes")
+    if len(names) < count and names.keys() <= numbered.keys():
+        for node in names | numbered:
+            builder.add_node(node)
+        builder.changes.append(f"kept {counted(count - len(names), 'node')} without links")
+    elif len(names) != count:
+        builder.warnings.append(
+            f"the file declares {counted(count, 'node')}, but its links name {len(names):,}"
+        )
+
+
+def _without_decimal_points(links: list[Link], builder: Builder) -> list[Link]:
+    """Data frames turn 7 into 7.0, sometimes in one column only."""
+    whole = {}
+    for name in set(chain.from_iterable(links)):
+        if not (match := _WHOLE_FLOAT.fullmatch(name)):
+            return links
+        whole[name] = match[1]
+    if all(name == short for name, short in whole.items()):
+        return links
+    builder.changes.append("read ids such as 7.0 as 7")
+    return [(whole[u], whole[v]) for u, v in links]

@@ -1,0 +1,150 @@
+"""Splits an edge list or CSV file into rows, finding out what separates its columns."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from tercet.topology.builder import Builder, quoted
+from tercet.topology.formats.header import named_columns
+from tercet.topology.limits import MAX_EDGE_LIST_LINES
+
+BLANKS = " "
+# In order of preference: the earlier ones are the less likely to be part of a name.
+_SEPARATORS = ("\t", ";", "|", ",", BLANKS)
+_SAMPLE_LINES = 300
+_COMMENT_MARKS = ("#", "%", "//")
+_ARROWS = frozenset(("-", "--", "->", "<->", "-->", "=>", "–", "→", "↔"))
+_WORD = re.compile(r"""(#.*)|"([^"]*)"(?!\S)|'([^']*)'(?!\S)|(\{.*\}|\S+)""")
+_NOT_PLAIN = re.compile(r"""[#"'{]""")
+_REMARK = re.compile(r'\s#(?:\s[^"]*)?$')
+_WEIGHT = re.compile(
+    r"[-+−]?[.,]?\d[\d.,']*+(?:e[-+]?\d+)?\s?[a-zµ%/]{0,6}|[-+]?inf|nan|n/?a|null|none|-?|\{.*\}",
+    re.IGNORECASE,
+)
+
+Row = tuple[int, list[str]]
+"""A line's number and its cells."""
+
+
+class Table(NamedTuple):
+    separator: str
+    rows: list[Row]
+
+
+def is_weight(cell: str) -> bool:
+    """A number, perhaps with a unit; a missing one; or the attribute dictionary that networkx writes."""
+    return cell.isdecimal() or _WEIGHT.fullmatch(cell) is not None
+
+
+def is_name(cell: str, separator: str) -> bool:
+    if separator != BLANKS:
+        return bool(cell)
+    # Punctuation left hanging shows that blanks were not the separator.
+    return cell.isalnum() or (cell.strip(",;|=") == cell != "" and (cell[-1] != ":" or cell.endswith("::")))
+
+
+def split(text: str, builder: Builder) -> Table:
+    if text.count("\n") > MAX_EDGE_LIST_LINES:
+        raise builder.error(f"more than the limit of {MAX_EDGE_LIST_LINES:,} lines")
+    lines = [
+        (number, line)
+        for number, line in enumerate(text.split("\n"), 1)
+        if (content := line.lstrip()) and not content.startswith(_COMMENT_MARKS)
+    ]
+    # Excel's way of stating the separator.
+    if lines and (stated := re.fullmatch(r'"?sep=([^\w"])"?[\s,;]*', lines[0][1], re.IGNORECASE)):
+        separator = stated[1]
+        del lines[0]
+    else:
+        separator = _separator(lines[:_SAMPLE_LINES], builder)
+    if separator == BLANKS:
+        return Table(separator, [(number, _words(line)) for number, line in lines])
+    return Table(separator, list(_delimited(lines, separator, builder)))
+
+
+def _words(line: str) -> list[str]:
+    if _NOT_PLAIN.search(line):
+        words = [
+            double or single or bare for remark, double, single, bare in _WORD.findall(line) if not remark
+        ]
+    else:
+        words = line.split()
+    if len(words) > 2 and words[1] in _ARROWS:
+        del words[1]
+    return words
+
+
+def _delimited(lines: Sequence[tuple[int, str]], separator: str, builder: Builder | None) -> Iterator[Row]:
+    """Rows that hold anything. Bad quoting is an error only once the separator is settled (`builder`)."""
+    texts = ((_REMARK.sub("", line) if "#" in line else line).rstrip() + "\n" for _, line in lines)
+    reader = csv.reader(texts, delimiter=separator, skipinitialspace=True)
+    start = 0
+    try:
+        for cells in reader:
+            number, start = lines[start][0], reader.line_num
+            # A quote that is never closed swallows the lines below, separators and all.
+            if builder and any("\n" in cell and (separator in cell or cell[-1] == "\n") for cell in cells):
+                raise builder.error("a quote is not closed on this line", number)
+            cells = [cell.strip() for cell in cells]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield number, cells
+    except csv.Error as error:
+        if builder:
+            raise builder.error(f"malformed CSV: {error}", lines[start][0]) from None
+
+
+class _Evidence(NamedTuple):
+    """How much the text looks like links when split one way. Earlier fields count for more."""
+
+    has_header: bool
+    chained: int
+    """Names found in both columns. Splitting in the wrong place leaves unrelated scraps in each."""
+    tidy: int
+    """Rows of two names and nothing else but weights."""
+
+
+def _weigh(rows: Sequence[list[str]], separator: str) -> _Evidence | None:
+    pairs = [
+        row for row in rows if len(row) > 1 and is_name(row[0], separator) and is_name(row[1], separator)
+    ]
+    header = next((index for index, row in enumerate(rows[:20]) if named_columns(row)), None)
+    # "links from A to B" in a title is no header: rows of its width must follow.
+    has_header = header is not None and any(len(row) == len(rows[header]) for row in rows[header + 1 :])
+    if not has_header and (not pairs or 2 * len(pairs) < len(rows)):
+        return None
+    chained = len({row[0] for row in pairs} & {row[1] for row in pairs})
+    return _Evidence(has_header, chained, sum(all(map(is_weight, row[2:])) for row in pairs))
+
+
+def _separator(lines: Sequence[tuple[int, str]], builder: Builder) -> str:
+    readings = {BLANKS: [_words(line) for _, line in lines]}
+    for separator in _SEPARATORS[:-1]:
+        if any(separator in line for _, line in lines):
+            readings[separator] = [cells for _, cells in _delimited(lines, separator, None)]
+    evidence = {
+        separator: found
+        for separator in _SEPARATORS
+        if separator in readings and (found := _weigh(readings[separator], separator))
+    }
+    if "\t" in evidence and BLANKS in evidence:
+        tabs, blanks = evidence["\t"], evidence[BLANKS]
+        # Tabs are blanks too. They alone separate unless the file mixes the two.
+        mixed = any(len(row) < 2 for row in readings["\t"][1:]) and blanks.tidy > tabs.tidy
+        if not mixed and (tabs.chained or tabs.has_header or tabs.tidy > blanks.tidy):
+            del evidence[BLANKS]
+    best = [separator for separator in evidence if evidence[separator] == max(evidence.values())]
+    if best != [",", BLANKS]:
+        return best[0] if best else BLANKS
+    for separator, rival in (",", BLANKS), (BLANKS, ","):
+        if not any(rival in cell for row in readings[separator] for cell in row[:2]):
+            return separator
+    if builder.origin.lower().removesuffix(".gz").endswith(".csv"):
+        return ","
+    raise builder.error(
+        f"cannot tell whether commas or blanks separate the nodes in {quoted(lines[0][1])}: "
+        "put 'source,target' or 'source target' above it",
+        lines[0][0],
+    )
