@@ -31,8 +31,9 @@ def decompose(
     It succeeds if units <= h and there are no spare lines, and at the combined corner point.
     """
     first, second = others(third)
-    trunks = disjoint_routes(network, first, {second: units + spare_lines}, taken=taken, through=[third])
-    arms = disjoint_routes(network, third, {}, taken=taken, landings=[{first: 0, second: 0}] * units)
+    count = units + spare_lines
+    trunks = disjoint_routes(network, first, count, {second: count}, taken=taken, through=[third])
+    arms = disjoint_routes(network, third, units, {first: units, second: units}, taken=taken)
     if trunks is None or arms is None:
         return None
     routes, stars = _splice(trunks, arms, third)
