@@ -23,7 +23,9 @@ _MARKS = (
 )
 _XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([\w.-]+)["']""")
 # Windows leaves five bytes unassigned; they keep their Latin-1 meaning, so distinct names stay distinct.
-_WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+_ESCAPED_TO_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 class Decoded(NamedTuple):
@@ -89,7 +91,8 @@ def _decode(data: bytes, name: str) -> Decoded:
         except (LookupError, ValueError):
             pass
     note = "the file is not UTF-8 and was read as Windows-1252; if names look wrong, save it as UTF-8"
-    return Decoded(codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0], note)
+    # Only the stray bytes change, since a UTF-8 file may have been added to in another editor.
+    return Decoded(data.decode(errors="surrogateescape").translate(_ESCAPED_TO_WINDOWS_1252), note)
 
 
 def _wide_encoding(data: bytes) -> str | None:

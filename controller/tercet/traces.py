@@ -36,12 +36,15 @@ _PING_START = re.compile(r"^(?:PING6?[ (]|Pinging )|icmp_[sr]eq=|\bttl=\d", re.M
 _PING_TIME = re.compile(r"[^\W\d] ?[=<] ?(\d{1,12}(?:[.,]\d{1,12})?) ?(?:ms|мс)")
 _PING_REPLY = re.compile(r"seq=|req=|ttl=|^\s*Reply from|: \w+[=<]\d+ ?ms\s*$", re.IGNORECASE)
 _PING_SEQUENCE = re.compile(r"\b(?:icmp_)?[sr]eq[= ](\d{1,9})\b")
-_PING_SENT = re.compile(r"(\d{1,9}) packets transmitted|Sent = (\d{1,9})")
+# Windows translates its footer, "Packets: Sent = 4, Received = 4, Lost = 0", but keeps the shape.
+_PING_SENT = re.compile(r"(\d{1,9}) packets transmitted|: \w+ = (\d{1,9}), \w+ = \d+, \w+ = \d")
 _PING_UNANSWERED = re.compile(r"timed out|unreachable|general failure|expired in transit", re.IGNORECASE)
 _SEQUENCE_SPAN = 2**16
 
 _VALUE = re.compile(r"([-+]?(?:\d{1,20}(?:[.,]\d{0,20})?|\.\d{1,20})(?:e[-+]?\d{1,2})?)\s*([^\W\d]*)")
 _NO_REPLY = frozenset(("", "-", "*", "nan", "na", "n/a", "null", "lost", "timeout"))
+# A line that ends in a number and its unit is a damaged value, not a header.
+_NUMBER_WORD = re.compile(r"\d\s*[nuμm]?s$")
 _DELAY_WORD = re.compile(r"rtt|round|ping|delay|latency|owd|one.?way")
 _ROUND_TRIP_WORD = re.compile(r"rtt|round.?trip|(?<![a-z])ping")
 
@@ -177,11 +180,7 @@ def _column(lines: Sequence[str]) -> Trace:
         (number, line.strip().casefold()) for number, line in enumerate(lines, 1) if line.strip(" \t,;")
     ]
     start = next((index for index, (_, line) in enumerate(numbered) if _holds_value(line)), len(numbered))
-    above = [row for row in numbered[:start] if row[1].strip('"') not in _NO_REPLY]
-    # A comment may stand in for the header, and a title may stand above it.
-    header_line, header = next(
-        (row for row in reversed(above) if not row[1].startswith("#")), above[-1] if above else (0, "")
-    )
+    header_line, header = _header(numbered[:start])
     rows = [row for row in numbered if row[0] > header_line and not row[1].startswith("#")]
     separator = next((mark for mark in "\t;," if mark in header.strip("\t;,")), "")
     if header.startswith("#") and not any(separator in line for _, line in rows[:1]):
@@ -193,13 +192,27 @@ def _column(lines: Sequence[str]) -> Trace:
     for number, _ in rows:
         cells = _cells(lines[number - 1].casefold(), separator, number)
         if len(cells) <= column or any(cells[len(names) :]):
-            raise _Malformed(f"{len(cells)} columns, but the header has {len(names)}", number)
+            raise _Malformed(
+                f"expected {len(names)} columns, as in the header, but found {len(cells)}", number
+            )
         if cells[column] not in _NO_REPLY:
             delays_ns.append(_delay_ns(cells[column], unit, number))
     lost = len(rows) - len(delays_ns)
     if _ROUND_TRIP_WORD.search(names[column]):
         return Trace(_halved(delays_ns), lost, _HALVED)
     return Trace(tuple(delays_ns), lost, "values taken as one-way (a header 'rtt' marks round trips)")
+
+
+def _header(above: Sequence[tuple[int, str]]) -> tuple[int, str]:
+    """Pick the header from the lines above the first value: titles, comments and perhaps a bad value."""
+    plain = [row for row in above if not row[1].startswith("#")]
+    comments = [row for row in above if row[1].startswith("#")]
+    for number, line in (*reversed(plain), *reversed(comments)):
+        if not _NUMBER_WORD.search(line) and (_DELAY_WORD.search(line) or _units(line)):
+            return number, line
+    return next(
+        (row for row in plain if not _NUMBER_WORD.search(row[1]) and row[1] not in _NO_REPLY), (0, "")
+    )
 
 
 def _holds_value(line: str) -> bool:
@@ -226,10 +239,15 @@ def _delay_column(names: Sequence[str], line: int) -> int:
     return found[0]
 
 
-def _unit(name: str, line: int) -> str:
-    units = {
-        _UNIT_NS[word]: word for word in re.findall(r"(?<!['\u2019])[^\W\d_]+", name) if word in _UNIT_NS
+def _units(name: str) -> dict[int, str]:
+    # The s of "Monday's" is no unit.
+    return {
+        _UNIT_NS[word]: word for word in re.findall(r"[^\W\d_]+(?:['\u2019]s)?", name) if word in _UNIT_NS
     }
+
+
+def _unit(name: str, line: int) -> str:
+    units = _units(name)
     if len(units) > 1:
         raise _Malformed(f"the header names several units: {', '.join(units.values())}", line)
     return next(iter(units.values()), "")

@@ -15,3 +15,4 @@ MAX_XML_ELEMENTS = 5_000_000
 
 # Leaves room for a blank line or a comment after each link.
 MAX_EDGE_LIST_LINES = 2 * MAX_LINKS
+MAX_EDGE_LIST_LINE_LENGTH = 10_000

@@ -20,7 +20,7 @@ _BY_CONTENT = {
     "json_graph": r"""\A\s*(?:\{\s*["'}]|\[\s*[\[{"\]])""",
     "sndlib": rf"\A\s*\?SNDlib|\A{_COMMENTS}(?:META|NODES)\s*\(",
     "dot": rf"""\A{_COMMENTS}(?:strict\s+)?(?:di)?graph\b{_COMMENTS}{_DOT_NAME}{_COMMENTS}\{{(?!['}}])""",
-    "gml": rf"""\A{_COMMENTS}(?:(?!graph\b)\w++\s++(?:"[^"]*"|\S++){_COMMENTS}){{0,20}}graph\s*\[""",
+    "gml": rf"""\A{_COMMENTS}(?:(?!graph\b)\w++\s++(?>"[^"]*"|\S+){_COMMENTS}){{0,20}}graph\s*\[""",
     "containerlab": r"^topology:[ \t]*(?:$|[#{&])",
 }
 _BY_EXTENSION = {

@@ -6,6 +6,7 @@ from itertools import chain
 
 from tercet.topology.builder import Builder, counted, listed, quoted
 from tercet.topology.formats.header import named_columns
+from tercet.topology.formats.spelling import unify
 from tercet.topology.formats.table import BLANKS, Row, is_name, is_weight, split
 from tercet.topology.limits import MAX_NODES
 from tercet.topology.model import Link
@@ -14,18 +15,17 @@ _TITLE_ROWS = 20
 _ADD_HEADER = "name the columns in a header, such as 'source target kind'"
 _COUNT = re.compile(r"[0-9]{1,18}")
 _NUMBER = re.compile(r"[-+]?\d+(?:[.,]\d+)?")
-_WHOLE_FLOAT = re.compile(r"(\d+)(?:\.0+)?")
 
 
 def read(text: str, builder: Builder) -> None:
     separator, rows = split(text, builder)
-    if header := _header(rows, builder):
+    if header := _header(rows, separator, builder):
         index, columns = header
         links = _named_links(rows[index][1], columns, rows[index + 1 :], separator, builder)
-        builder.add_links(_without_decimal_points(links, builder))
+        builder.add_links(unify(links, builder))
         return
     counts, rows = _counts(rows, builder)
-    links = _without_decimal_points(_plain_links(rows, separator, builder), builder)
+    links = unify(_plain_links(rows, separator, builder), builder)
     builder.add_links(links)
     if counts:
         _add_counted_nodes(counts, links, builder)
@@ -36,16 +36,17 @@ def read(text: str, builder: Builder) -> None:
         )
 
 
-def _header(rows: Sequence[Row], builder: Builder) -> tuple[int, tuple[int, int]] | None:
+def _header(rows: Sequence[Row], separator: str, builder: Builder) -> tuple[int, tuple[int, int]] | None:
     """The header's place among the rows, and the columns that hold the ends."""
     for index, (_, cells) in enumerate(rows[:_TITLE_ROWS]):
         named = named_columns(cells)
         if not named and not _stands_out(cells, rows[index + 1 : index + 100]):
             continue
         columns = named or (0, 1)
-        # A title can hold the same words ("links from A to B"), but is wider than the rows below.
-        below = [row for _, row in rows[index + 1 : index + _TITLE_ROWS]]
-        if below and all(len(row) <= max(columns) for row in below):
+        # A title can hold the same words ("links from A to B"), but does not line up with the rows below.
+        widths = {len(row) for _, row in rows[index + 1 : index + _TITLE_ROWS]}
+        needed = len(cells) if separator == BLANKS and max(columns) > 1 else max(columns) + 1
+        if (index or widths) and max(widths, default=0) < needed:
             continue
         names = {row[at] for _, row in rows[index + 1 :] if row != cells for at in columns if at < len(row)}
         above = [row for _, row in rows[:index] if len(row) > 1]
@@ -187,16 +188,3 @@ def _add_counted_nodes(counts: list[int], links: list[Link], builder: Builder) -
         builder.warnings.append(
             f"the file declares {counted(count, 'node')}, but its links name {len(names):,}"
         )
-
-
-def _without_decimal_points(links: list[Link], builder: Builder) -> list[Link]:
-    """Data frames turn 7 into 7.0, sometimes in one column only."""
-    whole = {}
-    for name in set(chain.from_iterable(links)):
-        if not (match := _WHOLE_FLOAT.fullmatch(name)):
-            return links
-        whole[name] = match[1]
-    if all(name == short for name, short in whole.items()):
-        return links
-    builder.changes.append("read ids such as 7.0 as 7")
-    return [(whole[u], whole[v]) for u, v in links]

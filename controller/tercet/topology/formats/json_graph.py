@@ -120,6 +120,8 @@ def _ids(nodes: Sequence[Entry], builder: Builder) -> list[str]:
 def _ends(graph: Entry, builder: Builder) -> Iterator[Any]:
     """Both ends of each link in turn, as the file gives them."""
     lists = [graph[key] for key in _LINK_LISTS if graph.get(key)]
+    if not all(isinstance(links, list) for links in lists):
+        raise builder.error("'links' or 'edges' must be a list")
     if len(lists) > 1 and lists[0] != lists[1]:
         raise builder.error("this JSON has both 'links' and 'edges', and they differ: keep one")
     for number, link in enumerate(lists[0] if lists else (), 1):

@@ -7,19 +7,20 @@ from typing import NamedTuple
 
 from tercet.topology.builder import Builder, quoted
 from tercet.topology.formats.header import named_columns
-from tercet.topology.limits import MAX_EDGE_LIST_LINES
+from tercet.topology.limits import MAX_EDGE_LIST_LINE_LENGTH, MAX_EDGE_LIST_LINES
 
 BLANKS = " "
 # In order of preference: the earlier ones are the less likely to be part of a name.
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 _SAMPLE_LINES = 300
 _COMMENT_MARKS = ("#", "%", "//")
+_FAILED_CELL = re.compile(r"#(?:N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)")
 _ARROWS = frozenset(("-", "--", "->", "<->", "-->", "=>", "–", "→", "↔"))
-_WORD = re.compile(r"""(#.*)|"([^"]*)"(?!\S)|'([^']*)'(?!\S)|(\{.*\}|\S+)""")
+_WORD = re.compile(r"""(#.*)|"([^"]*)"(?!\S)|'([^']*)'(?!\S)|(\{.*|\S+)""")
 _NOT_PLAIN = re.compile(r"""[#"'{]""")
 _REMARK = re.compile(r'\s#(?:\s[^"]*)?$')
 _WEIGHT = re.compile(
-    r"[-+−]?[.,]?\d[\d.,']*+(?:e[-+]?\d+)?\s?[a-zµ%/]{0,6}|[-+]?inf|nan|n/?a|null|none|-?|\{.*\}",
+    r"[-+−]?[.,]?\d[\d.,']*+(?:e[-+]?\d+)?\s?[a-zµ%/]{0,6}|[-+]?inf|nan|n/?a|null|none|-?|\{.*",
     re.IGNORECASE,
 )
 
@@ -38,10 +39,13 @@ def is_weight(cell: str) -> bool:
 
 
 def is_name(cell: str, separator: str) -> bool:
-    if separator != BLANKS:
-        return bool(cell)
+    if cell.isalnum():
+        return True
+    if not cell or _FAILED_CELL.fullmatch(cell):
+        return False
     # Punctuation left hanging shows that blanks were not the separator.
-    return cell.isalnum() or (cell.strip(",;|=") == cell != "" and (cell[-1] != ":" or cell.endswith("::")))
+    hanging = cell.strip(",;|=") != cell or (cell.endswith(":") and not cell.endswith("::"))
+    return separator != BLANKS or not hanging
 
 
 def split(text: str, builder: Builder) -> Table:
@@ -50,8 +54,12 @@ def split(text: str, builder: Builder) -> Table:
     lines = [
         (number, line)
         for number, line in enumerate(text.split("\n"), 1)
-        if (content := line.lstrip()) and not content.startswith(_COMMENT_MARKS)
+        if (content := line.lstrip())
+        and (not content.startswith(_COMMENT_MARKS) or _FAILED_CELL.match(content))
     ]
+    for number, line in lines:
+        if len(line) > MAX_EDGE_LIST_LINE_LENGTH:
+            raise builder.error(f"longer than the limit of {MAX_EDGE_LIST_LINE_LENGTH:,} characters", number)
     # Excel's way of stating the separator.
     if lines and (stated := re.fullmatch(r'"?sep=([^\w"])"?[\s,;]*', lines[0][1], re.IGNORECASE)):
         separator = stated[1]
@@ -136,8 +144,13 @@ def _separator(lines: Sequence[tuple[int, str]], builder: Builder) -> str:
         if not mixed and (tabs.chained or tabs.has_header or tabs.tidy > blanks.tidy):
             del evidence[BLANKS]
     best = [separator for separator in evidence if evidence[separator] == max(evidence.values())]
+    if not best:
+        # Nothing fits. This choice only words the error.
+        return next(
+            (separator for separator in _SEPARATORS[:-1] if lines and separator in lines[0][1]), BLANKS
+        )
     if best != [",", BLANKS]:
-        return best[0] if best else BLANKS
+        return best[0]
     for separator, rival in (",", BLANKS), (BLANKS, ","):
         if not any(rival in cell for row in readings[separator] for cell in row[:2]):
             return separator
