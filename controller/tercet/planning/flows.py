@@ -1,164 +1,221 @@
-"""Cuts, and cheapest sets of disjoint routes, as flows in the paper's split graph.
+"""Cuts, and cheapest sets of disjoint routes, as minimum-cost flows in the paper's split graph.
 
-Node v is entered at v and left at `network.size + v`; the arc between the two is its broadcast.
+scipy has no minimum-cost flow and networkx's visits the whole graph for each route. This one steers by
+the distance to the goal, so on a large network it sees only a corridor.
 """
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-
-import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra, maximum_flow
+from heapq import heappop, heappush
+from typing import NamedTuple
 
 from tercet.planning.network import Network, Route
 
 # What passing a node costs. It is more than 1 so that the cost of a landing can break ties.
 HOP_COST = 4
 
-# With this many routes to go, one maximum flow over all shortest paths beats a search for each.
-MANY_ROUTES = 8
+_UNREACHED = 1 << 60
 
 Landing = Mapping[int, int]
 """The nodes at which one route may end, each with its cost."""
 
 
-def cuts(network: Network, taken: Collection[int] = ()) -> tuple[int, ...]:
-    """For each source, the most disjoint routes to the others that avoid the taken relays."""
-    size, sources = network.size, len(network.sources)
-    found = []
-    for source in network.sources:
-        # The other sources become one node, which is the sink.
-        sink = (source + 1) % sources
-        entries = np.where(network.heads < sources, sink, network.heads)
-        capacities = np.ones(size + len(entries), np.int32)
-        capacities[[*network.sources, *taken]] = 0
-        capacities[size:][network.heads == source] = 0
-        heads = np.concatenate([np.arange(size, 2 * size, dtype=np.int32), entries])
-        first = np.concatenate([np.arange(size, dtype=np.int32), size + network.first_arc])
-        graph = csr_array((capacities, heads, first), (2 * size, 2 * size))
-        graph.sum_duplicates()
-        found.append(int(maximum_flow(graph, size + source, sink).flow_value))
-    return tuple(found)
+class Goal(NamedTuple):
+    """Where `routes` routes must end: any number at each of the sources, and one at each landing."""
+
+    routes: int
+    sources: Sequence[int] = ()
+    landings: Sequence[Landing] = ()
+
+
+def cut(network: Network, source: int, taken: Collection[int] = ()) -> int:
+    """The most disjoint routes from a source to the others that avoid the taken relays."""
+    return count_routes(network, source, [end for end in network.sources if end != source], taken=taken)
+
+
+def count_routes(
+    network: Network,
+    start: int,
+    ends: Sequence[int],
+    *,
+    taken: Collection[int] = (),
+    through: Collection[int] = (),
+) -> int:
+    """The most disjoint routes from one source to any of `ends`."""
+    most = min(len(network.neighbours[start]), sum(len(network.neighbours[end]) for end in ends))
+    return _AnyFlow(network, start, [Goal(most, ends)], taken, through, {}).fill()
 
 
 def disjoint_routes(
     network: Network,
     start: int,
-    count: int,
-    ends: Mapping[int, int],
+    goals: Sequence[Goal],
     *,
     taken: Collection[int] = (),
     through: Collection[int] = (),
-    landings: Sequence[Landing] = (),
-    tolls: np.ndarray | None = None,
+    tolls: Mapping[int, int] | None = None,
 ) -> list[Route] | None:
-    """The cheapest `count` routes from a source that share no relay, or None if there are fewer.
+    """The cheapest routes from a source to the goals that share no relay, or None if there are too few.
 
-    At most `ends[s]` routes end at source s. If that leaves routes over, they end at landings, one at
-    each at most. Routes pass no taken relay, and only the sources in `through`. `tolls` are whole
-    numbers, added to the cost of passing each node.
+    Routes pass no taken relay, and only the sources in `through`. A landing's relays must be among the
+    taken. Tolls add to the cost of passing a relay.
     """
-    if count == 0:
+    goals = [goal for goal in goals if goal.routes]
+    if not goals:
         return []
-    size = network.size
-    capacities = np.ones(size, np.int32)
-    capacities[[*network.sources, *taken]] = 0
-    capacities[list(through)] = count
-    costs = np.zeros(size, np.int32)
-    costs[: len(network.names)] = HOP_COST
-    if tolls is not None:
-        costs += tolls
+    flow = _Flow(network, start, goals, taken, through, tolls or {})
+    return flow.routes() if flow.fill() == sum(goal.routes for goal in goals) else None
 
-    sink, landed = 2 * size, 2 * size + 1
-    exits = [(end, sink, most, 0) for end, most in ends.items()]
-    exits.append((landed, sink, max(0, count - sum(ends.values())), 0))
-    for gate, landing in enumerate(landings, start=landed + 1):
-        exits += [(node, gate, 1, cost) for node, cost in landing.items()]
-        exits.append((gate, landed, 1, 0))
 
-    nodes, links = np.arange(size), len(network.heads)
-    arcs = np.empty((4, size + links + len(exits)), np.int32)
-    arcs[:, :size] = nodes, size + nodes, capacities, costs
-    arcs[:2, size : size + links] = size + network.tails, network.heads
-    arcs[2:, size : size + links] = [[1], [0]]
-    arcs[:, size + links :] = np.transpose(exits)
-    flow = _CheapestFlow(arcs, landed + 1 + len(landings), size + start, sink)
-    if not flow.send(count):
+class _Flow:
+    """Successive shortest paths, by Dijkstra's search on reduced costs.
+
+    Node v is entered at v and left at `size + v`. Only the arc between the two has a capacity. After the
+    network's nodes come one for each goal, and one of capacity 1 for each landing.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        start: int,
+        goals: Sequence[Goal],
+        taken: Collection[int],
+        through: Collection[int],
+        tolls: Mapping[int, int],
+    ) -> None:
+        self._network = network
+        self._heads = network.neighbours + [[] for _ in goals]
+        self._wanted = {network.size + index: goal.routes for index, goal in enumerate(goals)}
+        # Arcs besides links and broadcasts, as (head, cost): those into goals, and those that undo flow.
+        self._exits: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        self._undo: dict[int, list[tuple[int, int]]] = defaultdict(list)
+
+        estimates, at_goals, at_landings = [], [], []
+        for node, goal in zip(self._wanted, goals, strict=True):
+            for source in goal.sources:
+                self._exits[source].append((node, 0))
+            for landing in goal.landings:
+                for relay, cost in landing.items():
+                    self._exits[relay].append((len(self._heads), cost))
+                self._heads.append([node])
+            targets = [*goal.sources, *(relay for landing in goal.landings for relay in landing)]
+            hops = network.distances(targets, start) if goal.landings else network.distances_to(goal.sources)
+            # Each goal must be met, so a constant may be added to its costs: make them all equally near.
+            offset = HOP_COST * hops[start]
+            estimates.append([offset - HOP_COST * distance for distance in hops])
+            at_goals.append(offset)
+            at_landings += [offset] * len(goal.landings)
+
+        size = self._size = len(self._heads)
+        named = len(network.names)
+        self._start = size + start
+        entering = (list(map(max, *estimates)) if len(goals) > 1 else estimates[0]) + at_goals + at_landings
+        self._potential = entering + [level + HOP_COST for level in entering[:named]] + entering[named:]
+        self._cost = [HOP_COST] * named + [0] * (size - named)
+        for relay, toll in tolls.items():
+            self._cost[relay] += toll
+        self._room = [1] * size
+        for node in (*network.sources, *taken, *self._wanted):
+            self._room[node] = 0
+        for source in through:
+            self._room[source] = _UNREACHED
+        network.effort += size
+
+    def fill(self) -> int:
+        """Send as much as the goals want and the network allows, and return how much that is."""
+        sent = 0
+        while any(self._wanted.values()) and (found := self._search()):
+            self._send(*found)
+            sent += 1
+        return sent
+
+    def routes(self) -> list[Route]:
+        """Take the flow apart, from each goal back to the start."""
+        found = []
+        for goal in self._wanted:
+            while self._undo[goal]:
+                node, backward = goal, []
+                while node != self._start:
+                    node, _ = self._undo[node].pop()
+                    if node < self._network.size:
+                        backward.append(node)
+                found.append((self._start - self._size, *reversed(backward)))
+        return found
+
+    def _send(self, head: int, previous: Mapping[int, int]) -> None:
+        self._wanted[head] -= 1
+        while head != self._start:
+            tail = previous[head]
+            cost = self._potential[head] - self._potential[tail]
+            if (head, cost) in self._undo.get(tail, ()):
+                self._undo[tail].remove((head, cost))
+            else:
+                self._undo[head].append((tail, -cost))
+            if head == tail + self._size:
+                self._room[tail] -= 1
+            elif tail == head + self._size:
+                self._room[head] += 1
+            head = tail
+
+    def _search(self) -> tuple[int, dict[int, int]] | None:
+        """The nearest unmet goal and the way there, whose reduced costs become zero."""
+        size, potential, exits, undo = self._size, self._potential, self._exits, self._undo
+        distance = [_UNREACHED] * (2 * size)
+        distance[self._start] = 0
+        previous: dict[int, int] = {}
+        settled: list[int] = []
+        # Among equally near nodes the newest comes first, so the search runs straight to the goal.
+        queue, pushed, goal = [(0, 0, self._start)], 0, None
+        while queue:
+            reach, _, node = heappop(queue)
+            if reach > distance[node]:
+                continue
+            if self._wanted.get(node):
+                goal = node
+                break
+            settled.append(node)
+            level = reach + potential[node]
+            arcs = undo.get(node, [])
+            if node >= size:
+                for head in self._heads[node - size]:
+                    if level - potential[head] < distance[head]:
+                        distance[head], previous[head] = level - potential[head], node
+                        heappush(queue, (distance[head], pushed := pushed - 1, head))
+            else:
+                if self._room[node]:
+                    arcs = [*arcs, (size + node, self._cost[node])]
+                if node in exits:
+                    arcs = arcs + exits[node]
+            for head, cost in arcs:
+                if level + cost - potential[head] < distance[head]:
+                    distance[head], previous[head] = level + cost - potential[head], node
+                    heappush(queue, (distance[head], pushed := pushed - 1, head))
+        self._network.effort -= pushed
+        if goal is None:
+            return None
+        for node in settled:
+            potential[node] += distance[node] - reach
+        return goal, previous
+
+
+class _AnyFlow(_Flow):
+    """A flow whose cost does not matter, so each search takes whichever step looks nearest to the goal."""
+
+    def _search(self) -> tuple[int, dict[int, int]] | None:
+        size, potential = self._size, self._potential
+        previous = {self._start: self._start}
+        queue = [(0, 0, self._start)]
+        while queue:
+            node = heappop(queue)[2]
+            if self._wanted.get(node):
+                return node, previous
+            heads = [head for head, _ in (*self._undo.get(node, ()), *self._exits.get(node, ()))]
+            if node >= size:
+                heads += self._heads[node - size]
+            elif self._room[node]:
+                heads.append(size + node)
+            for head in heads:
+                if head not in previous:
+                    previous[head] = node
+                    heappush(queue, (-potential[head], -len(previous), head))
         return None
-
-    onward = flow.successors()
-    routes = []
-    for _ in range(count):
-        route, node = [start], size + start
-        while (node := onward[node].pop()) < sink:
-            if node < size:
-                route.append(node)
-        routes.append(tuple(route))
-    return routes
-
-
-class _CheapestFlow:
-    """Successive shortest paths. scipy has no minimum-cost flow, but it does each search."""
-
-    def __init__(self, arcs: np.ndarray, size: int, start: int, sink: int) -> None:
-        """`arcs` has four rows: tails, heads, capacities and costs."""
-        tails, heads, capacities, costs = arcs
-        self._size, self._start, self._sink = size, start, sink
-        tails, heads = np.concatenate([tails, heads]), np.concatenate([heads, tails])
-        keys = tails.astype(np.int64) * size + heads
-        order = keys.argsort()
-        self._keys, self._tails, self._heads = keys[order], tails[order], heads[order]
-        self._capacities = np.concatenate([capacities, 0 * capacities])[order]
-        self._room = self._capacities.copy()
-        self._costs = np.concatenate([costs, -costs])[order].astype(float)
-        first = self._tails.searchsorted(np.arange(size + 1, dtype=np.int32)).astype(np.int32)
-        self._graph = csr_array((self._costs, self._heads, first), (size, size))
-
-    def send(self, amount: int) -> bool:
-        while amount:
-            self._graph.data = np.where(self._room > 0, self._costs, np.inf)
-            distance, previous = dijkstra(self._graph, indices=self._start, return_predecessors=True)
-            if distance[self._sink] == np.inf:
-                return False
-            # Reduced costs: none with room is negative, and those on shortest paths are zero.
-            distance = np.minimum(distance, distance[self._sink])
-            self._costs += distance.take(self._tails) - distance.take(self._heads)
-            amount -= self._send_many(amount) if amount >= MANY_ROUTES else self._send_one(previous)
-        return True
-
-    def successors(self) -> dict[int, list[int]]:
-        """Where each unit of flow goes from each node."""
-        sent = self._capacities - self._room
-        used = np.flatnonzero(sent > 0)
-        used = used.repeat(sent[used])
-        onward = defaultdict(list)
-        for tail, head in zip(self._tails[used].tolist(), self._heads[used].tolist(), strict=True):
-            onward[tail].append(head)
-        return onward
-
-    def _send_one(self, previous: np.ndarray) -> int:
-        backward = [self._sink]
-        while backward[-1] != self._start:
-            backward.append(previous[backward[-1]])
-        path = np.array(backward, np.int64)
-        self._room[self._arcs(path[1:], path[:-1])] -= 1
-        self._room[self._arcs(path[:-1], path[1:])] += 1
-        return 1
-
-    def _send_many(self, most: int) -> int:
-        tight = np.flatnonzero((self._costs == 0) & (self._room > 0))
-        # One more node, ahead of the start, holds the flow to `most`.
-        feed = self._size
-        first = np.append(self._tails[tight].searchsorted(np.arange(feed + 1)), len(tight) + 1)
-        room, heads = np.append(self._room[tight], most), np.append(self._heads[tight], self._start)
-        graph = csr_array(
-            (room.astype(np.int32), heads.astype(np.int32), first.astype(np.int32)), (feed + 1,) * 2
-        )
-        result = maximum_flow(graph, feed, self._sink)
-        flow = result.flow.tocoo()  # an arc's reverse holds the negative of its flow
-        moved = (flow.data != 0) & (flow.row != feed) & (flow.col != feed)
-        self._room[self._arcs(flow.row[moved].astype(np.int64), flow.col[moved])] -= flow.data[moved]
-        return int(result.flow_value)
-
-    def _arcs(self, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
-        return np.asarray(self._keys.searchsorted(tails * self._size + heads))

@@ -11,8 +11,8 @@ make up rings and line-stars with 2R + Q = h.
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from tercet.planning.flows import disjoint_routes
-from tercet.planning.network import PAIRS, Network, Route, Shape, line, line_star, others, ring
+from tercet.planning.flows import Goal, disjoint_routes
+from tercet.planning.network import Network, Route, Shape, line, line_star, others, ring
 
 
 class _Landing(NamedTuple):
@@ -23,36 +23,49 @@ class _Landing(NamedTuple):
     """Where the arm goes if it must move on."""
 
 
-def decompose(
-    network: Network, third: int, units: int, spare_lines: int = 0, taken: Collection[int] = ()
-) -> list[Shape] | None:
-    """Shapes with 2R + Q = units, and spare lines between the two sources other than `third`.
+class Order(NamedTuple):
+    """Whole blocks to find: 2R + Q = `units`, and besides those some lines for each pair."""
 
-    It succeeds if units <= h and there are no spare lines, and at the combined corner point.
+    units: int
+    lines: tuple[int, ...] = (0, 0, 0)
+
+
+def decompose(network: Network, third: int, order: Order, taken: Collection[int] = ()) -> list[Shape] | None:
+    """The shapes of an order whose lines, if any, join the two sources other than `third`.
+
+    It succeeds for up to h units without lines, and at the combined corner point.
     """
     first, second = others(third)
-    count = units + spare_lines
-    trunks = disjoint_routes(network, first, count, {second: count}, taken=taken, through=[third])
-    arms = disjoint_routes(network, third, units, {first: units, second: units}, taken=taken)
+    goal = Goal(order.units + sum(order.lines), [second])
+    trunks = disjoint_routes(network, first, [goal], taken=taken, through=[third])
+    arms = disjoint_routes(network, third, [Goal(order.units, [first, second])], taken=taken)
     if trunks is None or arms is None:
         return None
-    routes, stars = _splice(trunks, arms, third)
-    by_pair = {pair: [route for route in routes if {route[0], route[-1]} == set(pair)] for pair in PAIRS}
-    for group in by_pair.values():
-        group.sort(key=network.hops)
-    if len(by_pair[first, second]) < spare_lines:
+    return assemble(network, *_splice(trunks, arms, third), order)
+
+
+def assemble(
+    network: Network, routes: Sequence[Route], stars: Sequence[Shape], order: Order
+) -> list[Shape] | None:
+    """Fill an order from line-stars and routes between sources, all of them disjoint."""
+    by_pair: list[list[Route]] = [[], [], []]
+    for route in sorted(routes, key=network.hops):
+        by_pair[route[0] + route[-1] - 1].append(route)
+    if any(len(group) < count for group, count in zip(by_pair, order.lines, strict=True)):
         return None
-    spare = [line(by_pair[first, second].pop()) for _ in range(spare_lines)]
-    return _trim(network, stars + join_lines(list(by_pair.values())), units) + spare
+    lines = [
+        line(group.pop()) for group, count in zip(by_pair, order.lines, strict=True) for _ in range(count)
+    ]
 
-
-def join_lines(by_pair: Sequence[Sequence[Route]]) -> list[Shape]:
-    """Rings, then line-stars with a source as hub, from each pair's routes, which are sorted by length."""
     fewest, middle, most = sorted(by_pair, key=len)
     joined = len(middle) - len(fewest)
-    # A message crosses both routes of such a line-star, so these get the shortest, paired long with short.
-    stars = [_join(*two) for two in zip(middle[:joined], most[:joined][::-1], strict=True)]
-    return [ring(three) for three in zip(fewest, middle[joined:], most[joined:], strict=False)] + stars
+    # A message crosses both routes that meet at a source, so these are the shortest, paired long with short.
+    shapes = [*stars, *(_join(*two) for two in zip(middle[:joined], most[:joined][::-1], strict=True))]
+    shapes += [ring(three) for three in zip(fewest, middle[joined:], most[joined:], strict=False)]
+    surplus = len(stars) + len(fewest) + len(middle) - order.units
+    if surplus < 0:
+        return None
+    return (_trim(network, shapes, order.units) if surplus else shapes) + lines
 
 
 def _join(trunk: Route, arm: Route) -> Shape:
@@ -103,5 +116,5 @@ def _trim(network: Network, shapes: list[Shape], units: int) -> list[Shape]:
             shape = _join(*sorted(shape.routes, key=network.hops)[:2])
         if units > 0:
             kept.append(shape)
-            units -= 2 if shape.kind == "ring" else 1
+            units -= shape.units
     return kept

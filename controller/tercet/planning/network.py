@@ -6,10 +6,8 @@ follows from "no shared relay" and needs no rule of its own.
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from itertools import chain
+from itertools import combinations
 from typing import NamedTuple
-
-import numpy as np
 
 from tercet.planning.model import Block, Kind
 from tercet.topology.model import Topology
@@ -26,31 +24,62 @@ class Shape(NamedTuple):
     kind: Kind
     routes: tuple[Route, ...]
 
+    @property
+    def session(self) -> int:
+        """0 for multicast, and 1, 2 or 3 for unicast between the pairs 1-2, 1-3 and 2-3."""
+        return self.routes[0][0] + self.routes[0][-1] if self.kind == "line" else 0
+
+    @property
+    def units(self) -> int:
+        """The packets per slot that it brings to each source that it serves."""
+        return 2 if self.kind == "ring" else 1
+
 
 class Network:
-    """Each link is two arcs, `tails[k]` to `heads[k]`, sorted by tail."""
+    """Nodes `0..len(names)` are the topology's; the rest, up to `size`, are stand-ins."""
 
     def __init__(self, topology: Topology, sources: Sequence[str]) -> None:
         self.sources = range(len(sources))
         self.names = [*sources, *(node for node in topology.nodes if node not in sources)]
         number = {name: index for index, name in enumerate(self.names)}
-        ends = map(number.__getitem__, chain.from_iterable(topology.links))
-        links = np.fromiter(ends, np.int32, 2 * len(topology.links)).reshape(-1, 2)
+        near: list[list[int]] = [[] for _ in self.names]
+        for a, b in topology.links:
+            u, v = number[a], number[b]
+            near[u].append(v)
+            near[v].append(u)
+        for u, v in combinations(self.sources, 2):
+            if v in near[u]:
+                near[u][near[u].index(v)] = near[v][near[v].index(u)] = len(near)
+                near.append([u, v])
+        self.neighbours = near
+        self.size = len(near)
+        self.effort = 0
+        """The steps that searches have taken: a clock that gives the same plan on every machine."""
+        self._distances: dict[tuple[int, ...], list[int]] = {}
 
-        direct = links.max(axis=1) < len(sources)
-        self.size = len(self.names) + int(direct.sum())
-        stand_ins = np.arange(len(self.names), self.size, dtype=np.int32)
-        near = np.concatenate([links[~direct, 0], links[direct, 0], links[direct, 1]])
-        far = np.concatenate([links[~direct, 1], stand_ins, stand_ins])
+    def distances_to(self, sources: Sequence[int]) -> list[int]:
+        """The hops from each node to the nearest of these sources."""
+        key = tuple(sources)
+        if key not in self._distances:
+            each = [self.distances_to([source]) for source in key] if len(key) > 1 else None
+            self._distances[key] = list(map(min, *each)) if each else self.distances(key)
+        return self._distances[key]
 
-        tails, heads = np.concatenate([near, far]), np.concatenate([far, near])
-        # Sorting by head too makes plans independent of the order of the links.
-        order = np.argsort(tails.astype(np.int64) * self.size + heads)
-        self.tails, self.heads = tails[order], heads[order]
-        self.first_arc = np.searchsorted(self.tails, np.arange(self.size + 1)).astype(np.int32)
-
-    def neighbours(self, node: int) -> np.ndarray:
-        return self.heads[self.first_arc[node] : self.first_arc[node + 1]]
+    def distances(self, targets: Iterable[int], horizon: int | None = None) -> list[int]:
+        """The hops from each node to the nearest target, counted no further than the node `horizon`."""
+        levels, frontier = [], set(targets)
+        seen = set(frontier)
+        stand_ins = range(len(self.names), self.size)
+        while frontier and horizon not in frontier:
+            frontier |= {node for node in stand_ins if frontier.intersection(self.neighbours[node])} - seen
+            levels.append(frontier)
+            seen |= frontier
+            frontier = set().union(*map(self.neighbours.__getitem__, frontier)) - seen
+        hops = [len(levels)] * self.size
+        for distance, level in enumerate(levels):
+            for node in level:
+                hops[node] = distance
+        return hops
 
     def hops(self, route: Route) -> int:
         named = len(self.names)
@@ -67,7 +96,7 @@ class Network:
     def describe(self, relay: int) -> str:
         if relay < len(self.names):
             return f"relay {self.names[relay]}"
-        return "link " + "-".join(self.names[source] for source in self.neighbours(relay))
+        return "link " + "-".join(self.names[source] for source in self.neighbours[relay])
 
     def block(self, shape: Shape, share: Fraction = Fraction(1)) -> Block:
         named = len(self.names)

@@ -1,0 +1,175 @@
+"""The paper's planner as published: Algorithms 1 and 2, and its two binary flow programs, on HiGHS.
+
+Sources are called i, j and `third` (the paper's l). To remove a path is to take its relays.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from itertools import combinations
+from random import Random
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import csr_array, vstack
+
+from tercet.errors import RunError
+from tercet.planning.flows import Goal, count_routes, cut, disjoint_routes
+from tercet.planning.network import PAIRS, Network, Route, Shape, line, line_star, ring
+
+
+class PaperPlanner:
+    """`notes` says where the algorithms went wrong."""
+
+    def __init__(self, network: Network, seed: int) -> None:
+        self._network, self._random = network, Random(seed)
+        self._flows = BinaryFlows(network)
+        self.notes: list[str] = []
+
+    def plan(self, cuts: Sequence[int], kind: str) -> list[Shape]:
+        if kind == "unicast" or len(cuts) == 2:
+            i, j = sorted((0, 1), key=cuts.__getitem__)
+            return [line(route) for route in self._flows.unicast(i, j, cuts[i], cuts[j])]
+        h = min(cuts)
+        taken: set[int] = set()
+        rings = self._find_rings(taken)
+        stars = self._find_line_stars(taken, h - 2 * len(rings))
+        shapes = [shape for shape in rings if self._is_simple(shape)] + stars
+        units = sum(shape.units for shape in shapes)
+        if units < h:
+            self.notes.append(
+                f"The paper's algorithms fall short: their valid blocks reach a multicast rate of "
+                f"{units / 2:g}, and h/2 is {h / 2:g}. The exact planner reaches h/2."
+            )
+        return shapes + (self._leftover_lines(cuts, shapes) if kind == "combined" else [])
+
+    def _find_rings(self, taken: set[int]) -> list[Shape]:
+        """Algorithm 1."""
+        rings: list[Shape] = []
+        while True:
+            choices = [self._flows.removable(i, j, taken) for i, j in PAIRS]
+            if not all(choices):
+                return rings
+            rings.append(ring(map(self._random.choice, choices)))
+            taken |= self._network.occupied(rings[-1:])
+
+    def _is_simple(self, shape: Shape) -> bool:
+        shared = {node for a, b in combinations(shape.routes, 2) for node in a[1:-1] if node in b}
+        if shared:
+            paths = ", ".join("-".join(path) for path in self._network.block(shape).paths)
+            where = ", ".join(map(self._network.describe, sorted(shared)))
+            self.notes.append(
+                f"Algorithm 1 chose the paths {paths}, which overlap at {where}: that ring is left out."
+            )
+        return not shared
+
+    def _find_line_stars(self, taken: set[int], wanted: int) -> list[Shape]:
+        """Algorithm 2. It ends early when one of its steps finds nothing."""
+        stars: list[Shape] = []
+        while len(stars) < wanted:
+            pair = next(((i, j) for i, j in PAIRS if not self._flows.removable(i, j, taken)), None)
+            if pair is None or (star := self._find_line_star(*pair, taken)) is None:
+                break
+            stars.append(star)
+            taken |= self._network.occupied([star])
+        return stars
+
+    def _find_line_star(self, i: int, j: int, taken: set[int]) -> Shape | None:
+        network, third = self._network, 3 - i - j
+        # The paper does not say how to find the least harmful path: try those of a maximum flow.
+        trunks = self._all_paths(i, j, taken)
+        if not trunks:
+            return None
+        trunk = max(trunks, key=lambda trunk: (cut(network, third, {*taken, *trunk}), -network.hops(trunk)))
+        if third in trunk:
+            return line_star(trunk, (third,))
+        removed = taken.union(*self._all_paths(third, i, {*taken, *trunk}))
+        special = disjoint_routes(network, third, [Goal(1, [i])], taken=removed, through=[j])
+        if special is None:
+            return None
+        # The union of the two paths is a tree up to the node at which they meet.
+        meeting = next(index for index, node in enumerate(special[0]) if node in trunk)
+        return line_star(trunk, special[0][: meeting + 1])
+
+    def _all_paths(self, start: int, end: int, taken: Collection[int]) -> list[Route]:
+        through = [3 - start - end]
+        most = count_routes(self._network, start, [end], taken=taken, through=through)
+        return disjoint_routes(self._network, start, [Goal(most, [end])], taken=taken, through=through) or []
+
+    def _leftover_lines(self, cuts: Sequence[int], shapes: Sequence[Shape]) -> list[Shape]:
+        """The paper has no algorithm for the combined corner: this is its unicast program on what is left."""
+        weakest, i, j = sorted(self._network.sources, key=cuts.__getitem__)
+        taken, wanted = self._network.occupied(shapes), cuts[i] - cuts[weakest]
+        count = min(wanted, count_routes(self._network, i, [j], taken=taken, through=[weakest]))
+        if count < wanted:
+            self.notes.append(
+                f"The paper's blocks leave a unicast rate of {count} where {wanted} is possible."
+            )
+        return [line(route) for route in self._flows.unicast(i, j, count, count, taken)]
+
+
+class BinaryFlows:
+    """The two programs. Each has a variable for each link and direction, then one for each broadcast."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        size, relays = network.size, range(len(network.sources), network.size)
+        leaving = [*network.sources, *(size + relay for relay in relays)]
+        self._arcs = [
+            (leaving[node], head) for node, heads in enumerate(network.neighbours) for head in heads
+        ]
+        self._arcs += [(relay, size + relay) for relay in relays]
+        self._tails, self._heads = np.transpose(self._arcs)
+        columns, shape = np.arange(len(self._arcs)), (2 * size, len(self._arcs))
+        self._out = csr_array((np.ones(len(columns)), (self._tails, columns)), shape)
+        self._in = csr_array((np.ones(len(columns)), (self._heads, columns)), shape)
+        self._balance = LinearConstraint((self._out - self._in)[len(network.sources) :], 0, 0)
+
+    def removable(self, i: int, j: int, taken: Collection[int] = ()) -> list[Route]:
+        """The multicast program: paths from i to j whose removal leaves the third source's cut as it is."""
+        third, into, out = 3 - i - j, self._in, self._out
+        equations = [
+            (into[[third]], cut(self._network, third, taken)),
+            (into[[i]], 0),
+            (out[[third]], 0),
+            (out[[i]] + out[[j]] - into[[j]] - into[[third]], 0),
+        ]
+        onward = self._solve((out[[j]] - into[[j]]).toarray()[0], equations, taken)
+        # Following the flow from i leaves out its cycles.
+        routes = [self._follow(onward, i, {j, third}) for _ in range(len(onward[i]))]
+        return [route for route in routes if route[-1] == j]
+
+    def unicast(self, i: int, j: int, to_i: int, from_j: int, taken: Collection[int] = ()) -> list[Route]:
+        """The unicast program: the shortest `from_j` paths from j, `to_i` to i and the rest to the third."""
+        into, out = self._in, self._out
+        equations = [(into[[j]], 0), (into[[i]], to_i), (out[[j]], from_j), (out[[i]], 0)]
+        third = 3 - i - j
+        if third in self._network.sources:
+            equations.append((into[[third]] - out[[third]], from_j - to_i))
+        onward = self._solve(np.ones(len(self._arcs)), equations, taken)
+        # A path ends at the third source when no flow is left to carry it on.
+        return [self._follow(onward, j, {i}) for _ in range(from_j)]
+
+    def _solve(
+        self, costs: np.ndarray, equations: Sequence[tuple[csr_array, int]], taken: Collection[int]
+    ) -> dict[int, list[int]]:
+        rows, values = zip(*equations, strict=True)
+        relays = [node for node in taken if node not in self._network.sources]
+        result = milp(
+            costs,
+            constraints=[self._balance, LinearConstraint(vstack(rows), values, values)],
+            integrality=np.ones(len(costs)),
+            bounds=Bounds(0, ~np.isin(self._heads, relays)),
+        )
+        if not result.success:
+            raise RunError(f"the paper's integer program failed: {result.message}")
+        onward = defaultdict(list)
+        for arc in np.flatnonzero(result.x > 0.5):
+            tail, head = self._arcs[arc]
+            onward[tail].append(head)
+        return onward
+
+    def _follow(self, onward: dict[int, list[int]], start: int, ends: Collection[int]) -> Route:
+        walk = [start]
+        while walk[-1] not in ends and onward[walk[-1]]:
+            walk.append(onward[walk[-1]].pop())
+        return tuple(node for node in walk if node < self._network.size)

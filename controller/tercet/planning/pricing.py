@@ -1,0 +1,76 @@
+"""The cheapest blocks when each relay charges a toll: the new columns of the linear program."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from tercet.planning.flows import Goal, disjoint_routes
+from tercet.planning.network import PAIRS, Network, Route, Shape, line, others, ring
+
+# Added to every toll. It picks short routes among free ones, and keeps the arms of a line-star apart.
+HOP_TOLL = 1e-9
+
+# A block must beat its price by this much, which is more than the solver's error.
+MARGIN = 1e-6
+
+
+class Pricer:
+    """Sessions are numbered as in `Shape.session`."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        heads = np.fromiter(chain.from_iterable(network.neighbours), np.int32)
+        first = np.cumsum([0, *map(len, network.neighbours)], dtype=np.int32)
+        self._graph = csr_array((np.ones(len(heads)), heads, first), (network.size, network.size))
+
+    def bargains(self, session: int, price: float, tolls: np.ndarray) -> Iterator[Shape]:
+        """Disjoint lines or line-stars whose tolls are below the price; the first is the cheapest of all."""
+        tolls = tolls + HOP_TOLL
+        tolls[len(self._network.names) :] -= HOP_TOLL / 2
+        while True:
+            self._graph.data = tolls[self._graph.indices]
+            shape = self._line(*PAIRS[session - 1]) if session else self._line_star(tolls)
+            if shape is None:
+                return
+            relays = list(self._network.occupied([shape]))
+            if tolls[relays].sum() > price - MARGIN:
+                return
+            yield shape
+            tolls[relays] = np.inf
+
+    def ring_bargains(self, price: float, tolls: np.ndarray) -> Iterator[Shape]:
+        """Rings whose tolls are below the price: a cheapest route, closed by the cheapest two beside it."""
+        whole = {int(relay): round(tolls[relay] / MARGIN) for relay in np.flatnonzero(tolls)}
+        for third in self._network.sources:
+            first, second = others(third)
+            trunks = disjoint_routes(self._network, first, [Goal(1, [second])], tolls=whole)
+            goals = [Goal(1, [first]), Goal(1, [second])]
+            if trunks and (
+                arms := disjoint_routes(self._network, third, goals, taken=trunks[0], tolls=whole)
+            ):
+                shape = ring(trunks + arms)
+                if tolls[list(self._network.occupied([shape]))].sum() < price - MARGIN:
+                    yield shape
+
+    def _line(self, start: int, end: int) -> Shape | None:
+        cost, previous = dijkstra(self._graph, indices=start, return_predecessors=True)
+        return line(_route(previous, end)) if cost[end] < np.inf else None
+
+    def _line_star(self, tolls: np.ndarray) -> Shape | None:
+        cost, previous = dijkstra(self._graph, indices=list(self._network.sources), return_predecessors=True)
+        # Each arm that enters the hub pays its toll, which is due once. No arm pays for its own source.
+        total = cost.sum(axis=0) - 2 * np.where(tolls < np.inf, tolls, 0)
+        hub = int(total[: len(self._network.names)].argmin())
+        return (
+            Shape("line-star", tuple(_route(tree, hub) for tree in previous)) if total[hub] < np.inf else None
+        )
+
+
+def _route(previous: np.ndarray, end: int) -> Route:
+    backward = [end]
+    while previous[backward[-1]] >= 0:
+        backward.append(int(previous[backward[-1]]))
+    return tuple(reversed(backward))
