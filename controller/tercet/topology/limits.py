@@ -1,6 +1,6 @@
 """What the readers and built-ins refuse. The limit on a file's size is in `tercet.textfile`."""
 
-# A 1000 × 1000 grid fits, and a graph at both limits loads in about a gigabyte.
+# A 1000 × 1000 grid just fits.
 MAX_NODES = 1_000_000
 MAX_LINKS = 2_000_000
 

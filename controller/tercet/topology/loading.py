@@ -1,9 +1,12 @@
 """Finds out what a target is, and hands it to the right reader."""
 
 import difflib
+import gc
 import importlib
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from tercet.errors import InputError
@@ -55,8 +58,22 @@ def load_topology(target: str | os.PathLike[str], seed: int = 1) -> Topology:
         raise builder.error("the file is empty")
     if extension in _LOOKALIKES:
         raise builder.error(f"{_LOOKALIKES[extension]} is not a topology format: write one link on each line")
-    importlib.import_module(f"tercet.topology.formats.{_format(text, extension)}").read(text, builder)
-    return builder.build()
+    reader = importlib.import_module(f"tercet.topology.formats.{_format(text, extension)}")
+    with _collector_paused():
+        reader.read(text, builder)
+        return builder.build()
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Readers make a few containers for each link and no garbage; scanning them doubles the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _format(text: str, extension: str) -> str:

@@ -56,9 +56,9 @@ def _described(topology: Topology, node: str) -> str:
 
 
 def _by_label(topology: Topology, name: str) -> str:
-    # An accent can be stored as one character or two; the user cannot see which, nor a blank at the end.
+    # An accent can be stored as one character or two; the user cannot see which, nor the kind of blank.
     def plain(text: str) -> str:
-        return unicodedata.normalize("NFC", text).strip()
+        return " ".join(unicodedata.normalize("NFC", text).split())
 
     wanted = plain(name)
     matches = [node for node in topology.nodes if plain(node) == wanted] or [

@@ -112,10 +112,10 @@ def _needs_two(cells: Sequence[str], separator: str) -> str:
 
 
 def _plain_links(rows: Sequence[Row], separator: str, builder: Builder) -> list[Link]:
-    for number, cells in rows:
-        if len(cells) < 2 or not (is_name(cells[0], separator) and is_name(cells[1], separator)):
-            raise builder.error(_needs_two(cells, separator), number)
-    links = [(cells[0], cells[1]) for _, cells in rows]
+    links = [(cells[0], cells[1] if len(cells) > 1 else "") for _, cells in rows]
+    if bad := {name for name in set(chain.from_iterable(links)) if not is_name(name, separator)}:
+        number, cells = next(row for row, link in zip(rows, links, strict=True) if bad.intersection(link))
+        raise builder.error(_needs_two(cells, separator), number)
     if wide := [row for row in rows if len(row[1]) > 2]:
         _check_further_columns(wide, links, separator, builder)
         builder.changes.append("ignored weights and other columns after the second")
@@ -130,13 +130,16 @@ def _check_further_columns(wide: Sequence[Row], links: list[Link], separator: st
         raise builder.error("this looks like an adjacency matrix: write one link on each line", wide[0][0])
     starts, ends = {u for u, _ in links}, {v for _, v in links}
     may_hold_text = uniform and not starts.isdisjoint(ends)
+    further = {cell for _, cells in wide for cell in cells[2:]}
+    doubtful = {
+        cell
+        for cell in further
+        if not is_weight(cell) and (not may_hold_text or cell in starts or cell in ends)
+    }
     for number, cells in wide:
         if len(cells) > 3 and not uniform:
             cause = f"{len(cells)} columns, unlike other lines"
-        elif all(
-            is_weight(cell) or (may_hold_text and cell not in starts and cell not in ends)
-            for cell in cells[2:]
-        ):
+        elif doubtful.isdisjoint(cells[2:]):
             continue
         else:
             cause = f"{quoted(separator.join(cells))} is not two nodes and a weight"

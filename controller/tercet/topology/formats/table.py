@@ -67,7 +67,10 @@ def split(text: str, builder: Builder) -> Table:
     else:
         separator = _separator(lines[:_SAMPLE_LINES], builder)
     if separator == BLANKS:
-        return Table(separator, [(number, _words(line)) for number, line in lines])
+        # Large files are plain, and one search over the whole text is much cheaper than one a line.
+        body = "".join(line for _, line in lines)
+        words = _words if _NOT_PLAIN.search(body) or any(arrow in body for arrow in _ARROWS) else str.split
+        return Table(separator, [(number, words(line)) for number, line in lines])
     return Table(separator, list(_delimited(lines, separator, builder)))
 
 
