@@ -67,7 +67,10 @@ class PaperPlanner:
         stars: list[Shape] = []
         while len(stars) < wanted:
             pair = next(((i, j) for i, j in PAIRS if not self._flows.removable(i, j, taken)), None)
-            if pair is None or (star := self._find_line_star(*pair, taken)) is None:
+            star = self._find_line_star(*pair, taken) if pair else None
+            if star is None:
+                lacks = "no special path" if pair else "no pair of sources without a removable path"
+                self.notes.append(f"Algorithm 2 found {lacks} after {len(stars)} of {wanted} line-stars.")
                 break
             stars.append(star)
             taken |= self._network.occupied([star])
@@ -145,7 +148,9 @@ class BinaryFlows:
         third = 3 - i - j
         if third in self._network.sources:
             equations.append((into[[third]] - out[[third]], from_j - to_i))
-        onward = self._solve(np.ones(len(self._arcs)), equations, taken)
+        # A link between sources is one edge in the paper, so only the arc out of its stand-in counts.
+        is_edge = self._heads % self._network.size < len(self._network.names)
+        onward = self._solve(is_edge.astype(float), equations, taken)
         # A path ends at the third source when no flow is left to carry it on.
         return [self._follow(onward, j, {i}) for _ in range(from_j)]
 

@@ -61,7 +61,7 @@ class Program:
         """The largest total load, up to `enough`, split as `mix` says or else over any lines at all."""
         pricer = Pricer(self._network)
         sessions = np.eye(4) if mix else np.array([[0, 1, 1, 1]])
-        parts = csr_array([[float(part)] for part in mix or [1]])
+        parts = csr_array([[float(part)] for part in mix or [Fraction(1)]])
         while True:
             carried, busy, relays = self._matrices()
             result = linprog(

@@ -51,9 +51,11 @@ class _Search:
 
     def _candidates(self) -> Iterator[list[Shape] | None]:
         network, (units, lines) = self._network, self._order
-        for third in sorted(network.sources, key=lambda source: len(network.neighbours[source])):
-            # As many rings as can be have the shortest paths, but unlike the decomposition may not exist.
+        thirds = sorted(network.sources, key=lambda source: len(network.neighbours[source]))
+        # Rings have the shortest paths, so try for as many as can be. Only the decomposition never fails.
+        for third in thirds:
             yield self._reroute(third, self._new_trunks(third, (units + 1) // 2 + lines[2 - third], []))
+        for third in thirds:
             if sum(lines) == lines[2 - third]:
                 yield decompose(network, third, self._order, self._taken)
         explored = None

@@ -1,0 +1,152 @@
+"""The planner's speed, the quality of its plans, and how it grows."""
+
+import gc
+import math
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import count, islice
+from pathlib import Path
+from random import Random
+from statistics import fmean
+
+import networkx as nx
+
+from benchmarks.figure import Figure
+from benchmarks.optimal_plans import optimal_plan
+from tercet.errors import InputError
+from tercet.planning import Plan, make_plan
+from tercet.topology import Topology, load_topology
+
+SOURCES = ("1", "2", "3")
+USUAL_NODES, USUAL_RADIUS = 10_000, 0.025
+
+# Far apart in the unit square, so that paths lengthen as the network grows.
+SOURCE_POSITIONS = ((0.2, 0.2), (0.8, 0.2), (0.5, 0.8))
+
+PLAN_COMMAND = [str(Path(sys.executable).with_name("tercet")), "plan"]
+
+
+def against_paper_planner() -> list[Figure]:
+    topology = load_topology("er:128,0.5")
+    make_plan(load_topology("star"), SOURCES, planner="paper")  # loads HiGHS off the clock
+    ours = _best_seconds(partial(make_plan, topology, SOURCES))
+    peer = _best_seconds(partial(make_plan, topology, SOURCES, planner="paper"), runs=1)
+    name, target = "Multicast plan of er:128,0.5", "at least 20 times faster"
+    return [Figure(name, ours, peer, "s", "--planner paper", target, 20 * ours <= peer)]
+
+
+def whole_command() -> list[Figure]:
+    """The peer's clock covers only its flow, with the graph already in memory."""
+    topology = _geometric(USUAL_NODES)
+    sources = _far_sources(topology)
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "geometric.edges")
+        file.write_text("".join(f"{u} {v}\n" for u, v in topology.links))
+        command = [*PLAN_COMMAND, str(file), "--sources", ",".join(sources)]
+        ours = _best_seconds(partial(subprocess.run, command, check=True, capture_output=True))
+    graph = nx.Graph()
+    graph.add_edges_from(topology.links, capacity=1)
+    peer = _best_seconds(partial(nx.maximum_flow, graph, *sources[:2]))
+    name = f"tercet plan of a {USUAL_NODES:,}-node file"
+    return [Figure(name, ours, peer, "s", "one networkx maximum flow", "faster", ours < peer)]
+
+
+def against_optimum() -> list[Figure]:
+    pairs = [
+        ((plan.longest_path, len(plan.relays)), optimal_plan(topology, SOURCES, plan.h))
+        for topology, plan in islice(_small_plans(), 100)
+    ]
+    figures = []
+    for index, (name, unit) in enumerate([("Longest path", "hops"), ("Relays used", "relays")]):
+        ours, peer = (fmean(pair[side][index] for pair in pairs) for side in (0, 1))
+        title = f"{name}, mean of 100 random graphs of up to 30 nodes"
+        figures.append(
+            Figure(title, ours, peer, unit, "exact integer program", "within 10%", ours <= 1.1 * peer)
+        )
+    return figures
+
+
+def at_ten_times_the_size() -> list[Figure]:
+    """The peer is the figure at the usual size, multiplied by the growth in links."""
+    links, seconds, megabytes = [], [], []
+    for nodes in USUAL_NODES, 10 * USUAL_NODES:
+        topology = _geometric(nodes)
+        job = partial(make_plan, topology, _far_sources(topology))
+        links.append(len(topology.links))
+        seconds.append(_best_seconds(job))
+        megabytes.append(_peak_megabytes(job))
+    growth = links[1] / links[0]
+    peer_name, target = f"{USUAL_NODES:,} nodes × {growth:.2f}", "grows no faster than the links"
+    return [
+        Figure(
+            f"Planning {name} at {10 * USUAL_NODES:,} nodes",
+            large,
+            peer,
+            unit,
+            peer_name,
+            target,
+            large <= peer,
+        )
+        for name, unit, (usual, large) in [("time", "s", seconds), ("memory", "MB", megabytes)]
+        for peer in [usual * growth]
+    ]
+
+
+def _small_plans() -> Iterator[tuple[Topology, Plan]]:
+    """Erdős–Rényi and geometric graphs in turn, leaving out those whose sources are apart."""
+    random = Random(1)
+    for seed in count(1):
+        nodes = random.randint(8, 30)
+        sparse, local = (
+            f"er:{nodes},{random.uniform(0.1, 0.5):.2f}",
+            f"geometric:{nodes},{random.uniform(0.25, 0.5):.2f}",
+        )
+        try:
+            topology = load_topology(sparse if seed % 2 else local, seed)
+            yield topology, make_plan(topology, SOURCES)
+        except InputError:
+            continue
+
+
+def _geometric(nodes: int) -> Topology:
+    """The mean degree is the same at every size."""
+    return load_topology(f"geometric:{nodes},{USUAL_RADIUS * math.sqrt(USUAL_NODES / nodes):.6f}")
+
+
+def _far_sources(topology: Topology) -> list[str]:
+    return [
+        min((math.dist(position, place), node) for node, position in topology.positions.items())[1]
+        for place in SOURCE_POSITIONS
+    ]
+
+
+def _best_seconds(job: Callable[[], object], runs: int = 3) -> float:
+    times = []
+    for _ in range(runs):
+        gc.collect()
+        start = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def _peak_megabytes(job: Callable[[], object]) -> float:
+    tracemalloc.start()
+    try:
+        job()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+BENCHMARKS = {
+    "plan-paper": against_paper_planner,
+    "plan-command": whole_command,
+    "plan-quality": against_optimum,
+    "plan-growth": at_ten_times_the_size,
+}
