@@ -14,6 +14,9 @@ from tercet.planning.network import Network, Route
 # What passing a node costs. It is more than 1 so that the cost of a landing can break ties.
 HOP_COST = 4
 
+# Above this many nodes, it pays to see whether routes exist before looking for the cheapest.
+LARGE_NETWORK = 1_000
+
 _UNREACHED = 1 << 60
 
 Landing = Mapping[int, int]
@@ -63,8 +66,11 @@ def disjoint_routes(
     goals = [goal for goal in goals if goal.routes]
     if not goals:
         return []
+    wanted = sum(goal.routes for goal in goals)
+    if network.size > LARGE_NETWORK and _AnyFlow(network, start, goals, taken, through, {}).fill() < wanted:
+        return None
     flow = _Flow(network, start, goals, taken, through, tolls or {})
-    return flow.routes() if flow.fill() == sum(goal.routes for goal in goals) else None
+    return flow.routes() if flow.fill() == wanted else None
 
 
 class _Flow:
@@ -160,62 +166,69 @@ class _Flow:
     def _search(self) -> tuple[int, dict[int, int]] | None:
         """The nearest unmet goal and the way there, whose reduced costs become zero."""
         size, potential, exits, undo = self._size, self._potential, self._exits, self._undo
-        distance = [_UNREACHED] * (2 * size)
-        distance[self._start] = 0
+        heads, room, wanted = self._heads, self._room, self._wanted
+        label = [_UNREACHED] * (2 * size)
+        label[self._start] = potential[self._start]
         previous: dict[int, int] = {}
         settled: list[int] = []
-        # Among equally near nodes the newest comes first, so the search runs straight to the goal.
-        queue, pushed, goal = [(0, 0, self._start)], 0, None
-        while queue:
-            reach, _, node = heappop(queue)
-            if reach > distance[node]:
-                continue
-            if self._wanted.get(node):
-                goal = node
-                break
-            settled.append(node)
-            level = reach + potential[node]
-            arcs = undo.get(node, [])
-            if node >= size:
-                for head in self._heads[node - size]:
-                    if level - potential[head] < distance[head]:
-                        distance[head], previous[head] = level - potential[head], node
-                        heappush(queue, (distance[head], pushed := pushed - 1, head))
-            else:
-                if self._room[node]:
-                    arcs = [*arcs, (size + node, self._cost[node])]
-                if node in exits:
-                    arcs = arcs + exits[node]
-            for head, cost in arcs:
-                if level + cost - potential[head] < distance[head]:
-                    distance[head], previous[head] = level + cost - potential[head], node
-                    heappush(queue, (distance[head], pushed := pushed - 1, head))
-        self._network.effort -= pushed
-        if goal is None:
-            return None
-        for node in settled:
-            potential[node] += distance[node] - reach
-        return goal, previous
+        # Nodes wait by reduced distance. Among equals the newest comes first, so the search runs straight on.
+        waiting: dict[int, list[int]] = defaultdict(list, {0: [self._start]})
+        while waiting:
+            reach = min(waiting)
+            nearest = waiting[reach]
+            while nearest:
+                node = nearest.pop()
+                level = label[node]
+                if level - potential[node] < reach:
+                    continue
+                if node in wanted and wanted[node]:
+                    for other in settled:
+                        potential[other] = label[other] - reach
+                    self._network.effort += len(previous)
+                    return node, previous
+                settled.append(node)
+                if node >= size:
+                    for head in heads[node - size]:
+                        if level < label[head]:
+                            label[head], previous[head] = level, node
+                            waiting[level - potential[head]].append(head)
+                elif room[node] and (cost := level + self._cost[node]) < label[head := size + node]:
+                    label[head], previous[head] = cost, node
+                    waiting[cost - potential[head]].append(head)
+                if node in undo or node in exits:
+                    for head, cost in (*undo.get(node, ()), *exits.get(node, ())):
+                        if level + cost < label[head]:
+                            label[head], previous[head] = level + cost, node
+                            waiting[level + cost - potential[head]].append(head)
+            del waiting[reach]
+        self._network.effort += len(previous)
+        return None
 
 
 class _AnyFlow(_Flow):
     """A flow whose cost does not matter, so each search takes whichever step looks nearest to the goal."""
 
     def _search(self) -> tuple[int, dict[int, int]] | None:
-        size, potential = self._size, self._potential
+        size, exits, undo, potential = self._size, self._exits, self._undo, self._potential
         previous = {self._start: self._start}
-        queue = [(0, 0, self._start)]
+        # An entry is the node's number minus a multiple of `span`: integers compare faster than pairs.
+        queue, span = [self._start], 2 * size
         while queue:
-            node = heappop(queue)[2]
+            node = heappop(queue) % span
             if self._wanted.get(node):
                 return node, previous
-            heads = [head for head, _ in (*self._undo.get(node, ()), *self._exits.get(node, ()))]
-            if node >= size:
-                heads += self._heads[node - size]
-            elif self._room[node]:
-                heads.append(size + node)
+            if node < size and self._room[node] and size + node not in previous:
+                if node in undo or node in exits:
+                    heads = [size + node]
+                else:  # an idle relay leads nowhere else, so go straight through
+                    previous[size + node] = node
+                    heads, node = self._heads[node], size + node
+            else:
+                heads = self._heads[node - size] if node >= size else []
+            if node in undo or node in exits:
+                heads = heads + [head for head, _ in (*undo.get(node, ()), *exits.get(node, ()))]
             for head in heads:
                 if head not in previous:
                     previous[head] = node
-                    heappush(queue, (-potential[head], -len(previous), head))
+                    heappush(queue, head - span * potential[head])
         return None
