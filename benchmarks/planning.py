@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import count, islice
 from pathlib import Path
@@ -34,8 +34,8 @@ PLAN_COMMAND = [str(Path(sys.executable).with_name("tercet")), "plan"]
 def against_paper_planner() -> list[Figure]:
     topology = load_topology("er:128,0.5")
     make_plan(load_topology("star"), SOURCES, planner="paper")  # loads HiGHS off the clock
-    ours = _best_seconds(partial(make_plan, topology, SOURCES))
-    peer = _best_seconds(partial(make_plan, topology, SOURCES, planner="paper"), runs=1)
+    job = partial(make_plan, topology, SOURCES)
+    ours, peer = _best_seconds(job, partial(job, planner="paper"))
     name, target = "Multicast plan of er:128,0.5", "at least 20 times faster"
     return [Figure(name, ours, peer, "s", "--planner paper", target, 20 * ours <= peer)]
 
@@ -44,14 +44,17 @@ def whole_command() -> list[Figure]:
     """The peer's clock covers only its flow, with the graph already in memory."""
     topology = _geometric(USUAL_NODES)
     sources = _far_sources(topology)
+    graph = nx.Graph()
+    graph.add_edges_from(topology.links, capacity=1)
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "geometric.edges")
         file.write_text("".join(f"{u} {v}\n" for u, v in topology.links))
         command = [*PLAN_COMMAND, str(file), "--sources", ",".join(sources)]
-        ours = _best_seconds(partial(subprocess.run, command, check=True, capture_output=True))
-    graph = nx.Graph()
-    graph.add_edges_from(topology.links, capacity=1)
-    peer = _best_seconds(partial(nx.maximum_flow, graph, *sources[:2]))
+        ours, peer = _best_seconds(
+            partial(subprocess.run, command, check=True, capture_output=True),
+            partial(nx.maximum_flow, graph, *sources[:2]),
+            runs=5,
+        )
     name = f"tercet plan of a {USUAL_NODES:,}-node file"
     return [Figure(name, ours, peer, "s", "one networkx maximum flow", "faster", ours < peer)]
 
@@ -73,27 +76,21 @@ def against_optimum() -> list[Figure]:
 
 def at_ten_times_the_size() -> list[Figure]:
     """The peer is the figure at the usual size, multiplied by the growth in links."""
-    links, seconds, megabytes = [], [], []
-    for nodes in USUAL_NODES, 10 * USUAL_NODES:
-        topology = _geometric(nodes)
-        job = partial(make_plan, topology, _far_sources(topology))
-        links.append(len(topology.links))
-        seconds.append(_best_seconds(job))
-        megabytes.append(_peak_megabytes(job))
-    growth = links[1] / links[0]
-    peer_name, target = f"{USUAL_NODES:,} nodes × {growth:.2f}", "grows no faster than the links"
-    return [
-        Figure(
-            f"Planning {name} at {10 * USUAL_NODES:,} nodes",
-            large,
-            peer,
-            unit,
-            peer_name,
-            target,
-            large <= peer,
+    usual, large = _geometric(USUAL_NODES), _geometric(10 * USUAL_NODES)
+    jobs = [partial(make_plan, topology, _far_sources(topology)) for topology in (usual, large)]
+    growth = len(large.links) / len(usual.links)
+
+    def figure(measure: str, unit: str, values: Sequence[float]) -> Figure:
+        ours, peer = values[1], values[0] * growth
+        name, peer_name = (
+            f"Planning {measure} at {len(large.nodes):,} nodes",
+            f"{USUAL_NODES:,} nodes × {growth:.2f}",
         )
-        for name, unit, (usual, large) in [("time", "s", seconds), ("memory", "MB", megabytes)]
-        for peer in [usual * growth]
+        return Figure(name, ours, peer, unit, peer_name, "grows no faster than the links", ours <= peer)
+
+    return [
+        figure("time", "s", _best_seconds(*jobs)),
+        figure("memory", "MB", list(map(_peak_megabytes, jobs))),
     ]
 
 
@@ -102,12 +99,12 @@ def _small_plans() -> Iterator[tuple[Topology, Plan]]:
     random = Random(1)
     for seed in count(1):
         nodes = random.randint(8, 30)
-        sparse, local = (
+        uniform, local = (
             f"er:{nodes},{random.uniform(0.1, 0.5):.2f}",
             f"geometric:{nodes},{random.uniform(0.25, 0.5):.2f}",
         )
         try:
-            topology = load_topology(sparse if seed % 2 else local, seed)
+            topology = load_topology(uniform if seed % 2 else local, seed)
             yield topology, make_plan(topology, SOURCES)
         except InputError:
             continue
@@ -125,14 +122,16 @@ def _far_sources(topology: Topology) -> list[str]:
     ]
 
 
-def _best_seconds(job: Callable[[], object], runs: int = 3) -> float:
-    times = []
+def _best_seconds(*jobs: Callable[[], object], runs: int = 3) -> list[float]:
+    """The jobs take turns, so that a busy spell on the host slows them all."""
+    best = [math.inf] * len(jobs)
     for _ in range(runs):
-        gc.collect()
-        start = time.perf_counter()
-        job()
-        times.append(time.perf_counter() - start)
-    return min(times)
+        for index, job in enumerate(jobs):
+            gc.collect()
+            start = time.perf_counter()
+            job()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best
 
 
 def _peak_megabytes(job: Callable[[], object]) -> float:

@@ -181,7 +181,7 @@ class _Flow:
                 level = label[node]
                 if level - potential[node] < reach:
                     continue
-                if node in wanted and wanted[node]:
+                if wanted.get(node):
                     for other in settled:
                         potential[other] = label[other] - reach
                     self._network.effort += len(previous)

@@ -114,7 +114,7 @@ class BinaryFlows:
     """The two programs. Each has a variable for each link and direction, then one for each broadcast."""
 
     def __init__(self, network: Network) -> None:
-        self._network = network
+        self.network = network
         size, relays = network.size, range(len(network.sources), network.size)
         leaving = [*network.sources, *(size + relay for relay in relays)]
         self._arcs = [
@@ -131,7 +131,7 @@ class BinaryFlows:
         """The multicast program: paths from i to j whose removal leaves the third source's cut as it is."""
         third, into, out = 3 - i - j, self._in, self._out
         equations = [
-            (into[[third]], cut(self._network, third, taken)),
+            (into[[third]], cut(self.network, third, taken)),
             (into[[i]], 0),
             (out[[third]], 0),
             (out[[i]] + out[[j]] - into[[j]] - into[[third]], 0),
@@ -146,10 +146,10 @@ class BinaryFlows:
         into, out = self._in, self._out
         equations = [(into[[j]], 0), (into[[i]], to_i), (out[[j]], from_j), (out[[i]], 0)]
         third = 3 - i - j
-        if third in self._network.sources:
+        if third in self.network.sources:
             equations.append((into[[third]] - out[[third]], from_j - to_i))
         # A link between sources is one edge in the paper, so only the arc out of its stand-in counts.
-        is_edge = self._heads % self._network.size < len(self._network.names)
+        is_edge = self._heads % self.network.size < len(self.network.names)
         onward = self._solve(is_edge.astype(float), equations, taken)
         # A path ends at the third source when no flow is left to carry it on.
         return [self._follow(onward, j, {i}) for _ in range(from_j)]
@@ -158,7 +158,7 @@ class BinaryFlows:
         self, costs: np.ndarray, equations: Sequence[tuple[csr_array, int]], taken: Collection[int]
     ) -> dict[int, list[int]]:
         rows, values = zip(*equations, strict=True)
-        relays = [node for node in taken if node not in self._network.sources]
+        relays = [node for node in taken if node not in self.network.sources]
         result = milp(
             costs,
             constraints=[self._balance, LinearConstraint(vstack(rows), values, values)],
@@ -177,4 +177,4 @@ class BinaryFlows:
         walk = [start]
         while walk[-1] not in ends and onward[walk[-1]]:
             walk.append(onward[walk[-1]].pop())
-        return tuple(node for node in walk if node < self._network.size)
+        return tuple(node for node in walk if node < self.network.size)

@@ -29,6 +29,7 @@ def make_plan(
 
     Raises InputError if the sources cannot all reach each other, or if the rates do not fit.
     """
+    sources = tuple(sources)
     _check_request(topology, sources, demand, planner)
     network = Network(topology, sources)
     cuts = tuple(cut(network, source) for source in network.sources)
@@ -60,12 +61,12 @@ def make_plan(
     plan = Plan(
         nodes=len(topology.nodes),
         links=len(topology.links),
-        sources=tuple(sources),
+        sources=sources,
         cuts=cuts,
         blocks=tuple(network.block(shape, shares[shape]) for shape in sorted(shares, key=listing)),
         notes=tuple(notes),
         planner=planner,
-        find_region=partial(_find_region, topology, tuple(sources), cuts) if has_region else None,
+        find_region=partial(_find_region, topology, sources, cuts) if has_region else None,
     )
     verify_plan(plan, topology, _rates(loads, len(sources)) if loads else None)
     return plan
