@@ -1,0 +1,5 @@
+import sys
+
+from tercet_node.cli import main
+
+sys.exit(main())

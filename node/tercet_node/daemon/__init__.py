@@ -1,0 +1,1 @@
+"""The trio driver of a node: sockets, timers and the control connection."""

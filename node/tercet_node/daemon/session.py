@@ -1,0 +1,167 @@
+"""A node's life: connect, prove the token, take roles, run, report, stop."""
+
+import hmac
+import os
+import secrets
+import socket
+import time
+import traceback
+from contextlib import closing
+from typing import TypeVar
+
+import trio
+
+from tercet_node.control import GREETING_SECONDS, Channel, Closed, ProtocolError, proof
+from tercet_node.daemon import udp
+from tercet_node.daemon.doors import DoorError
+from tercet_node.daemon.pump import Pump
+from tercet_node.messages import (
+    PROTOCOL,
+    Challenge,
+    Close,
+    Confirm,
+    Failed,
+    Feed,
+    Hello,
+    Ping,
+    Pong,
+    Ready,
+    Refused,
+    Start,
+    Stop,
+    Welcome,
+)
+from tercet_node.node import Node
+from tercet_node.roles import Address, Roles, Setup
+
+REPORT_SECONDS = 0.1
+RETRY_SECONDS = 0.25
+_Expected = TypeVar("_Expected")
+
+
+class NodeError(Exception):
+    """Why this node has to stop."""
+
+
+async def serve(name: str, controller: Address, token: str, wait_seconds: float) -> None:
+    stream = await _connect(controller, wait_seconds)
+    async with stream:
+        channel = Channel(stream)
+        # Data uses the interface that reaches the controller: loopback, unless the controller is elsewhere.
+        with udp.open_socket((stream.socket.getsockname()[0], 0)) as sock:
+            try:
+                offset_ns = await _greet(channel, name, sock.getsockname()[1], token)
+                await _Session(channel, sock, token, offset_ns).run()
+            except* Closed:
+                raise NodeError("the controller has gone") from None
+            except* (NodeError, ProtocolError, DoorError) as group:
+                error = _first(group)
+                await _confess(channel, Failed(str(error), bad_input=isinstance(error, DoorError)))
+                raise NodeError(str(error)) from None
+            except* Exception as group:
+                await _confess(channel, Failed(traceback.format_exception_only(_first(group))[-1].strip()))
+                raise
+
+
+def _first(error: BaseException) -> BaseException:
+    return _first(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error
+
+
+async def _confess(channel: Channel, failed: Failed) -> None:
+    with trio.move_on_after(1):
+        try:
+            await channel.send(failed)
+        except Closed:
+            return
+
+
+async def _connect(controller: Address, wait_seconds: float) -> trio.SocketStream:
+    """Containers start in any order, so the controller's name may not resolve at first."""
+    reason = "no answer"
+    with trio.move_on_after(wait_seconds):
+        while True:
+            with trio.move_on_after(GREETING_SECONDS):
+                try:
+                    return await trio.open_tcp_stream(*controller)
+                except OSError as error:
+                    reason = str(_first(error.__cause__ or error))
+            await trio.sleep(RETRY_SECONDS)
+    raise NodeError(f"cannot reach the controller at {controller[0]}:{controller[1]}: {reason}")
+
+
+async def _expect(channel: Channel, kind: type[_Expected]) -> _Expected:
+    message = await channel.receive()
+    if isinstance(message, Refused):
+        raise NodeError(f"the controller refused this node: {message.reason}")
+    if not isinstance(message, kind):
+        raise ProtocolError(f"expected {kind.__name__}, not {type(message).__name__}")
+    return message
+
+
+async def _greet(channel: Channel, name: str, port: int, token: str) -> int:
+    challenge = await _expect(channel, Challenge)
+    if challenge.protocol != PROTOCOL:
+        raise NodeError(f"the controller speaks protocol {challenge.protocol}, and this node {PROTOCOL}")
+    nonce = secrets.token_bytes(16)
+    await channel.send(
+        Hello(name, port, os.getpid(), nonce, proof(token, "node", challenge.nonce, name.encode()))
+    )
+    welcome = await _expect(channel, Welcome)
+    if not hmac.compare_digest(welcome.proof, proof(token, "controller", nonce)):
+        raise NodeError("the controller does not know the token")
+    channel.trust()
+    return welcome.clock_offset_ns
+
+
+class _Session:
+    def __init__(self, channel: Channel, sock: socket.socket, token: str, offset_ns: int) -> None:
+        self._channel = channel
+        self._socket = sock
+        self._token = token
+        self._offset_ns = offset_ns
+        self._reporting = trio.Lock()
+
+    async def _next(self) -> object:
+        while isinstance(message := await self._channel.receive(), Ping):
+            await self._channel.send(Pong(time.monotonic_ns() + self._offset_ns))
+        return message
+
+    async def run(self) -> None:
+        setup = await self._next()
+        if isinstance(setup, Stop):
+            return
+        roles = await self._next()
+        if not isinstance(setup, Setup) or not isinstance(roles, Roles):
+            raise ProtocolError("expected the run's settings and then roles")
+        node = Node(setup, proof(self._token, "datagrams", setup.run), roles)
+        with closing(Pump(node, self._socket, self._offset_ns)) as pump:
+            await self._channel.send(Ready(roles.epoch, pump.doors.listening))
+            async with trio.open_nursery() as nursery:
+                await self._obey(pump, nursery)
+                # Cancelling a report half-way would tear its frame.
+                async with self._reporting:
+                    nursery.cancel_scope.cancel()
+            await self._channel.send(pump.report(final=True))
+
+    async def _obey(self, pump: Pump, nursery: trio.Nursery) -> None:
+        while True:
+            match message := await self._next():
+                case Start():
+                    nursery.start_soon(pump.run, message.origin_ns)
+                    nursery.start_soon(self._report, pump)
+                case Roles():
+                    pump.obey(message)
+                    await self._channel.send(Ready(message.epoch))
+                case Feed() | Confirm() | Close():
+                    pump.obey(message)
+                case Stop():
+                    return
+                case _:
+                    raise ProtocolError(f"did not expect {type(message).__name__}")
+
+    async def _report(self, pump: Pump) -> None:
+        while True:
+            await pump.needed.wait()
+            await trio.sleep(REPORT_SECONDS)
+            async with self._reporting:
+                await self._channel.send(pump.report())

@@ -1,0 +1,76 @@
+"""Seeded delays and faults on the links that leave a node."""
+
+from collections import defaultdict
+from random import Random
+from typing import Final
+
+from tercet_node.delays import delay_model
+from tercet_node.roles import Link
+
+Datagram = tuple[int, bytes]  # the neighbour, and the bytes for it
+
+# What was done to a datagram, as flags.
+LOST: Final = 1
+DAMAGED: Final = 2
+COPIED: Final = 4
+
+
+class _Direction:
+    def __init__(self, link: Link, name: str) -> None:
+        self.link = link
+        self.delay = delay_model(link, Random(f"{name}/delay"))
+        self.luck = Random(f"{name}/faults")
+        self.faulty = bool(link.loss or link.duplicate or link.corrupt or link.windows)
+
+
+class Injector:
+    """Holds each datagram until its release.
+
+    A hop of d slots is a hold of d − 1; the last slot is the wait for the receiver's next turn. What is
+    held is bounded by the longest delay, since a lane sends a bounded amount in a slot.
+    """
+
+    def __init__(self, seed: int, node: int) -> None:
+        self._name = f"{seed}/{node}"
+        self._directions: dict[int, _Direction] = {}
+        self.held: defaultdict[int, list[Datagram]] = defaultdict(list)
+        self._next_release = 0
+
+    def connect(self, link: Link) -> None:
+        if link.neighbour not in self._directions:
+            self._directions[link.neighbour] = _Direction(link, f"{self._name}/{link.neighbour}")
+
+    def send(self, slot: int, neighbour: int, datagram: bytes) -> tuple[int, int]:
+        """Return the injected delay and flags."""
+        direction = self._directions[neighbour]
+        delay = direction.delay(slot)
+        if direction.faulty:
+            return self._send_with_faults(direction, slot, delay, datagram)
+        self.held[slot + delay - 1].append((neighbour, datagram))
+        return delay, 0
+
+    def _send_with_faults(
+        self, direction: _Direction, slot: int, delay: int, datagram: bytes
+    ) -> tuple[int, int]:
+        link, luck = direction.link, direction.luck
+        delays = [window.delay_slots for window in link.windows if window.start <= slot < window.end]
+        if 0 in delays or luck.random() < link.loss:
+            return delay, LOST
+        delay = max(delays, default=delay)
+        flags = 0
+        if luck.random() < link.corrupt:
+            damaged = bytearray(datagram)
+            damaged[luck.randrange(len(damaged))] ^= luck.randrange(1, 256)
+            datagram, flags = bytes(damaged), DAMAGED
+        self.held[slot + delay - 1].append((link.neighbour, datagram))
+        if luck.random() < link.duplicate:
+            lag = 0 if link.model == "none" else luck.randrange(link.max_delay)
+            self.held[slot + delay - 1 + lag].append((link.neighbour, datagram))
+            flags |= COPIED
+        return delay, flags
+
+    def release(self, slot: int) -> list[Datagram]:
+        skipped, self._next_release = slot > self._next_release, slot + 1
+        if not skipped:
+            return self.held.pop(slot, [])
+        return [datagram for due in sorted(self.held) if due <= slot for datagram in self.held.pop(due)]

@@ -1,0 +1,162 @@
+"""A whole node without its I/O: core, traffic, injection and records, across epochs.
+
+The daemon and the simulator both drive this class, with the same bytes.
+"""
+
+from collections import Counter
+from zlib import crc32
+
+from tercet_node.core import Core
+from tercet_node.injection import COPIED, LOST, Datagram, Injector
+from tercet_node.messages import Close, Confirm, Feed, Order
+from tercet_node.outcomes import INJECTED_LOSS, UNKNOWN_SENDER
+from tercet_node.port import Transmission
+from tercet_node.records import HELD_BACK, MISSED_SLOTS, Recorder, Report
+from tercet_node.roles import Roles, Setup
+from tercet_node.traffic import Source
+from tercet_node.wire import MAX_FIELDS, PADDING, tag
+
+# Messages that a source may queue on one lane: enough that a short fault on one block leaves the others alone.
+LANE_BACKLOG = 256
+# Free-running sources always fill their queue, so a long one would only add to every latency.
+FREE_LANE_BACKLOG = 32
+
+
+class Node:
+    """In each slot, `receive` what has arrived and `tick`.
+
+    When free-running, also call `flush` after each batch of arrivals. Send what those two return.
+    """
+
+    def __init__(self, setup: Setup, key: bytes, roles: Roles) -> None:
+        self.setup = setup
+        self.recorder = Recorder()
+        self.exits: list[bytes] = []
+        """Delivered messages that belong to applications. The driver empties it."""
+        self._key = key
+        self._injector = Injector(setup.seed, setup.node)
+        slot_ns = None if setup.free_running else setup.slot_ns
+        self.sources = {
+            traffic.stream.id: Source(traffic, setup.seed, slot_ns, self.recorder)
+            for traffic in setup.traffic
+        }
+        self._delivered: Counter[int] = Counter()
+        self._assume(roles)
+
+    def _assume(self, roles: Roles) -> None:
+        self.roles = roles
+        backlog = FREE_LANE_BACKLOG if self.setup.free_running else LANE_BACKLOG
+        self._core = Core(roles, self._key, self.setup.is_source, backlog)
+        self._slot = roles.start_slot - 1
+        for link in roles.links:
+            self._injector.connect(link)
+        # What was delivered but not yet confirmed comes again in the new epoch.
+        self._repeats = {stream.id: self._delivered[stream.id] - stream.first for stream in roles.streams}
+        for stream in roles.streams:
+            if stream.id in self.sources:
+                self.sources[stream.id].rewind(stream.first)
+
+    def obey(self, order: Order) -> None:
+        match order:
+            case Roles():
+                self._count_beyond_window()
+                self._assume(order)
+            case Feed():
+                self.sources[order.stream].feed(order.messages)
+            case Confirm():
+                self.sources[order.stream].confirm(order.count)
+            case Close():
+                for source in self.sources.values():
+                    source.close()
+
+    @property
+    def busy(self) -> bool:
+        """Whether the node needs its slot clock."""
+        return bool(self._core.ports or self._injector.held)
+
+    def receive(self, sender: int | None, datagram: bytes, arrived_ns: int, now_ns: int) -> None:
+        """`sender` is None when the datagram's address is no neighbour's."""
+        recorder = self.recorder
+        if sender is None:
+            recorder.outcomes[UNKNOWN_SENDER] += 1
+            return
+        its_tag = tag(datagram)
+        outcome = self._core.receive(sender, datagram, its_tag, now_ns)
+        recorder.outcomes[outcome] += 1
+        if self.setup.record_datagrams:
+            recorder.arrivals += sender, arrived_ns, its_tag, outcome
+            if self.setup.capture:
+                recorder.captured.append((arrived_ns, sender, datagram))
+        if self._core.deliveries:
+            self._deliver(now_ns)
+
+    def _deliver(self, now_ns: int) -> None:
+        recorder, epoch = self.recorder, self.roles.epoch
+        for stream, lane, index, decoded_ns, message in self._core.deliveries:
+            if self._repeats[stream] > 0:
+                self._repeats[stream] -= 1
+                continue
+            self._delivered[stream] += 1
+            recorder.delivered += stream, epoch, lane, index, decoded_ns, now_ns, crc32(message), len(message)
+            if stream in self.setup.returned:
+                recorder.payloads.append((stream, message))
+            elif self.setup.doors:
+                self.exits.append(message)
+        self._core.deliveries.clear()
+
+    def tick(self, slot: int) -> list[Datagram]:
+        if slot < self.roles.start_slot:
+            return self._injector.release(slot)
+        slot_ns = self.setup.slot_ns
+        now_ns = slot * slot_ns
+        missed_from, self._slot = self._slot + 1, slot
+        if self.setup.free_running:
+            return self._send(slot, now_ns, self._core.tick_free(slot))
+        if slot > missed_from:
+            self.recorder.stall(missed_from * slot_ns, now_ns, MISSED_SLOTS)
+        for source in self.sources.values():
+            if not source.emit(self._core.endpoint, now_ns):
+                self.recorder.stall(now_ns, now_ns + slot_ns, HELD_BACK)
+        return self._send(slot, now_ns, self._core.tick(slot))
+
+    def flush(self, now_ns: int) -> list[Datagram]:
+        slot, core = self._slot, self._core
+        if slot < self.roles.start_slot:
+            return []
+        out: list[Transmission] = []
+        while True:
+            emptied = all([source.emit(core.endpoint, now_ns) for source in self.sources.values()])
+            more = core.run_free(slot)
+            out += more
+            if emptied or not more:
+                return self._send(slot, now_ns, out)
+
+    def _send(self, slot: int, now_ns: int, transmissions: list[Transmission]) -> list[Datagram]:
+        recorder, inject, recording = self.recorder, self._injector.send, self.setup.record_datagrams
+        for lane, kind, indices, datagram, neighbours, units in transmissions:
+            recorder.transmissions[kind] += 1
+            if recording:
+                row = (self.roles.epoch, lane, kind, now_ns, len(datagram), tag(datagram), *indices, *PADDING)
+                row = row[: 6 + MAX_FIELDS]
+            for neighbour, unit in zip(neighbours, units):  # noqa: B905 - strict costs a fifth here
+                if unit is None:
+                    continue
+                delay, flags = inject(slot, neighbour, datagram)
+                recorder.datagrams[kind] += 1
+                if flags:
+                    recorder.outcomes[INJECTED_LOSS] += bool(flags & LOST)
+                    recorder.copies += bool(flags & COPIED)
+                if recording:
+                    recorder.departures += row
+                    recorder.departures += neighbour, unit, delay, flags
+        return self._injector.release(slot)
+
+    def _count_beyond_window(self) -> None:
+        for port in self._core.ports:
+            self.recorder.count("beyond_window", port.beyond_window)
+            port.beyond_window = 0
+
+    def report(self, final: bool = False) -> Report:
+        self._count_beyond_window()
+        silent = self._core.silent_since(self._slot - self.setup.patience_slots)
+        return self.recorder.report(self.roles.epoch, silent, final)

@@ -1,0 +1,26 @@
+"""What can become of a datagram. These are plain numbers because they are recorded for every one."""
+
+from typing import Final
+
+USED: Final = 0
+OVERTAKEN: Final = 1  # sound, but a later datagram had already said the same: reordering, not loss
+DUPLICATE: Final = 2
+STALE: Final = 3  # intact, but from an older epoch or too far outside the index window
+FAILED_CHECK: Final = 4
+UNKNOWN_SENDER: Final = 5
+INJECTED_LOSS: Final = 6
+KERNEL_OVERFLOW: Final = 7
+SEND_ERROR: Final = 8
+
+NAMES: Final = (
+    "used",
+    "overtaken",
+    "duplicate",
+    "stale",
+    "failed_check",
+    "unknown_sender",
+    "injected_loss",
+    "kernel_overflow",
+    "send_error",
+)
+DROPS: Final = NAMES[DUPLICATE:]

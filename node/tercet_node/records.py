@@ -1,0 +1,83 @@
+"""What a node writes down. Rows are whole numbers; times are nanoseconds since the start of slot 0."""
+
+from array import array
+from dataclasses import dataclass
+from typing import Final
+
+from tercet_node import outcomes, wire
+
+COLUMNS: Final = {
+    "sent": ("stream", "due_ns", "digest", "length"),
+    "delivered": ("stream", "epoch", "lane", "index", "decoded_ns", "delivered_ns", "digest", "length"),
+    "departures": (
+        *("epoch", "lane", "kind", "sent_ns", "bytes", "tag", "p", "q", "u", "k"),
+        *("receiver", "unit", "injected_slots", "flags"),
+    ),
+    "arrivals": ("sender", "arrived_ns", "tag", "outcome"),
+    "stalls": ("start_ns", "end_ns", "cause"),
+}
+
+MISSED_SLOTS: Final = 0
+HELD_BACK: Final = 1
+STALL_CAUSES: Final = ("missed_slots", "held_back")
+
+
+@dataclass(frozen=True)
+class Report:
+    """A node's new records, and its running totals."""
+
+    epoch: int
+    tables: tuple[bytes, ...]
+    """In the order of COLUMNS, as rows of 64-bit integers in the host's byte order."""
+    totals: tuple[tuple[str, int], ...]
+    silent: tuple[int, ...]
+    """Neighbours that have stopped answering."""
+    payloads: tuple[tuple[int, bytes], ...]
+    """(stream, message) for the streams that carry files."""
+    captured: tuple[tuple[int, int, bytes], ...]
+    """(arrival, sender, datagram), when a capture was asked for."""
+    final: bool = False
+
+
+class Recorder:
+    """Flat lists, because extending one is all that the hot path can afford. Each report empties them."""
+
+    def __init__(self) -> None:
+        self.sent: list[int] = []
+        self.delivered: list[int] = []
+        self.departures: list[int] = []
+        self.arrivals: list[int] = []
+        self.stalls: list[int] = []
+        self.payloads: list[tuple[int, bytes]] = []
+        self.captured: list[tuple[int, int, bytes]] = []
+        self.outcomes = [0] * len(outcomes.NAMES)
+        self.transmissions = [0] * len(wire.KINDS)
+        self.datagrams = [0] * len(wire.KINDS)
+        self.copies = 0
+        self.others: dict[str, int] = {}
+
+    def count(self, name: str, amount: int = 1) -> None:
+        self.others[name] = self.others.get(name, 0) + amount
+
+    def stall(self, start_ns: int, end_ns: int, cause: int) -> None:
+        if self.stalls and self.stalls[-2] >= start_ns and self.stalls[-1] == cause:
+            self.stalls[-2] = end_ns
+        else:
+            self.stalls += start_ns, end_ns, cause
+
+    def report(self, epoch: int, silent: set[int], final: bool) -> Report:
+        tables: list[list[int]] = [getattr(self, name) for name in COLUMNS]
+        totals = (
+            *zip(outcomes.NAMES, self.outcomes, strict=True),
+            *((f"{kind}_transmissions", n) for kind, n in zip(wire.KINDS, self.transmissions, strict=True)),
+            *((f"{kind}_datagrams", n) for kind, n in zip(wire.KINDS, self.datagrams, strict=True)),
+            ("injected_copies", self.copies),
+            *self.others.items(),
+        )
+        rows = tuple(array("q", table).tobytes() for table in tables)
+        report = Report(
+            epoch, rows, totals, tuple(sorted(silent)), tuple(self.payloads), tuple(self.captured), final
+        )
+        for table in (*tables, self.payloads, self.captured):
+            table.clear()
+        return report

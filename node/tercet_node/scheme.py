@@ -1,0 +1,116 @@
+"""The interface that every scheme implements. docs/adding-a-scheme.md walks through it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any, Protocol
+
+from tercet_node.outbox import Outbox
+from tercet_node.roles import Lane, Roles
+from tercet_node.wire import Indices
+
+Packet = tuple[Indices, bytes, tuple[int | None, ...]]
+"""Full indices, body, and for each of `Code.neighbours` the unit that is new to it: a number that rises
+along the link, 0 if the packet only acknowledges, None if the packet is not for that neighbour."""
+
+Repair = tuple[Indices, bytes, int]
+"""Full indices, body and unit of a packet that the neighbour can use whatever else it has missed."""
+
+Delivery = tuple[int, int, int, int, bytes]
+"""Stream, lane, the message's index on that lane, when it was decoded, and the message."""
+
+
+class Code(ABC):
+    """One node's part in one lane. It does no I/O and reads no clock.
+
+    The core seals and checks datagrams, unwraps indices, shares slots between lanes, and repairs what a
+    code has put in its outboxes.
+    """
+
+    widths: tuple[int, ...]
+    """The bits that travel of each header field; at most four fields."""
+    counters: int
+    """How many of the leading fields are counters that wrap."""
+    neighbours: tuple[int, ...]
+    outboxes: tuple[Outbox, ...]
+    inflows: tuple[tuple[int, int], ...]
+    """The (neighbour, flow) of each outbox that faces this node."""
+    decoded: list[tuple[int, bytes]]
+    """At a source: (origin, message), in order for each origin. The endpoint empties it."""
+    rests = 1
+    """After this many silent turns in a row, the code has nothing to send."""
+
+    @property
+    @abstractmethod
+    def backlog(self) -> int:
+        """How many of this source's own messages wait for their first transmission."""
+
+    @abstractmethod
+    def offer(self, message: bytes) -> None:
+        """Take this source's next message."""
+
+    @abstractmethod
+    def floors(self, neighbour: int) -> Indices:
+        """For each field, the least value that the neighbour's next packet can hold while D holds."""
+
+    @abstractmethod
+    def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
+        """Take an authentic packet and return its outcome: USED, OVERTAKEN or STALE."""
+
+    @abstractmethod
+    def turn(self, turn: int, slot: int) -> Packet | None:
+        """The one transmission of this turn, if there is anything to say."""
+
+    @abstractmethod
+    def repair(self, outbox: Outbox, rank: int, item: Any) -> Iterable[Repair]:
+        """The packets that replace an outbox's entry."""
+
+    @abstractmethod
+    def progress(self, neighbour: int, flow: int) -> int:
+        """The rank up to which this node acknowledges an inflow."""
+
+    @abstractmethod
+    def held(self, neighbour: int, flow: int) -> Iterable[int]:
+        """The ranks beyond `progress` that need no repair."""
+
+
+class Endpoint(Protocol):
+    """A node's codes, and the way between them and its streams."""
+
+    codes: dict[int, Code]
+
+    def offer(self, stream: int, message: bytes) -> bool:
+        """Take a stream's next message, or refuse it for now."""
+
+    def idle(self, stream: int, ended: bool) -> None:
+        """Note that the stream has no further message now; or ever, if it has ended."""
+
+    def collect(self, lane: int, now_ns: int) -> list[Delivery]:
+        """Empty a code's `decoded`, and return what can now be delivered in order."""
+
+
+class Scheme(ABC):
+    """What the controller needs to know of a scheme, and the maker of its codes."""
+
+    def refusal(self, roles: Roles) -> str | None:
+        """Why the scheme cannot run these roles, which hold every lane of the plan; None if it can."""
+        return "it has no generations, so --generation does not apply" if roles.generation else None
+
+    @abstractmethod
+    def stride(self, lane: Lane) -> int:
+        """How many turns the lane needs for one message from each of its sources."""
+
+    def phase(self, lane: Lane, source: int) -> int:
+        """The turn within the stride in which a source emits."""
+        return 0
+
+    @abstractmethod
+    def bound(self, lane: Lane) -> int | None:
+        """The promised worst latency in slots, before any wait for sharing; None if there is no promise."""
+
+    @abstractmethod
+    def header_bits(self, lane: Lane, roles: Roles) -> int:
+        """Everything in a data datagram that says what its body is, except the block label."""
+
+    @abstractmethod
+    def endpoint(self, roles: Roles, backlog: int) -> Endpoint:
+        """A node's state for one epoch. No code may queue more than `backlog` of a source's messages."""

@@ -1,0 +1,95 @@
+"""The line code (Theorem 1): every packet is W₁(p) + W_M(q).
+
+Each index is the next in order if the node holds that message, and else the last one again. A neighbour
+sent one of the two terms itself, so it subtracts that one and is left with the other.
+"""
+
+from collections.abc import Iterable
+
+from tercet_node.field import from_body, to_body, to_message, to_symbol
+from tercet_node.outbox import Outbox
+from tercet_node.outcomes import OVERTAKEN, STALE, USED
+from tercet_node.roles import Lane
+from tercet_node.scheme import Code, Packet, Repair
+from tercet_node.schemes.coded.passage import Passage
+from tercet_node.wire import Indices
+
+
+class Line(Code):
+    """Side 0 faces the first source, whose messages p counts; side 1 faces the last."""
+
+    def __init__(self, lane: Lane, node: int) -> None:
+        path = lane.paths[0]
+        place = path.index(node)
+        self._origins = lane.sources
+        self._window = lane.window
+        self._passages = Passage(lane.window), Passage(lane.window)
+        self._before = path[place - 1] if place else None
+        after = path[place + 1] if place + 1 < len(path) else None
+        self._facing = tuple(None if end is None else Outbox(lane, end) for end in (self._before, after))
+        self._own = self._passages[self._before is not None]
+        self._echo_owed = False
+        self.widths = (lane.index_bits, lane.index_bits)
+        self.counters = 2
+        self.outboxes = tuple(outbox for outbox in self._facing if outbox)
+        self.neighbours = tuple(outbox.neighbour for outbox in self.outboxes)
+        self.inflows = tuple((neighbour, 0) for neighbour in self.neighbours)
+        self.decoded = []
+
+    @property
+    def backlog(self) -> int:
+        return self._own.have - self._own.sent
+
+    def offer(self, message: bytes) -> None:
+        self._own.put(self._own.have + 1, to_symbol(message))
+
+    def floors(self, neighbour: int) -> Indices:
+        """A new index lies around the last one received; an echo lies at or below the last one sent."""
+        forward, backward = self._passages
+        window = self._window
+        if neighbour == self._before:
+            return forward.have - window // 2 + 1, backward.sent - window + 1
+        return forward.sent - window + 1, backward.have - window // 2 + 1
+
+    def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
+        side = 0 if neighbour == self._before else 1
+        index, echo = indices[side], indices[1 - side]
+        passage, outbox = self._passages[side], self._facing[side]
+        assert outbox
+        acknowledged = outbox.ack(echo)
+        if not passage.lacks(index):
+            return USED if acknowledged else OVERTAKEN
+        known = self._passages[1 - side].symbols.get(echo)
+        if known is None:
+            return STALE
+        passage.put(index, from_body(body) ^ known)
+        if self._facing[1 - side] is None:
+            while passage.sent < passage.have:
+                self.decoded.append((self._origins[side], to_message(passage.symbols[passage.advance()])))
+                self._echo_owed = True
+        return USED
+
+    def turn(self, turn: int, slot: int) -> Packet | None:
+        forward, backward = self._passages
+        before, after = self._facing
+        p = q = 0
+        if after and forward.sent < forward.have and after.has_room:
+            p = forward.advance()
+            after.sent(p, slot, forward.symbols[p])
+        if before and backward.sent < backward.have and before.has_room:
+            q = backward.advance()
+            before.sent(q, slot, backward.symbols[q])
+        if not (p or q or self._echo_owed):
+            return None
+        self._echo_owed = False
+        body = to_body(forward.symbols[forward.sent], backward.symbols[backward.sent])
+        return (forward.sent, backward.sent), body, (q, p) if before and after else (p or q,)
+
+    def repair(self, outbox: Outbox, rank: int, item: int) -> Iterable[Repair]:
+        return [((0, rank) if outbox.neighbour == self._before else (rank, 0), to_body(item), rank)]
+
+    def progress(self, neighbour: int, flow: int) -> int:
+        return self._passages[neighbour != self._before].sent
+
+    def held(self, neighbour: int, flow: int) -> Iterable[int]:
+        return self._passages[neighbour != self._before].held()

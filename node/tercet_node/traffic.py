@@ -1,0 +1,112 @@
+"""A stream at its source: when messages are due, and what is kept until it is confirmed."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from random import Random
+from zlib import crc32
+
+from tercet_node.records import Recorder
+from tercet_node.roles import Traffic
+from tercet_node.scheme import Endpoint
+from tercet_node.striping import stripe
+
+# Unconfirmed messages are kept for a re-plan. Beyond either limit the source holds back.
+MAX_KEPT_MESSAGES = 32_768
+MAX_KEPT_BYTES = 64 << 20
+# Datagrams from applications that may wait for the network. More are dropped and counted.
+MAX_ENTRANCE_MESSAGES = 1024
+
+
+def due_slots(traffic: Traffic) -> Iterator[int]:
+    """The slot in which each message is due.
+
+    A lighter load spreads out whole pairs of slots, which keeps every message's order and parity.
+    """
+    numerator, denominator = traffic.load
+    for slot, _ in stripe(traffic.stream.strands):
+        yield 2 * (slot // 2 * denominator // numerator) + slot % 2
+
+
+class Source:
+    def __init__(self, traffic: Traffic, seed: int, slot_ns: int | None, recorder: Recorder) -> None:
+        """Without `slot_ns` the source is free-running: a message is due when the network takes it."""
+        self._traffic = traffic
+        self._stream = traffic.stream.id
+        self._slot_ns = slot_ns
+        self._recorder = recorder
+        self._random = Random(f"{seed}/stream/{self._stream}")
+        self._due_slots = islice(due_slots(traffic), traffic.count)
+        self._next_due = next(self._due_slots, None)
+        self._waiting: deque[tuple[int, bytes]] = deque()
+        self._kept: deque[bytes] = deque()
+        self._unoffered: deque[bytes] = deque()
+        self._kept_bytes = 0
+        self._forgotten = 0
+        self._confirmed = 0
+
+    def feed(self, messages: Iterable[bytes]) -> None:
+        """Take more of a file. The controller feeds only a fixed amount beyond what is confirmed."""
+        self._waiting.extend((0, message) for message in messages)
+
+    def enter(self, message: bytes, now_ns: int) -> bool:
+        if len(self._waiting) >= MAX_ENTRANCE_MESSAGES:
+            return False
+        self._waiting.append((now_ns, message))
+        self._record(now_ns, message)
+        return True
+
+    def confirm(self, count: int) -> None:
+        # A message that is not yet offered stays even so: it has a place to fill in this epoch's stripe.
+        self._confirmed = count
+        while self._forgotten < count and self._kept:
+            self._kept_bytes -= len(self._kept.popleft())
+            self._forgotten += 1
+
+    def close(self) -> None:
+        self._next_due = None
+
+    def rewind(self, first: int) -> None:
+        """Start a new epoch: offer everything again from message `first`."""
+        self._kept += self._unoffered
+        self.confirm(first)
+        self._kept, self._unoffered = deque(), self._kept
+
+    def emit(self, endpoint: Endpoint, now_ns: int) -> bool:
+        """Offer all that is due. Return False if some of it was held back."""
+        while True:
+            if not self._unoffered:
+                if not self._has_due(now_ns):
+                    endpoint.idle(self._stream, self._traffic.origin != "ports" and self._next_due is None)
+                    return True
+                if not self._take(now_ns):
+                    return False
+            if not endpoint.offer(self._stream, self._unoffered[0]):
+                return False
+            self._kept.append(self._unoffered.popleft())
+
+    def _has_due(self, now_ns: int) -> bool:
+        if self._traffic.origin == "ports":
+            return bool(self._waiting) and self._waiting[0][0] <= now_ns
+        return self._next_due is not None and self._next_due * (self._slot_ns or 0) <= now_ns
+
+    def _take(self, now_ns: int) -> bool:
+        if len(self._kept) >= MAX_KEPT_MESSAGES or self._kept_bytes >= MAX_KEPT_BYTES:
+            self.confirm(self._confirmed)
+            return False
+        if self._traffic.origin == "generated":
+            least, most = self._traffic.sizes
+            message = self._random.randbytes(most if least == most else self._random.randint(least, most))
+        elif self._waiting:
+            message = self._waiting.popleft()[1]
+        else:
+            return False
+        if self._next_due is not None:
+            self._record(self._next_due * self._slot_ns if self._slot_ns else now_ns, message)
+            self._next_due = next(self._due_slots, None)
+        self._unoffered.append(message)
+        self._kept_bytes += len(message)
+        return True
+
+    def _record(self, due_ns: int, message: bytes) -> None:
+        self._recorder.sent += self._stream, due_ns, crc32(message), len(message)

@@ -1,0 +1,127 @@
+"""The datagram: a bit-packed header, the coded body and a trailer. docs/wire-format.md has the layout."""
+
+import struct
+from collections.abc import Iterator
+from hashlib import blake2b
+from hmac import compare_digest
+from itertools import product
+from typing import Final
+from zlib import crc32
+
+Indices = tuple[int, ...]
+
+DATA: Final = 0
+REPAIR: Final = 1
+STATUS: Final = 2
+KINDS: Final = ("data", "repair", "status")
+
+CHECK_BYTES: Final = 5
+TRAILER_BYTES: Final = CHECK_BYTES + 2
+CRC_BITS: Final = 14
+CRC_MASK: Final = (1 << CRC_BITS) - 1
+LABEL_BITS: Final = 16  # the most that a block label can take
+MAX_FIELDS: Final = 4  # p, q, u and k
+MAX_DATAGRAM_BYTES: Final = 65_507  # UDP over IPv4
+
+# Repair and status datagrams are rare, so they spell out the label, the sender's slot and whole indices.
+LONG_HEADER: Final = struct.Struct(f">HQ{MAX_FIELDS}Q")
+PADDING: Final = (0,) * MAX_FIELDS
+
+
+def overhead_bytes(header_bits: int) -> int:
+    """What a data datagram holds beyond its longest message: header, length marker and trailer."""
+    return (header_bits + 7) // 8 + 1 + TRAILER_BYTES
+
+
+MAX_OVERHEAD_BYTES: Final = overhead_bytes(8 * LONG_HEADER.size)
+
+
+def tag(datagram: bytes) -> int:
+    """The trailer as a number. It tells datagrams apart, so records of sending and arrival join on it."""
+    return int.from_bytes(datagram[-TRAILER_BYTES:])
+
+
+def kind_if_intact(datagram: bytes, crc_seed: int) -> int | None:
+    """The datagram's kind, or None if it is damaged or from another run. This does not authenticate."""
+    if len(datagram) < TRAILER_BYTES:
+        return None
+    tail = datagram[-2] << 8 | datagram[-1]
+    kind = tail >> CRC_BITS
+    if kind > STATUS or crc32(datagram[:-2], crc_seed + kind) & CRC_MASK != tail & CRC_MASK:
+        return None
+    return kind
+
+
+def crc_seed(key: bytes) -> int:
+    return int.from_bytes(blake2b(b"crc", key=key, digest_size=3).digest())
+
+
+class Format:
+    """Writes and reads what one node sends on one lane in one epoch."""
+
+    def __init__(
+        self, key: bytes, epoch: int, lane: int, sender: int, label: tuple[int, int], widths: tuple[int, ...]
+    ) -> None:
+        """`label` is the block field's value and width; `widths` are those of the code's fields."""
+        value, label_bits = label
+        self._header_bytes = (label_bits + sum(widths) + 7) // 8
+        shift = 8 * self._header_bytes - label_bits
+        self._label = value << shift
+        self._long_label = value << (LABEL_BITS - label_bits)
+        self._fields: list[tuple[int, int]] = []
+        for width in widths:
+            shift -= width
+            self._fields.append((shift, (1 << width) - 1))
+        self._pack_indices = struct.Struct(f">{len(widths)}qB").pack
+        self._keyed = blake2b(struct.pack(">III", epoch, lane, sender), key=key, digest_size=CHECK_BYTES)
+        self._crc_seed = crc_seed(key)
+
+    def write(self, indices: Indices, body: bytes) -> bytes:
+        bits = self._label
+        for index, (shift, mask) in zip(indices, self._fields):  # noqa: B905 - strict costs a fifth here
+            bits |= (index & mask) << shift
+        front = bits.to_bytes(self._header_bytes) + body
+        return self._seal(DATA, front, self._pack_indices(*indices, DATA))
+
+    def write_long(self, kind: int, slot: int, values: Indices, body: bytes) -> bytes:
+        header = LONG_HEADER.pack(self._long_label, slot, *(values + PADDING)[:MAX_FIELDS])
+        return self._seal(kind, header + body, bytes([kind]))
+
+    def _seal(self, kind: int, front: bytes, implied: bytes) -> bytes:
+        check = self._keyed.copy()
+        check.update(front + implied)
+        front += check.digest()
+        return front + (kind << CRC_BITS | crc32(front, self._crc_seed + kind) & CRC_MASK).to_bytes(2)
+
+    def unwrap(self, datagram: bytes, floors: Indices) -> Indices:
+        """The least indices, none below its floor, that end in the header's bits."""
+        bits = int.from_bytes(datagram[: self._header_bytes])
+        pairs = zip(floors, self._fields)  # noqa: B905
+        return tuple([floor + ((bits >> shift) - floor & mask) for floor, (shift, mask) in pairs])
+
+    def other_laps(self, indices: Indices, counters: int) -> Iterator[Indices]:
+        """What the indices may be when D was broken: the first `counters` fields, a window up or down."""
+        choices = [
+            (index, index + mask + 1, index - mask - 1) if position < counters else (index,)
+            for position, (index, (_, mask)) in enumerate(zip(indices, self._fields, strict=True))
+        ]
+        laps = product(*choices)
+        next(laps)
+        return laps
+
+    def read(self, datagram: bytes, indices: Indices) -> bytes | None:
+        """The body of a data datagram, if it was sent with exactly these full indices."""
+        front = datagram[:-TRAILER_BYTES]
+        check = self._keyed.copy()
+        check.update(front + self._pack_indices(*indices, DATA))
+        if compare_digest(check.digest(), datagram[-TRAILER_BYTES:-2]):
+            return front[self._header_bytes :]
+        return None
+
+    def read_long(self, kind: int, datagram: bytes) -> tuple[Indices, bytes] | None:
+        front = datagram[:-TRAILER_BYTES]
+        if len(front) < LONG_HEADER.size or not compare_digest(
+            self._seal(kind, front, bytes([kind])), datagram
+        ):
+            return None
+        return LONG_HEADER.unpack_from(front)[2:], front[LONG_HEADER.size :]
