@@ -1,6 +1,6 @@
 """Blocks for the rates that a user names, or the reason why there are none."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from math import ceil, lcm
 
@@ -80,8 +80,12 @@ def _crossing(loads: Sequence[Fraction], source: int) -> Fraction:
     return sum((load for pair, load in zip(PAIRS, loads[1:], strict=True) if source in pair), loads[0])
 
 
+def _shortest_frame(loads: Iterable[Fraction]) -> int:
+    return lcm(*(load.denominator for load in loads))
+
+
 def _check_frame(loads: Sequence[Fraction]) -> None:
-    frame = lcm(*(load.denominator for load in loads))
+    frame = _shortest_frame(loads)
     if frame > MAX_FRAME_SLOTS:
         raise InputError(
             f"these rates need a frame of {frame} slots and the longest is {MAX_FRAME_SLOTS}: "
@@ -110,6 +114,8 @@ def _refusal(network: Network, reason: str, multiple: Fraction, loads: Sequence[
         fitting.append(f"rate {multiple * loads[1]}")
     elif any(loads[1:]):
         fitting.append("unicast rates " + ",".join(str(multiple * load) for load in loads[1:]))
+    if _shortest_frame(multiple * load for load in loads) > MAX_FRAME_SLOTS:
+        fitting[-1] += ", once rounded down to simpler fractions"
     return InputError(
         f"these rates do not fit: {reason}. "
         f"The largest multiple of the request that fits is {multiple} ({' and '.join(fitting)})"
