@@ -2,7 +2,7 @@
 
 import dataclasses
 import hmac
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 import msgpack
 import trio
@@ -66,12 +66,12 @@ class Frames:
         body = self.buffer[_PREFIX_BYTES:end]
         del self.buffer[:end]
         try:
-            message: Message = msgpack.unpackb(body, use_list=False, object_hook=_rebuild)
+            message = msgpack.unpackb(body, use_list=False, object_hook=_rebuild)
         except (ValueError, KeyError, TypeError, msgpack.UnpackException) as error:
             raise ProtocolError(f"a frame is malformed: {error!r}") from None
         if not isinstance(message, _MESSAGES):
             raise ProtocolError("a frame holds no message")
-        return message
+        return cast(Message, message)
 
 
 class Channel:

@@ -16,7 +16,7 @@ from tercet_node.roles import Roles, Setup
 from tercet_node.traffic import Source
 from tercet_node.wire import MAX_FIELDS, PADDING, tag
 
-# Messages that a source may queue on one lane: enough that a short fault on one block leaves the others alone.
+# Messages that a source may queue on one lane: so many that a short fault leaves the other blocks alone.
 LANE_BACKLOG = 256
 # Free-running sources always fill their queue, so a long one would only add to every latency.
 FREE_LANE_BACKLOG = 32
@@ -125,7 +125,9 @@ class Node:
             return []
         out: list[Transmission] = []
         while True:
-            emptied = all([source.emit(core.endpoint, now_ns) for source in self.sources.values()])
+            emptied = True
+            for source in self.sources.values():
+                emptied &= source.emit(core.endpoint, now_ns)
             more = core.run_free(slot)
             out += more
             if emptied or not more:

@@ -78,6 +78,8 @@ class Recorder:
         report = Report(
             epoch, rows, totals, tuple(sorted(silent)), tuple(self.payloads), tuple(self.captured), final
         )
-        for table in (*tables, self.payloads, self.captured):
+        for table in tables:
             table.clear()
+        self.payloads.clear()
+        self.captured.clear()
         return report

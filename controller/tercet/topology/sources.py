@@ -29,7 +29,7 @@ def choose_sources(topology: Topology, names: Sequence[str] = ()) -> tuple[str, 
             f"{len(names)} sources are named, but the paper's blocks (line, ring and line-star) "
             "stop at three: name two or three"
         )
-    sources = tuple(name if name in near else _by_label(topology, name) for name in names)
+    sources = tuple(find_node(topology, name, "source") for name in names)
     for index, source in enumerate(sources):
         if source in sources[:index]:
             raise InputError(f"source {_described(topology, source)} is repeated: the sources must differ")
@@ -55,7 +55,11 @@ def _described(topology: Topology, node: str) -> str:
     return quoted(node) if label == node else f"{quoted(node)} ({' '.join(label.split())})"
 
 
-def _by_label(topology: Topology, name: str) -> str:
+def find_node(topology: Topology, name: str, role: str) -> str:
+    """The id of the node with this id, or else this label. Errors call it a `role`."""
+    if name in topology.nodes:
+        return name
+
     # An accent can be stored as one character or two; the user cannot see which, nor the kind of blank.
     def plain(text: str) -> str:
         return " ".join(unicodedata.normalize("NFC", text).split())
@@ -65,10 +69,10 @@ def _by_label(topology: Topology, name: str) -> str:
         node for node, label in topology.labels.items() if plain(label) == wanted
     ]
     if len(matches) > 1:
-        raise InputError(f"source {quoted(name)} is ambiguous: name one of the ids {listed(matches, 20)}")
+        raise InputError(f"{role} {quoted(name)} is ambiguous: name one of the ids {listed(matches, 20)}")
     if not matches:
         raise InputError(
-            f"unknown source {quoted(name)}: no node has that id or label{_hint(topology, name)}"
+            f"unknown {role} {quoted(name)}: no node has that id or label{_hint(topology, name)}"
         )
     return matches[0]
 

@@ -48,7 +48,7 @@ def stamp_arrivals(sock: socket.socket) -> None:
 
 def drain_stamped(sock: socket.socket) -> list[tuple[int, Address, bytes]]:
     """(monotonic time of arrival, sender, datagram); where the kernel gives no stamp, the time of reading."""
-    batch = []
+    batch: list[tuple[int, Address, bytes]] = []
     to_monotonic = time.monotonic_ns() - time.time_ns()
     while len(batch) < MAX_BATCH:
         try:

@@ -1,0 +1,1 @@
+"""One module for each subcommand. Each names its click command `command`."""

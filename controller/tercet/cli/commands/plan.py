@@ -1,0 +1,28 @@
+from tercet.cli.flags import experiment_command
+from tercet.settings.options import Settings
+
+_EXAMPLES = """
+    tercet plan demo
+    tercet plan mesh.graphml --sources Paris,Berlin,Rome --draw plan.svg
+    tercet plan star --unicast-rates 1/4,1/4,1/2 --json
+"""
+
+
+@experiment_command("plan", _EXAMPLES)
+def command(settings: Settings) -> int:
+    """Show the cuts, the rates and the decomposition into blocks."""
+    from tercet.cli.terminal import say, say_json, tell
+    from tercet.experiment import delay_bound, plan_for
+    from tercet.planning.describe import describe_plan
+
+    _, plan, notes = plan_for(settings)
+    for note in notes:
+        tell(f"note: {note}")
+    max_delay, bound = delay_bound(settings, plan)
+    if settings.json:
+        say_json(plan.to_json() | {"scheme": settings.scheme, "max_delay": max_delay, "bound_slots": bound})
+    else:
+        say(describe_plan(plan))
+        if bound is not None:
+            say(f"\nWith D = {max_delay}, {settings.scheme} delivers within {bound} slots.")
+    return 0

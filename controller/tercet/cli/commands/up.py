@@ -1,0 +1,17 @@
+from tercet.cli.flags import experiment_command
+from tercet.settings.options import Settings
+
+_EXAMPLES = """
+    tercet up line:5 --forward 1 7000 5 127.0.0.1:2112
+    tercet up demo --attach 1 7001 127.0.0.1:8001 --attach 2 7002 127.0.0.1:8002
+    tercet up line:5 --slot 0 -D 32 --forward 1 0 5 127.0.0.1:53 --json
+"""
+
+
+@experiment_command("up", _EXAMPLES)
+def command(settings: Settings) -> int:
+    """Keep a network up and carry applications' UDP datagrams."""
+    from tercet.cli.running import carry_out
+    from tercet.experiment import prepare
+
+    return carry_out(prepare(settings, open_ended=True))

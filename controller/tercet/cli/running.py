@@ -1,0 +1,125 @@
+"""What `run` and `up` share: showing a run as it goes, storing it, and giving its verdict."""
+
+import sys
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from tercet.cli import INTERRUPTED
+from tercet.cli.terminal import Meter, coloured, printable, say, say_json, say_rows, tell
+from tercet.control.ledger import Event
+from tercet.control.progress import Observer, Progress
+from tercet.experiment import Experiment
+from tercet.results.folder import Folder
+from tercet.results.store import store
+from tercet.results.wording import counted, host_advice, summary_rows, verdict_sentence
+from tercet.runner import execute
+from tercet_node.roles import ATTACH_ROUTE, Address
+
+_COLOURS = {"held": "green", "assumption-broken": "yellow", "violated": "red"}
+
+
+class Display(Observer):
+    wants_progress = True
+
+    def __init__(self, experiment: Experiment, meter: Meter) -> None:
+        self._experiment = experiment
+        self._meter = meter
+        self._shown: Progress | None = None
+
+    def stage(self, text: str) -> None:
+        self._meter.line(text)
+
+    def note(self, text: str) -> None:
+        self._meter.line(f"note: {text}")
+
+    def event(self, event: Event) -> None:
+        self._meter.line(f"slot {event.slot}: {event.text}")
+
+    def ready(self, pids: Mapping[str, int], doors: Sequence[tuple[str, int, Address]]) -> None:
+        settings = self._experiment.settings
+        if not self._experiment.open_ended:
+            return
+        entrances = [
+            {
+                "kind": "attach" if route == ATTACH_ROUTE else "forward",
+                "source": source,
+                "host": host,
+                "port": port,
+            }
+            for source, route, (host, port) in sorted(doors, key=lambda door: (door[1], door[0]))
+        ]
+        for entrance in entrances:
+            self._meter.line("{kind} at source {source}: listening on {host}:{port}".format_map(entrance))
+        self._meter.line(f"ready for datagrams of up to {settings.size} bytes; Ctrl-C prints the summary")
+        if settings.json:
+            say_json(
+                {
+                    "ready": True,
+                    "format": 1,
+                    "entrances": entrances,
+                    "size": settings.size,
+                    "pids": dict(pids),
+                }
+            )
+
+    def progress(self, progress: Progress) -> None:
+        experiment = self._experiment
+        if progress == self._shown and not sys.stderr.isatty():
+            return
+        self._shown = progress
+        if experiment.free_running:
+            worst = f"{progress.worst_latency_ns / 1e6:.2f} ms"
+        else:
+            worst = f"{progress.worst_latency_ns / experiment.slot_ns:.1f} slots"
+        bound = "" if progress.bound_slots is None else f" (bound {progress.bound_slots})"
+        text = f"delivered {progress.delivered:,} of {progress.expected:,}, worst latency {worst}{bound}"
+        self._meter.update(text, progress.delivered, None if experiment.open_ended else progress.expected)
+
+
+def exit_status(summary: Mapping[str, Any], strict: bool) -> int:
+    if summary["interrupted"]:
+        return INTERRUPTED
+    return int(summary["verdict"] == "violated" or (strict and summary["verdict"] != "held"))
+
+
+def carry_out(experiment: Experiment) -> int:
+    settings = experiment.settings
+    with Folder.claim(settings.out, experiment.topology.name or "run") as folder:
+        with Meter() as meter:
+            display = Display(experiment, meter)
+            for note in experiment.notes:
+                display.note(note)
+            display.stage(_headline(experiment))
+            outcome = execute(experiment, folder, display)
+        # The summary is printed first, so that a full disk cannot lose it.
+        _show(outcome.summary, settings.json)
+        store(outcome, folder)
+    tell(f"results are in {folder.path}")
+    return exit_status(outcome.summary, settings.strict)
+
+
+def _headline(experiment: Experiment) -> str:
+    plan = experiment.plan
+    blocks = ", ".join(
+        counted(count, kind) for kind, count in Counter(block.kind for block in plan.blocks).items()
+    )
+    return (
+        f"planned {blocks} between {', '.join(plan.sources)}: h = {plan.h}, longest path {plan.longest_path}"
+    )
+
+
+def _show(summary: Mapping[str, Any], as_json: bool) -> None:
+    if as_json:
+        say_json(summary)
+        if summary["verdict"] == "violated":
+            tell(f"tercet: {summary['error'] or verdict_sentence(summary)}")
+    else:
+        say()
+        say_rows(summary_rows(summary))
+        verdict = coloured(summary["verdict"], _COLOURS[summary["verdict"]])
+        print(f"{'Verdict':<21}{verdict}: {printable(verdict_sentence(summary))}\n", flush=True)
+        if summary["error"]:
+            tell(f"tercet: {summary['error']}")
+    if advice := host_advice(summary):
+        tell(advice)

@@ -1,0 +1,94 @@
+"""Writing for a person: results on standard output, progress on standard error."""
+
+import json
+import os
+import re
+import sys
+import time
+from collections.abc import Iterable
+from types import TracebackType
+from typing import Any, Self
+
+import click
+
+# When standard error is piped, progress is a plain line this often.
+PLAIN_SECONDS = 2.0
+
+
+def printable(text: str) -> str:
+    """Names come from users' files, and must not be able to steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: f"\\x{ord(found[0]):02x}", text)
+
+
+def coloured(text: str, colour: str) -> str:
+    wanted = sys.stdout.isatty() and not os.environ.get("NO_COLOR")
+    return click.style(text, fg=colour, bold=True) if wanted else text
+
+
+def say(text: str = "") -> None:
+    print(printable(text), flush=True)
+
+
+def tell(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def say_json(document: Any) -> None:
+    """One line, so that a script can read each document as it comes."""
+    print(json.dumps(document), flush=True)
+
+
+def say_rows(rows: Iterable[tuple[str, str]]) -> None:
+    for label, value in rows:
+        say(f"{label:<21}{value}")
+
+
+class Meter:
+    """A progress bar on a terminal, and plain lines anywhere else."""
+
+    def __init__(self) -> None:
+        self._next_line = time.monotonic() + PLAIN_SECONDS
+        self._bar = None
+        if sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
+            from rich.console import Console
+            from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+            columns = BarColumn(20), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+            self._bar = Progress(
+                *columns,
+                console=Console(stderr=True),
+                transient=True,
+                auto_refresh=False,
+                redirect_stdout=False,
+            )
+            self._task = self._bar.add_task("", total=None)
+            self._next_line = 0.0
+
+    def __enter__(self) -> Self:
+        if self._bar:
+            self._bar.start()
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def line(self, text: str) -> None:
+        """Print something that stays."""
+        if self._bar:
+            self._bar.console.print(
+                printable(text), markup=False, highlight=False, emoji=False, soft_wrap=True
+            )
+        else:
+            tell(text)
+
+    def update(self, text: str, done: float, total: float | None) -> None:
+        if (now := time.monotonic()) < self._next_line:
+            return
+        self._next_line = now + (0.1 if self._bar else PLAIN_SECONDS)
+        if self._bar:
+            self._bar.update(
+                self._task, description=printable(text), completed=done, total=total, refresh=True
+            )
+        else:
+            tell(text)

@@ -1,0 +1,96 @@
+"""What is injected on each link: delay models, traces, loss and faults, checked against the topology."""
+
+from dataclasses import replace
+from functools import cache
+
+from tercet.errors import InputError
+from tercet.settings import specs
+from tercet.settings.options import Settings
+from tercet.settings.values import MAX_DELAY_SLOTS
+from tercet.topology import Topology
+from tercet.topology.sources import find_node
+from tercet.traces import read_trace
+from tercet_node.roles import Address, Link, Window
+
+DEFAULT_MAX_DELAY = 4
+_NEVER = 2**62
+
+
+def with_node_ids(settings: Settings, topology: Topology) -> Settings:
+    """The settings with each node that faults and link settings name given by its id."""
+    links = {frozenset(link) for link in topology.links} if settings.fault or settings.link else set()
+
+    def ends(sender: str | None, receiver: str | None, spec: object) -> tuple[str, str]:
+        found = find_node(topology, str(sender), "node"), find_node(topology, str(receiver), "node")
+        if frozenset(found) not in links:
+            raise InputError(f"{spec}: the topology has no link between {found[0]} and {found[1]}")
+        return found
+
+    faults = []
+    for fault in settings.fault:
+        if fault.node is None:
+            sender, receiver = ends(fault.sender, fault.receiver, fault)
+            faults.append(replace(fault, sender=sender, receiver=receiver))
+        else:
+            faults.append(replace(fault, node=find_node(topology, fault.node, "node")))
+    own = {}
+    for link in settings.link:
+        sender, receiver = ends(link.sender, link.receiver, link)
+        if (sender, receiver) in own:
+            raise InputError(
+                f"the link from {sender} to {receiver} is set twice: put its settings in one --link"
+            )
+        own[sender, receiver] = replace(link, sender=sender, receiver=receiver)
+    offsets = tuple(
+        entry._replace(node=find_node(topology, entry.node, "node")) for entry in settings.clock_offset
+    )
+    return replace(settings, fault=tuple(faults), link=tuple(own.values()), clock_offset=offsets)
+
+
+class Conditions:
+    def __init__(self, settings: Settings, slot_ns: int) -> None:
+        self._settings = settings
+        self._slot_ns = slot_ns
+        self._own = {(link.sender, link.receiver): link for link in settings.link}
+        self._pattern = cache(self._read_pattern)
+        self.notes: list[str] = []
+        models = [settings.delay, *(link.delay for link in settings.link)]
+        needed = max((max(self._pattern(model), default=0) for model in models if model), default=0)
+        if settings.max_delay is None and needed > MAX_DELAY_SLOTS:
+            raise InputError(
+                f"these delays need D = {needed}, above the limit of {MAX_DELAY_SLOTS}: lengthen --slot"
+            )
+        usual = 1 if settings.scheme == "sync" else DEFAULT_MAX_DELAY
+        everywhere = bool(self._pattern(settings.delay or ""))
+        self.max_delay = settings.max_delay or (needed if everywhere else max(needed, usual))
+        self.longest_delay = max(needed, self.max_delay, *(link.max_delay or 0 for link in settings.link))
+        if needed > self.max_delay:
+            self.notes.append(f"the delays reach {needed} slots, so they will overrun D = {self.max_delay}")
+
+    def _read_pattern(self, model: str) -> tuple[int, ...]:
+        kind, _, detail = model.partition(":")
+        if kind == "trace":
+            trace = read_trace(detail)
+            self.notes.append(trace.describe(self._slot_ns))
+            return tuple(trace.slots(self._slot_ns))
+        return specs.pattern(detail) if kind == "pattern" else ()
+
+    def link(self, sender: str, receiver: str, neighbour: int, address: Address) -> Link:
+        settings = self._settings
+        own = self._own.get((sender, receiver)) or specs.LinkSetting(sender, receiver)
+        model = own.delay or settings.delay or "uniform"
+        return Link(
+            neighbour,
+            address,
+            model.partition(":")[0],
+            own.max_delay or self.max_delay,
+            self._pattern(model),
+            settings.loss if own.loss is None else own.loss,
+            settings.duplicate if own.duplicate is None else own.duplicate,
+            settings.corrupt if own.corrupt is None else own.corrupt,
+            tuple(
+                Window(fault.at, fault.end or _NEVER, fault.delay or 0)
+                for fault in settings.fault
+                if (fault.sender, fault.receiver) == (sender, receiver)
+            ),
+        )

@@ -1,0 +1,1 @@
+"""Carries out a run: supervision and re-planning, in virtual or in real time."""

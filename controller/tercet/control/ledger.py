@@ -1,0 +1,77 @@
+"""Everything that the nodes reported during a run, as it came."""
+
+from array import array
+from collections import Counter
+from dataclasses import dataclass, field
+
+from tercet.epoch import Epoch
+from tercet_node.records import COLUMNS, Report
+from tercet_node.roles import Address
+
+# A network that stays up would fill any memory. Past this size only the totals are kept up.
+MAX_OPEN_ENDED_BYTES = 512 << 20
+MAX_CAPTURE_BYTES = 1 << 30
+
+
+@dataclass(frozen=True)
+class Event:
+    slot: int
+    kind: str
+    """fault, healed, died, rejoined, silent, replanned or interrupted."""
+    text: str
+
+
+@dataclass
+class Ledger:
+    epochs: list[Epoch]
+    limit_bytes: int | None = None
+    tables: dict[str, dict[int, "array[int]"]] = field(default_factory=lambda: {name: {} for name in COLUMNS})
+    """For each table of `records.COLUMNS`, each node's rows."""
+    captured: list[tuple[int, Address, Address, int, int, bytes]] = field(default_factory=list)
+    """Arrival, both addresses, both nodes, and the datagram."""
+    events: list[Event] = field(default_factory=list)
+    addresses: dict[int, Address] = field(default_factory=dict)
+    clocks: dict[int, tuple[int, int]] = field(default_factory=dict)
+    """Each node's estimated clock offset, and how far that may be wrong, in nanoseconds."""
+    expected: list[int] = field(default_factory=list)
+    """For each stream, how many messages should arrive."""
+    delivered: Counter[tuple[int, int]] = field(default_factory=Counter)
+    """For each stream and destination, how many did."""
+    end_slot: int = 0
+    failure: str | None = None
+    interrupted: bool = False
+    truncated: bool = False
+    capture_truncated: bool = False
+    _bytes: int = 0
+    _capture_bytes: int = 0
+    _latest: dict[int, tuple[tuple[str, int], ...]] = field(default_factory=dict)
+    _retired: dict[int, Counter[str]] = field(default_factory=dict)
+
+    def add(self, node: int, report: Report) -> None:
+        self._latest[node] = report.totals
+        if self.truncated:
+            return
+        for table, rows in zip(self.tables.values(), report.tables, strict=True):
+            if rows:
+                table.setdefault(node, array("q")).frombytes(rows)
+                self._bytes += len(rows)
+        self.truncated = self.limit_bytes is not None and self._bytes > self.limit_bytes
+        for arrived_ns, sender, datagram in report.captured:
+            self._capture_bytes += len(datagram)
+            self.capture_truncated = self._capture_bytes > MAX_CAPTURE_BYTES
+            if not self.capture_truncated:
+                self.captured.append(
+                    (arrived_ns, self.addresses[sender], self.addresses[node], sender, node, datagram)
+                )
+
+    def retire(self, node: int) -> None:
+        """A node that starts again counts from zero, so keep what it had counted."""
+        self._retired[node] = self.totals([node])
+        self._latest.pop(node, None)
+
+    def totals(self, nodes: "list[int] | range") -> Counter[str]:
+        totals: Counter[str] = Counter()
+        for node in nodes:
+            totals.update(dict(self._latest.get(node, ())))
+            totals.update(self._retired.get(node, {}))
+        return totals

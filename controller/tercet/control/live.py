@@ -1,0 +1,299 @@
+"""Runs real nodes: registration, roles, the start barrier, faults, the drain and collection."""
+
+import secrets
+import signal
+import threading
+import time
+from collections.abc import Callable
+
+import trio
+
+from tercet.control.ledger import Ledger
+from tercet.control.peer import PINGS, Peer, greet
+from tercet.control.progress import Observer
+from tercet.control.supervisor import Supervisor
+from tercet.control.transfers import Transfers
+from tercet.errors import InputError, RunError
+from tercet.experiment import Experiment
+from tercet.launchers.interface import Launcher, Site
+from tercet.settings.values import duration_ns
+from tercet_node.control import Closed, ProtocolError
+from tercet_node.messages import Failed, Message, Pong, Ready, Start, Stop
+from tercet_node.records import Report
+from tercet_node.roles import Address
+
+REVIEW_SECONDS = 0.05
+# Slot 0 begins this long after the barrier, plus a little for each node that must be told.
+START_LEAD_NS = 100_000_000
+START_LEAD_PER_NODE_NS = 1_000_000
+# How long nodes get to answer at the start, and to hand in their last records.
+ANSWER_SECONDS = 30
+# After Ctrl-C, how long messages in flight get to arrive.
+INTERRUPT_SECONDS = 10
+# A closed connection says that a node has died; the launcher may say how, if it is quick.
+REASON_SECONDS = 0.05
+# Connections that have not yet proved the token. More are closed at once.
+MAX_UNPROVEN = 512
+
+
+class Live:
+    def __init__(
+        self, experiment: Experiment, launcher: Launcher, transfers: Transfers, observer: Observer
+    ) -> None:
+        self._experiment = experiment
+        self._launcher = launcher
+        self._observer = observer
+        self._supervisor = Supervisor(experiment, transfers, observer)
+        self._ledger = self._supervisor.ledger
+        self._token = launcher.token or secrets.token_urlsafe(32)
+        self._offsets = {name: duration_ns(offset) for name, offset in experiment.settings.clock_offset}
+        self._peers: dict[int, Peer] = {}
+        self._reasons: dict[int, str] = {}
+        self._doors: list[tuple[str, int, Address]] = []
+        self._paused: set[int] = set()
+        self._unproven = 0
+        self._origin_ns: int | None = None
+        self._changed = trio.Event()
+        self._whole = trio.CancelScope()
+        self._drain = trio.CancelScope()
+
+    async def run(self) -> Ledger:
+        """Raises KeyboardInterrupt if a signal comes before the traffic starts, or comes twice."""
+        try:
+            async with trio.open_nursery() as nursery:
+                if threading.current_thread() is threading.main_thread():
+                    await nursery.start(self._watch_signals)
+                site = Site(self._experiment.names, self._token, self._accept, self._ended, self._observer)
+                with self._whole:
+                    async with self._launcher.running(site):
+                        await self._start()
+                        with self._drain:
+                            await self._supervise()
+                        await self._collect()
+                nursery.cancel_scope.cancel()
+        except BaseExceptionGroup as group:
+            known = group.subgroup((InputError, RunError))
+            while isinstance(known, BaseExceptionGroup):
+                known = known.exceptions[0]  # type: ignore[assignment]
+            if known is None:
+                raise
+            if self._origin_ns is None:
+                raise known from None
+            self._supervisor.fail(str(known))
+        if self._whole.cancel_called:
+            raise KeyboardInterrupt
+        return self._ledger
+
+    async def _watch_signals(self, task_status: trio.TaskStatus[None]) -> None:
+        with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals:
+            task_status.started()
+            async for _ in signals:
+                if self._origin_ns is None or self._ledger.interrupted:
+                    self._whole.cancel()
+                else:
+                    self._supervisor.interrupt()
+                    self._drain.deadline = trio.current_time() + INTERRUPT_SECONDS
+
+    def _notify(self) -> None:
+        self._changed.set()
+        self._changed = trio.Event()
+
+    async def _until(self, lacking: Callable[[], list[int]], seconds: float, what: str) -> None:
+        with trio.move_on_after(seconds):
+            while lacking():
+                await self._changed.wait()
+            return
+        names = [self._experiment.names[node] for node in lacking()]
+        more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+        raise RunError(f"node {', '.join(names[:5])}{more} did not {what} within {seconds:.0f} seconds")
+
+    def _refusal(self, name: str) -> str | None:
+        node = self._experiment.numbers.get(name)
+        if node is None:
+            return f"this run has no node {name!r}"
+        if node in self._peers:
+            return f"node {name!r} has registered already"
+        return "the run is over" if self._supervisor.finished else None
+
+    async def _accept(self, stream: trio.abc.Stream, host: str) -> None:
+        async with stream:
+            if self._unproven >= MAX_UNPROVEN + len(self._experiment.names):
+                return
+            self._unproven += 1
+            try:
+                peer = await greet(stream, self._token, self._refusal, self._offsets)
+            finally:
+                self._unproven -= 1
+            if peer is None or self._refusal(peer.hello.name):
+                return
+            node = self._experiment.numbers[peer.hello.name]
+            self._peers[node] = peer
+            self._reasons.pop(node, None)
+            self._ledger.addresses[node] = host, peer.hello.port
+            self._notify()
+            async with trio.open_nursery() as nursery:
+                nursery.start_soon(peer.send_orders)
+                if self._origin_ns is not None:
+                    nursery.start_soon(self._readmit, node, peer, self._origin_ns)
+                reason = await self._listen(node, peer)
+                nursery.cancel_scope.cancel()
+        if not peer.stopped:
+            with trio.move_on_after(REASON_SECONDS):
+                while node not in self._reasons:
+                    await self._changed.wait()
+        del self._peers[node]
+        self._paused.discard(node)
+        self._notify()
+        if not peer.stopped:
+            self._lose(node, self._reasons.get(node, reason))
+
+    async def _listen(self, node: int, peer: Peer) -> str:
+        """Serve a node until its connection ends, and return what is known of why."""
+        try:
+            while True:
+                self._on_message(node, peer, await peer.channel.receive())
+        except Closed:
+            return "closed its control connection"
+        except ProtocolError as error:
+            return f"broke the control protocol: {error}"
+
+    def _on_message(self, node: int, peer: Peer, message: Message) -> None:
+        name = self._experiment.names[node]
+        match message:
+            case Report():
+                peer.stopped = message.final
+                self._advance()
+                self._supervisor.on_report(node, message)
+                self._dispatch()
+            case Pong():
+                peer.on_pong(message)
+            case Ready():
+                peer.acknowledged = message.epoch
+                self._doors += [(name, route, address) for route, address in message.doors]
+                self._notify()
+            case Failed() if self._origin_ns is None:
+                raise (
+                    InputError(message.error)
+                    if message.bad_input
+                    else RunError(f"node {name}: {message.error}")
+                )
+            case Failed():
+                self._supervisor.fail(f"node {name} failed: {message.error}")
+            case _:
+                raise ProtocolError(f"it sent {type(message).__name__}")
+
+    def _ended(self, name: str, reason: str) -> None:
+        node = self._experiment.numbers[name]
+        self._reasons[node] = reason
+        self._notify()
+        if node not in self._peers and self._origin_ns is None:
+            self._lose(node, reason)
+
+    def _lose(self, node: int, reason: str) -> None:
+        if self._origin_ns is None:
+            raise RunError(f"node {self._experiment.names[node]} {reason} before the run began")
+        self._advance()
+        self._supervisor.on_death(node, reason)
+        self._dispatch()
+
+    async def _measure_clock(self, node: int, peer: Peer) -> tuple[int, int]:
+        one_clock = self._launcher.one_clock
+        estimate = await peer.compare_clocks(
+            1 if one_clock and peer.hello.name not in self._offsets else PINGS
+        )
+        return estimate.offset(one_clock and peer.hello.name not in self._offsets)
+
+    async def _brief(self, node: int, peer: Peer) -> None:
+        self._ledger.clocks[node] = await self._measure_clock(node, peer)
+        peer.order(self._supervisor.setup(node))
+        peer.order(self._supervisor.roles(node))
+
+    async def _start(self) -> None:
+        everyone, peers = range(len(self._experiment.names)), self._peers
+        self._observer.stage(f"starting {len(everyone)} nodes")
+        await self._until(
+            lambda: [n for n in everyone if n not in peers], self._launcher.start_seconds, "register"
+        )
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(self._brief_all)
+            await self._until(
+                lambda: [n for n in everyone if n not in peers or peers[n].acknowledged < 0],
+                ANSWER_SECONDS + len(everyone),
+                "acknowledge its roles",
+            )
+        self._supervisor.begin()
+        self._dispatch()
+        self._origin_ns = origin_ns = (
+            time.monotonic_ns() + START_LEAD_NS + START_LEAD_PER_NODE_NS * len(everyone)
+        )
+        for node, peer in peers.items():
+            peer.order(Start(origin_ns + self._ledger.clocks[node][0]))
+        self._observer.stage("running")
+        await trio.sleep(max(0, origin_ns - time.monotonic_ns()) / 1e9)
+        self._observer.ready({peer.hello.name: peer.hello.pid for peer in peers.values()}, self._doors)
+
+    async def _brief_all(self) -> None:
+        async with trio.open_nursery() as nursery:
+            for node, peer in list(self._peers.items()):
+                if self._launcher.one_clock and peer.hello.name not in self._offsets:
+                    nursery.start_soon(self._brief, node, peer)
+                else:  # one at a time, since a busy controller would widen each estimate
+                    await self._brief(node, peer)
+
+    async def _readmit(self, node: int, peer: Peer, origin_ns: int) -> None:
+        await self._brief(node, peer)
+        peer.order(Start(origin_ns + self._ledger.clocks[node][0]))
+        self._advance()
+        self._supervisor.on_return(node)
+        self._dispatch()
+
+    def _advance(self) -> None:
+        if self._origin_ns is not None and not self._supervisor.finished:
+            self._supervisor.advance((time.monotonic_ns() - self._origin_ns) // self._experiment.slot_ns)
+
+    def _dispatch(self) -> None:
+        orders, self._supervisor.orders = self._supervisor.orders, []
+        for node, order in orders:
+            if (peer := self._peers.get(node)) and not self._supervisor.finished:
+                try:
+                    peer.order(order)
+                except trio.WouldBlock:
+                    self._supervisor.fail(f"node {peer.hello.name} has stopped reading its orders")
+
+    async def _supervise(self) -> None:
+        supervisor, slot_ns = self._supervisor, self._experiment.slot_ns
+        assert self._origin_ns is not None
+        while not supervisor.finished:
+            self._advance()
+            self._dispatch()
+            while supervisor.actions:
+                await self._act(*supervisor.actions.pop(0))
+            supervisor.review()
+            wait = REVIEW_SECONDS
+            if supervisor.next_fault_slot is not None:
+                wait = min(
+                    wait, (self._origin_ns + supervisor.next_fault_slot * slot_ns - time.monotonic_ns()) / 1e9
+                )
+            await trio.sleep(max(0, wait))
+
+    async def _act(self, action: str, node: int) -> None:
+        if action == "start":
+            # The new node would be refused while its earlier self still seems to be connected.
+            await self._until(lambda: [node] if node in self._peers else [], ANSWER_SECONDS, "die")
+        (self._paused.add if action == "pause" else self._paused.discard)(node)
+        await self._launcher.act(action, self._experiment.names[node])
+
+    async def _collect(self) -> None:
+        self._supervisor.finished = True
+        for node in list(self._paused):
+            await self._act("resume", node)
+        with trio.move_on_after(ANSWER_SECONDS):
+            for node, peer in list(self._peers.items()):
+                offset, error = self._ledger.clocks.get(node, (0, 0))
+                if error and not self._ledger.failure:
+                    # Clocks drift, so the estimate must also cover where the offset is now.
+                    now, now_error = await self._measure_clock(node, peer)
+                    self._ledger.clocks[node] = offset, max(error, abs(now - offset) + now_error)
+        for peer in self._peers.values():
+            peer.order(Stop())
+        await self._until(lambda: list(self._peers), ANSWER_SECONDS, "hand in its records")

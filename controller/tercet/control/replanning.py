@@ -1,0 +1,43 @@
+"""Finds a plan for what is left of the network that still carries every stream."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+from tercet.epoch import stream_ends
+from tercet.errors import InputError
+from tercet.experiment import Experiment, demand_of
+from tercet.planning import Demand, Plan, make_plan
+
+# Fractions of the first plan's rates to try when the demand itself would leave a stream without a path.
+_SCALES = [Fraction(text) for text in ("1", "3/4", "1/2", "1/3", "1/4", "1/8", "1/16", "1/64", "1/256")]
+
+
+def _demands(experiment: Experiment) -> Iterator[Demand]:
+    yield demand_of(experiment.settings)
+    plan = experiment.plan
+    two_sources = len(plan.sources) == 2
+    for scale in _SCALES:
+        unicast = None if two_sources else tuple(rate * scale for rate in plan.unicast_rates)
+        yield Demand(multicast_rate=plan.multicast_rate * scale, unicast_rates=unicast)
+
+
+def replan(experiment: Experiment, dead: Collection[int], cut: Collection[frozenset[int]]) -> Plan | None:
+    """None if no plan is left. Only nodes that were started can be brought in."""
+    names, numbers = experiment.names, experiment.numbers
+    absent = [name for name in experiment.topology.nodes if name not in numbers or numbers[name] in dead]
+    left = experiment.topology.without(absent, [[names[end] for end in link] for link in cut])
+    needed = set(stream_ends(experiment.plan, numbers))
+    for demand in _demands(experiment):
+        try:
+            plan = make_plan(left, experiment.plan.sources, demand)
+        except InputError:
+            continue
+        if needed <= set(stream_ends(plan, numbers)):
+            useful = [
+                block
+                for block in plan.blocks
+                if needed >= {*stream_ends(replace(plan, blocks=(block,)), numbers)}
+            ]
+            return replace(plan, blocks=tuple(useful))
+    return None

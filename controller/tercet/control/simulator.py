@@ -1,0 +1,101 @@
+"""Runs the nodes in virtual time: the daemon's own `Node`, exchanging the same bytes."""
+
+from collections import defaultdict
+
+from tercet.control.ledger import Ledger
+from tercet.control.progress import Observer
+from tercet.control.supervisor import Supervisor
+from tercet.control.transfers import Transfers
+from tercet.experiment import Experiment
+from tercet_node.messages import Order
+from tercet_node.node import Node
+from tercet_node.outcomes import KERNEL_OVERFLOW
+
+REPORT_SLOTS = 32
+# What a paused node's socket holds.
+SOCKET_DATAGRAMS = 1024
+# No stranger can reach a simulated node, and a fixed key makes a seed repeat every byte.
+_KEY = bytes(32)
+_FIRST_PORT = 20_000
+
+
+class Simulator:
+    def __init__(self, experiment: Experiment, transfers: Transfers, observer: Observer) -> None:
+        self._slot_ns = experiment.slot_ns
+        self._supervisor = supervisor = Supervisor(experiment, transfers, observer)
+        numbers = range(len(experiment.names))
+        supervisor.ledger.addresses = {number: ("127.0.0.1", _FIRST_PORT + number) for number in numbers}
+        self._nodes = {number: self._start(number) for number in numbers}
+        self._running: dict[int, Node] = {}
+        self._busy: list[tuple[int, Node]] = []
+        self._paused: dict[int, list[tuple[int, bytes, int]]] = {}
+        self._unread: defaultdict[int, list[Order]] = defaultdict(list)
+
+    def _start(self, number: int) -> Node:
+        return Node(self._supervisor.setup(number), _KEY, self._supervisor.roles(number))
+
+    def run(self) -> Ledger:
+        supervisor = self._supervisor
+        supervisor.begin()
+        self._run_slots()
+        for number, node in self._nodes.items():
+            supervisor.on_report(number, node.report(final=True))
+        return supervisor.ledger
+
+    def _run_slots(self) -> None:
+        supervisor, slot = self._supervisor, 0
+        in_the_air: list[tuple[int, list[tuple[int, bytes]]]] = []
+        while not supervisor.finished:
+            if slot % REPORT_SLOTS == 0 or slot == supervisor.next_fault_slot:
+                self._supervise(slot)
+            now_ns, running = slot * self._slot_ns, self._running
+            for sender, datagrams in in_the_air:
+                for receiver, datagram in datagrams:
+                    if node := running.get(receiver):
+                        node.receive(sender, datagram, now_ns, now_ns)
+                    elif receiver in self._paused:
+                        self._buffer(receiver, sender, datagram, now_ns)
+            in_the_air = [(number, node.tick(slot)) for number, node in self._busy]
+            slot += 1
+
+    def _buffer(self, receiver: int, sender: int, datagram: bytes, now_ns: int) -> None:
+        if len(self._paused[receiver]) < SOCKET_DATAGRAMS:
+            self._paused[receiver].append((sender, datagram, now_ns))
+        else:
+            self._nodes[receiver].recorder.outcomes[KERNEL_OVERFLOW] += 1
+
+    def _supervise(self, slot: int) -> None:
+        supervisor = self._supervisor
+        supervisor.advance(slot)
+        for number, node in self._busy:
+            supervisor.on_report(number, node.report())
+        while supervisor.actions or supervisor.orders:
+            orders, supervisor.orders = supervisor.orders, []
+            for number, order in orders:
+                if number in self._paused:
+                    self._unread[number].append(order)
+                elif number in self._nodes:
+                    self._nodes[number].obey(order)
+            if supervisor.actions:
+                self._act(*supervisor.actions.pop(0), slot * self._slot_ns)
+        supervisor.review()
+        self._running = {number: node for number, node in self._nodes.items() if number not in self._paused}
+        self._busy = [(number, node) for number, node in self._running.items() if node.busy]
+
+    def _act(self, action: str, number: int, now_ns: int) -> None:
+        if action == "start" and number not in self._nodes:
+            self._nodes[number] = self._start(number)
+            self._supervisor.on_return(number)
+        elif action == "pause" and number in self._nodes:
+            self._paused.setdefault(number, [])
+        elif action == "kill" and number in self._nodes:
+            self._paused.pop(number, None)
+            self._unread.pop(number, None)
+            self._supervisor.on_report(number, self._nodes.pop(number).report())
+            self._supervisor.on_death(number, "was killed")
+        elif action == "resume" and number in self._paused:
+            node = self._nodes[number]
+            for order in self._unread.pop(number, ()):
+                node.obey(order)
+            for sender, datagram, arrived_ns in self._paused.pop(number):
+                node.receive(sender, datagram, now_ns if node.setup.is_source else arrived_ns, now_ns)

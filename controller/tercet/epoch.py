@@ -1,0 +1,157 @@
+"""From a plan to lanes, streams and delay bounds: what the nodes run until the next re-plan."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from itertools import pairwise, permutations
+from math import ceil
+
+from tercet.planning import Block, Plan
+from tercet_node.roles import Lane, Strand, Stream
+from tercet_node.scheme import Scheme
+
+Ends = tuple[int, tuple[int, ...]]  # a stream's source and destinations
+Resource = int | frozenset[int]  # a relay, or a link
+
+
+@dataclass(frozen=True)
+class Epoch:
+    number: int
+    start_slot: int
+    plan: Plan
+    lanes: tuple[Lane, ...]
+    streams: tuple[Stream, ...]
+    label_bits: int
+    lane_bounds: tuple[int | None, ...]
+
+    @property
+    def bound(self) -> int | None:
+        """The promised worst latency in slots, if the scheme promises one."""
+        return None if None in self.lane_bounds else max(bound or 0 for bound in self.lane_bounds)
+
+    @cached_property
+    def nodes(self) -> frozenset[int]:
+        return frozenset(node for lane in self.lanes for node in lane.nodes)
+
+    @cached_property
+    def links(self) -> frozenset[frozenset[int]]:
+        return frozenset(link for lane in self.lanes for link in lane_links(lane))
+
+
+def lane_links(lane: Lane) -> list[frozenset[int]]:
+    return [frozenset(link) for path in lane.paths for link in pairwise(path)]
+
+
+def stream_rate(stream: Stream) -> Fraction:
+    """Messages per slot at full load."""
+    return sum((Fraction(*strand.share) / strand.stride for strand in stream.strands), Fraction(0))
+
+
+def _ends(block: Block, sources: Sequence[int], numbers: Mapping[str, int]) -> list[Ends]:
+    if block.kind == "line":
+        return [(numbers[a], (numbers[b],)) for a, b in permutations(block.ends)]
+    return [(source, tuple(other for other in sources if other != source)) for source in sources]
+
+
+def stream_ends(plan: Plan, numbers: Mapping[str, int]) -> list[Ends]:
+    """The streams that a plan carries, multicast first."""
+    sources = [numbers[source] for source in plan.sources]
+    found = {ends for block in plan.blocks for ends in _ends(block, sources, numbers)}
+    return sorted(found, key=lambda ends: (-len(ends[1]), ends))
+
+
+def _lanes(plan: Plan, numbers: Mapping[str, int], max_delay: int) -> list[Lane]:
+    lanes: list[Lane] = []
+    index_bits = (2 * max_delay - 1).bit_length()  # ⌈log₂ 2D⌉
+    for which, block in enumerate(plan.blocks):
+        paths = tuple(tuple(numbers[node] for node in path) for path in block.paths)
+        kind, groups = (
+            ("line-star", [paths]) if block.kind == "line-star" else ("line", [(p,) for p in paths])
+        )
+        for group in groups:
+            lanes.append(Lane(len(lanes), which, kind, group, max_delay, index_bits, max_delay))
+    return lanes
+
+
+def _labelled(lanes: Sequence[Lane]) -> list[Lane]:
+    """Give each lane the least label that no other lane on any of its links has."""
+    taken: defaultdict[frozenset[int], set[int]] = defaultdict(set)
+    labelled = []
+    for lane in lanes:
+        near = set().union(*(taken[link] for link in lane_links(lane)))
+        label = next(label for label in range(len(near) + 1) if label not in near)
+        for link in lane_links(lane):
+            taken[link].add(label)
+        labelled.append(replace(lane, label=label))
+    return labelled
+
+
+def _shared(lane: Lane, share: Fraction, users: Counter[Resource], stride: int) -> tuple[Lane, int]:
+    """The lane with its turns, and the most slots that sharing adds to a message's trip.
+
+    At each hop a message waits for its lane's turn, and then behind one transmission of every other lane
+    that uses the relay, or the link if the sender is a source.
+    """
+    queued = {
+        (sender, receiver): max(users[sender], users[frozenset((sender, receiver))]) - 1
+        for route in lane.routes
+        for sender, receiver in pairwise(route)
+    }
+    if not any(queued.values()):
+        return lane, 0
+    spacing, uneven = ceil(1 / share), share.numerator > 1
+    turn_wait = spacing + 1 if uneven else spacing - 1
+    trip = max(sum(turn_wait + queued[hop] for hop in pairwise(route)) for route in lane.routes)
+    hop_slots = lane.max_delay + turn_wait + max(queued.values())
+    index_bits = max(lane.index_bits, ceil(2 * hop_slots * share).bit_length())
+    lane = replace(lane, turns=share.as_integer_ratio(), hop_slots=hop_slots, index_bits=index_bits)
+    return lane, trip + 2 * (stride - 1) * spacing + stride * uneven
+
+
+def make_epoch(
+    plan: Plan,
+    numbers: Mapping[str, int],
+    scheme: Scheme,
+    max_delay: int,
+    *,
+    free_running: bool = False,
+    earlier: Epoch | None = None,
+    start_slot: int = 0,
+    confirmed: Sequence[int] = (),
+) -> Epoch:
+    """After an `earlier` epoch, the streams stay the same ones and resume from their `confirmed` counts."""
+    sources = [numbers[source] for source in plan.sources]
+    lanes = _labelled(_lanes(plan, numbers, max_delay))
+    users: Counter[Resource] = Counter()
+    for lane in lanes:
+        users.update(lane_links(lane))
+        users.update(lane.nodes - {*sources})
+    bounds: list[int | None] = []
+    for lane in lanes:
+        if free_running:
+            # No delay is injected, so repair need not wait for D. Slots only drive its timers.
+            lanes[lane.id] = replace(lane, hop_slots=2)
+            bounds.append(None)
+            continue
+        lanes[lane.id], wait = _shared(lane, plan.blocks[lane.block].share, users, scheme.stride(lane))
+        bound = scheme.bound(lanes[lane.id])
+        bounds.append(None if bound is None else bound + wait)
+
+    strands: defaultdict[Ends, list[Strand]] = defaultdict(list)
+    for which, block in enumerate(plan.blocks):
+        own = [lane for lane in lanes if lane.block == which]
+        stride = max(map(scheme.stride, own))
+        for ends in _ends(block, sources, numbers):
+            leaving = [lane for lane in own if ends[0] in lane.sources]
+            ids, phase = tuple(lane.id for lane in leaving), scheme.phase(leaving[0], ends[0])
+            strands[ends].append(Strand(which, ids, block.share.as_integer_ratio(), stride, phase))
+    wanted = [(s.source, s.destinations) for s in earlier.streams] if earlier else stream_ends(plan, numbers)
+    streams = tuple(
+        Stream(which, *ends, tuple(strands[ends]), confirmed[which] if earlier else 0)
+        for which, ends in enumerate(wanted)
+    )
+    label_bits = max(lane.label for lane in lanes).bit_length()
+    number = earlier.number + 1 if earlier else 0
+    return Epoch(number, start_slot, plan, tuple(lanes), streams, label_bits, tuple(bounds))

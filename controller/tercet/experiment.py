@@ -1,0 +1,248 @@
+"""Checks settings, fills in what was left open, and plans: everything before the first node starts."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from math import ceil
+from typing import Any, cast
+
+from tercet import workload
+from tercet.conditions import Conditions, with_node_ids
+from tercet.epoch import Epoch, make_epoch, stream_rate
+from tercet.errors import InputError
+from tercet.planning import Demand, Plan, make_plan
+from tercet.settings.options import Settings
+from tercet.topology import Topology, choose_sources, load_topology
+from tercet_node import schemes, wire
+from tercet_node.roles import ENVELOPE_BYTES, Address, Roles
+from tercet_node.scheme import Scheme
+
+DEFAULT_SLOT_NS = 10_000_000
+DEFAULT_SLOTS = 200
+DEFAULT_SIZE = 1200
+# At full load a queue never drains, so one stall of the host would raise latency for the rest of the run.
+REAL_TIME_LOAD = Fraction(9, 10)
+# Busy nodes that one core keeps to the default slot, with room to spare. `tercet doctor` measures it.
+NODES_PER_CORE = 10
+# Idle nodes are started too, for re-planning, until there are this many in all.
+MAX_STARTED_NODES = 256
+# The controller keeps about 150 bytes for each datagram, and needs thrice that to judge the run.
+MAX_DATAGRAMS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Experiment:
+    settings: Settings
+    """With nothing left open, and nodes named by id."""
+    topology: Topology
+    names: tuple[str, ...]
+    """The nodes that are started, sources first. A node's number is its place here."""
+    first: Epoch
+    conditions: Conditions
+    workload: workload.Workload
+    open_ended: bool
+    """Whether applications send the traffic, as in `tercet up`."""
+    notes: tuple[str, ...]
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.names)}
+
+    @property
+    def plan(self) -> Plan:
+        return self.first.plan
+
+    @property
+    def scheme(self) -> Scheme:
+        return schemes.load(self.settings.scheme)
+
+    @property
+    def max_delay(self) -> int:
+        return self.conditions.max_delay
+
+    @property
+    def free_running(self) -> bool:
+        return self.settings.slot == 0
+
+    @property
+    def slot_ns(self) -> int:
+        """When free-running, the period of the clock that drives repair."""
+        return self.settings.slot or DEFAULT_SLOT_NS
+
+    def roles(self, epoch: Epoch, node: int, addresses: Mapping[int, Address]) -> Roles:
+        lanes = tuple(lane for lane in epoch.lanes if node in lane.nodes)
+        neighbours = {other for link in epoch.links if node in link for other in link} - {node}
+        links = tuple(
+            self.conditions.link(self.names[node], self.names[other], other, addresses[other])
+            for other in sorted(neighbours)
+        )
+        return replace(_bare_roles(epoch, self.settings), node=node, lanes=lanes, links=links)
+
+    def header_bits(self, epoch: Epoch) -> int:
+        return _header_bits(epoch, self.settings)
+
+    def refusal(self, epoch: Epoch) -> str | None:
+        return self.scheme.refusal(_bare_roles(epoch, self.settings))
+
+
+def _bare_roles(epoch: Epoch, settings: Settings) -> Roles:
+    return Roles(
+        epoch.number, 0, settings.scheme, epoch.start_slot, epoch.label_bits, epoch.lanes, epoch.streams, (),
+        settings.generation or 0,
+    )  # fmt: skip
+
+
+def _header_bits(epoch: Epoch, settings: Settings) -> int:
+    scheme, roles = schemes.load(settings.scheme), _bare_roles(epoch, settings)
+    return epoch.label_bits + max(scheme.header_bits(lane, roles) for lane in epoch.lanes)
+
+
+def demand_of(settings: Settings) -> Demand:
+    return Demand(cast(Any, settings.demand), settings.multicast_rate, settings.unicast_rates)
+
+
+def plan_for(settings: Settings, topology: Topology | None = None) -> tuple[Topology, Plan, list[str]]:
+    """The topology, its plan, and what the user should know about how they were read and chosen."""
+    topology = topology or load_topology(settings.target, settings.seed)
+    sources = choose_sources(topology, settings.sources)
+    notes = list(topology.notes)
+    if not settings.sources and not topology.sources:
+        notes.append(f"chose the well-connected sources {', '.join(sources)}; --sources names others")
+    return (
+        topology,
+        make_plan(topology, sources, demand_of(settings), settings.planner, seed=settings.seed),
+        notes,
+    )
+
+
+def prepare(
+    settings: Settings, planned: tuple[Topology, Plan, list[str]] | None = None, *, open_ended: bool = False
+) -> Experiment:
+    """`planned` is what `plan_for` returned, for callers that have it already."""
+    settings = replace(settings, on=settings.on or "processes")
+    _check_combinations(settings, open_ended)
+    topology, plan, notes = planned or plan_for(settings)
+    if not plan.blocks:
+        raise InputError("; ".join(("the plan carries nothing", *plan.notes)))
+    settings = _with_defaults(with_node_ids(settings, topology), plan, open_ended)
+    conditions = Conditions(settings, settings.slot or 0)
+    settings = replace(settings, max_delay=conditions.max_delay)
+    names = _started_nodes(topology, plan, settings)
+    numbers = {name: number for number, name in enumerate(names)}
+    first = _first_epoch(settings, plan, numbers, conditions.max_delay)
+    settings = _with_size(settings, _header_bits(first, settings), open_ended)
+    sources = workload.Sources(topology, plan.sources, first.streams)
+    if open_ended:
+        load = workload.from_applications(settings, sources)
+    else:
+        assert settings.slots is not None and settings.load is not None
+        _check_length(first, settings.slots * settings.load, "--slots")
+        load = workload.scheduled(settings, sources)
+        for traffic in load.traffic:
+            _check_length(first, traffic.count / stream_rate(traffic.stream), "the file, or raise --size")
+    notes = [*notes, *plan.notes, *conditions.notes]
+    return Experiment(settings, topology, names, first, conditions, load, open_ended, tuple(notes))
+
+
+def _check_combinations(settings: Settings, open_ended: bool) -> None:
+    injected = {settings.delay, *(link.delay for link in settings.link)} - {None, "none"}
+    refusals = {
+        "--slot 0 runs as fast as the host can, so it has no meaning with --on sim": (
+            settings.slot == 0 and settings.on == "sim"
+        ),
+        "delays and faults are counted in slots, so --slot 0 needs --delay none and no --fault": (
+            settings.slot == 0 and (injected or settings.fault)
+        ),
+        "--slot 0 has no slots to count, so --deadline does not apply": (
+            settings.slot == 0 and settings.deadline is not None
+        ),
+        "applications need real sockets, so `up` cannot run --on sim": open_ended and settings.on == "sim",
+        "the simulator has one clock, so --clock-offset does not apply": (
+            settings.clock_offset and settings.on == "sim"
+        ),
+        "--image applies only with --on compose or --on swarm": (
+            settings.image and settings.on not in ("compose", "swarm")
+        ),
+        "--listen and --on external need each other": bool(settings.listen) != (settings.on == "external"),
+        "--forward and --attach apply only to `tercet up`": (
+            not open_ended and (settings.forward or settings.attach)
+        ),
+        "--send applies only to `tercet run`": open_ended and settings.send,
+    }
+    for message, applies in refusals.items():
+        if applies:
+            raise InputError(message)
+
+
+def _with_defaults(settings: Settings, plan: Plan, open_ended: bool) -> Settings:
+    slot = settings.slot
+    if slot is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        crowding = ceil((len(plan.relays) + len(plan.sources)) / (NODES_PER_CORE * cores))
+        slot = DEFAULT_SLOT_NS * (1 if settings.on == "sim" else crowding)
+    return replace(
+        settings,
+        sources=plan.sources,
+        slot=slot,
+        delay=settings.delay or ("uniform" if slot else "none"),
+        slots=DEFAULT_SLOTS if settings.slots is None and not open_ended else settings.slots,
+        load=settings.load
+        or (Fraction(1) if settings.on == "sim" or not slot or open_ended else REAL_TIME_LOAD),
+    )
+
+
+def _with_size(settings: Settings, header_bits: int, open_ended: bool) -> Settings:
+    # A repair spells its indices out, so it is the longest datagram. A long header may be a coding vector.
+    overhead = wire.MAX_OVERHEAD_BYTES + (ceil(header_bits / 8) if header_bits > 64 else 0)
+    most = wire.MAX_DATAGRAM_BYTES - overhead - (ENVELOPE_BYTES if open_ended else 0)
+    size = settings.size if settings.size is not None else most if open_ended else DEFAULT_SIZE
+    if size > most:
+        raise InputError(f"--size {size} is too big for a UDP datagram: a message holds at most {most} bytes")
+    if (settings.min_size or 0) > size:
+        raise InputError(f"--min-size {settings.min_size} is more than --size {size}")
+    return replace(settings, size=size)
+
+
+def _check_length(epoch: Epoch, busy_slots: Fraction, remedy: str) -> None:
+    if (datagrams := 2 * len(epoch.links) * busy_slots) > MAX_DATAGRAMS:
+        raise InputError(
+            f"this run would send about {int(datagrams):,} datagrams, and the limit is {MAX_DATAGRAMS:,}: "
+            f"shorten {remedy}"
+        )
+
+
+def _started_nodes(topology: Topology, plan: Plan, settings: Settings) -> tuple[str, ...]:
+    """The plan's nodes and those that options name, then the idle nodes that are nearest to them."""
+    named: Sequence[str | None] = [
+        *(name for fault in settings.fault for name in (fault.node, fault.sender, fault.receiver)),
+        *(entry.node for entry in settings.clock_offset),
+    ]
+    started = dict.fromkeys(name for name in (*plan.sources, *plan.relays, *named) if name is not None)
+    if len(topology.nodes) <= MAX_STARTED_NODES:
+        return tuple(started | dict.fromkeys(topology.nodes))
+    near, queue = topology.neighbours(), list(started)
+    for node in queue:
+        for other in near[node]:
+            if other not in started and len(started) < MAX_STARTED_NODES:
+                started[other] = None
+                queue.append(other)
+    return tuple(started)
+
+
+def delay_bound(settings: Settings, plan: Plan) -> tuple[int, int | None]:
+    """D, and the bound that a run of this plan would be judged against, if any."""
+    max_delay = Conditions(settings, settings.slot or DEFAULT_SLOT_NS).max_delay
+    if not plan.blocks:
+        return max_delay, None
+    numbers = {name: number for number, name in enumerate((*plan.sources, *plan.relays))}
+    return max_delay, _first_epoch(settings, plan, numbers, max_delay).bound
+
+
+def _first_epoch(settings: Settings, plan: Plan, numbers: Mapping[str, int], max_delay: int) -> Epoch:
+    scheme = schemes.load(settings.scheme)
+    first = make_epoch(plan, numbers, scheme, max_delay, free_running=settings.slot == 0)
+    if refusal := scheme.refusal(_bare_roles(first, settings)):
+        raise InputError(f"--scheme {settings.scheme}: {refusal}")
+    return first

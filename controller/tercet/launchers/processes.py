@@ -1,0 +1,90 @@
+"""One process for each node on this host, all forked from one warm process."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
+import trio
+
+from tercet.errors import RunError
+from tercet.launchers.interface import Site, listen
+from tercet_node.cli import TOKEN_VARIABLE
+
+EXIT_SECONDS = 10
+
+
+class Processes:
+    one_clock = True
+    start_seconds = 60.0
+    token: str | None = None
+
+    def __init__(self) -> None:
+        self._server: trio.Process | None = None
+        self._writing = trio.StrictFIFOLock()
+
+    @asynccontextmanager
+    async def running(self, site: Site) -> AsyncIterator[None]:
+        async with trio.open_nursery() as nursery:
+            port = await listen(site, nursery, "127.0.0.1", 0)
+            # The fork server kills its nodes when its input closes, which happens however this process ends.
+            # It has its own session, so that Ctrl-C reaches only the controller.
+            with trio.CancelScope(shield=True):
+                self._server = server = await trio.lowlevel.open_process(
+                    [
+                        sys.executable,
+                        "-P",
+                        "-m",
+                        "tercet_node",
+                        "--fork-server",
+                        f"--controller=127.0.0.1:{port}",
+                    ],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env=os.environ | {TOKEN_VARIABLE: site.token},
+                    start_new_session=True,
+                )
+            assert server.stdin and server.stdout
+            try:
+                async with trio.open_nursery() as watching:
+                    watching.start_soon(self._watch, server.stdout, site)
+                    await self._command([("start", name) for name in site.names])
+                    yield
+                    watching.cancel_scope.cancel()
+            finally:
+                with trio.move_on_after(EXIT_SECONDS, shield=True):
+                    await server.stdin.aclose()
+                    await server.stdout.aclose()
+                    await server.wait()
+                with trio.CancelScope(shield=True):
+                    server.kill()
+                    await server.wait()
+            nursery.cancel_scope.cancel()
+
+    async def act(self, action: str, name: str) -> None:
+        await self._command([(action, name)])
+
+    async def _command(self, commands: list[tuple[str, str]]) -> None:
+        assert self._server and self._server.stdin
+        lines = "".join(json.dumps(command) + "\n" for command in commands)
+        # If the server has gone, `_watch` says so.
+        with suppress(trio.BrokenResourceError):
+            async with self._writing:
+                await self._server.stdin.send_all(lines.encode())
+
+    @staticmethod
+    async def _watch(output: trio.abc.ReceiveStream, site: Site) -> None:
+        unread = b""
+        async for data in output:
+            *lines, unread = (unread + data).split(b"\n")
+            for name, code in map(json.loads, lines):
+                site.ended(
+                    name,
+                    f"was killed by {signal.Signals(-code).name}"
+                    if code < 0
+                    else f"exited with status {code}",
+                )
+        raise RunError("the process that starts the nodes has ended")

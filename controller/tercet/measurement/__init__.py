@@ -1,0 +1,1 @@
+"""Judges a run from its records, sharing no logic with the codes."""

@@ -1,0 +1,107 @@
+"""A folder that one command has claimed, and into which it writes whole files or none."""
+
+import contextlib
+import hashlib
+import itertools
+import json
+import re
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from tercet.errors import InputError, RunError
+
+# Whoever creates this first has the folder, so two runs can never mix their results.
+CLAIM = "scenario.toml"
+_OURS = (
+    *(CLAIM, "summary.json", "plan.json", "epochs.json", "topology.json", "messages.csv", "datagrams.csv.gz"),
+    *(
+        "stalls.csv",
+        "report.html",
+        "received",
+        "inputs",
+        "capture.pcap",
+        "tercet.lua",
+        "compare.json",
+        "chaos.json",
+    ),
+)
+_MAX_NAME_BYTES = 200
+
+
+def file_name(name: str) -> str:
+    """A node's name as one harmless path component. Names that differ stay different."""
+    safe = re.sub(r"[%/\\\x00-\x1f]|^\.", lambda found: f"%{ord(found[0]):02X}", name) or "%"
+    if len(safe.encode()) <= _MAX_NAME_BYTES:
+        return safe
+    return f"{safe[:40]}%-{hashlib.blake2b(name.encode(), digest_size=8).hexdigest()}"
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    @classmethod
+    @contextlib.contextmanager
+    def claim(cls, out: str | None, label: str) -> Iterator["Folder"]:
+        """`out`, or a new folder under results/. A command that ends with nothing to show gives it back."""
+        folder, created = cls._open(out, label)
+        try:
+            yield folder
+        except BaseException:
+            if not any(folder.path.glob("[sc]*.json")):
+                folder._give_back(created)
+            raise
+
+    @classmethod
+    def _open(cls, out: str | None, label: str) -> tuple["Folder", bool]:
+        stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{re.sub(r'[^A-Za-z0-9.]+', '-', label)[:40].strip('-')}"
+        for attempt in itertools.count(1):
+            path = Path(out) if out else Path("results", stem + (f"-{attempt}" if attempt > 1 else ""))
+            try:
+                created = not path.exists()
+                path.mkdir(parents=True, exist_ok=True)
+                taken = next((name for name in _OURS if (path / name).exists()), None)
+                if taken is None:
+                    (path / CLAIM).touch(exist_ok=False)
+                    return cls(path), created
+            except OSError as error:
+                if not (path / CLAIM).exists():
+                    reason = "it is a file" if path.is_file() else error.strerror
+                    raise InputError(f"cannot use {path} for the results: {reason}") from None
+                taken = CLAIM
+            if out:
+                break
+        raise InputError(f"{path} already holds a run ({taken} is there): name another folder with --out")
+
+    def _give_back(self, created: bool) -> None:
+        with contextlib.suppress(OSError):
+            for path in (self.path / name for name in _OURS):
+                shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+            if created:
+                self.path.rmdir()
+
+    def received(self, destination: str, source: str) -> Path:
+        return self.path / "received" / file_name(destination) / file_name(source)
+
+    def write(self, name: str, writer: Callable[[Path], object]) -> None:
+        """Let `writer` fill a temporary file, which then takes the name."""
+        path = self.path / name
+        partial = path.with_name(f".{path.name}.partial")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            writer(partial)
+            partial.replace(path)
+        except OSError as error:
+            raise RunError(f"cannot write {path}: {error.strerror or error}") from None
+        finally:
+            with contextlib.suppress(OSError):
+                partial.unlink(missing_ok=True)
+
+    def write_text(self, name: str, text: str) -> None:
+        self.write(name, lambda path: path.write_text(text, encoding="utf-8", errors="backslashreplace"))
+
+    def write_json(self, name: str, document: Any) -> None:
+        self.write_text(name, json.dumps(document, indent=1) + "\n")

@@ -1,0 +1,92 @@
+"""The raw records as CSV files that pandas and spreadsheets read directly."""
+
+import csv
+import gzip
+import warnings
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tercet.errors import InputError
+
+Sheet = dict[str, NDArray[Any]]
+
+# Each file's columns: text, whole numbers, or reals that are `nan` where there is no value.
+SHEETS: dict[str, dict[str, type]] = {
+    "messages.csv": {
+        **dict.fromkeys(("source", "destination", "stream"), object),
+        **dict.fromkeys(("number", "bytes", "epoch", "block", "lane", "index"), int),
+        **dict.fromkeys(("due_ms", "decoded_ms", "delivered_ms", "latency_ms", "latency_slots"), float),
+        "bound_slots": float,
+        "status": object,
+    },
+    "datagrams.csv.gz": {
+        **dict.fromkeys(("sender", "receiver", "kind"), object),
+        **dict.fromkeys(("epoch", "block", "lane", "p", "q", "u", "k", "unit", "bytes", "tag"), int),
+        **dict.fromkeys(("sent_ms", "arrived_ms"), float),
+        "injected_slots": int,
+        "measured_slots": float,
+        "outcome": object,
+    },
+    "stalls.csv": {"node": object, "cause": object, "start_ms": float, "end_ms": float},
+}
+_CHUNK_ROWS = 50_000
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def inert(text: str) -> str:
+    """Keeps a spreadsheet from running a name as a formula. Reading removes the apostrophe again."""
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+
+
+def _open(path: Path, mode: str, zipped: bool) -> IO[str]:
+    if zipped:
+        return gzip.open(path, mode + "t", compresslevel=1, encoding="utf-8", newline="")  # type: ignore[return-value]
+    return path.open(mode, encoding="utf-8", newline="")
+
+
+def _cells(column: NDArray[Any]) -> list[Any]:
+    cells: list[Any] = column.tolist()
+    if column.dtype == object and any(inert(text) != text for text in set(cells)):
+        return [inert(text) for text in cells]
+    return cells
+
+
+def write_sheet(path: Path, name: str, sheet: Sheet) -> None:
+    columns = [sheet[column] for column in SHEETS[name]]
+    with _open(path, "w", name.endswith(".gz")) as file:
+        writer = csv.writer(file)
+        writer.writerow(SHEETS[name])
+        for start in range(0, len(columns[0]), _CHUNK_ROWS):
+            writer.writerows(
+                zip(*(_cells(column[start : start + _CHUNK_ROWS]) for column in columns), strict=True)
+            )
+
+
+def read_sheet(path: Path) -> Sheet:
+    kinds = SHEETS[path.name]
+    # One object for each distinct text, or a large file would hold millions of copies of a few names.
+    texts = _Texts()
+    converters: Any = {
+        place: texts.__getitem__ for place, kind in enumerate(kinds.values()) if kind is object
+    }
+    try:
+        with _open(path, "r", path.suffix == ".gz") as file, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message=".*no data")
+            if file.readline().strip().lstrip("\ufeff").split(",") != list(kinds):
+                raise ValueError("its first line is not the header that Tercet writes")
+            dtype = np.dtype(list(kinds.items()))
+            rows = np.loadtxt(file, dtype, None, ",", converters, quotechar='"', ndmin=1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    except (ValueError, EOFError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    return {name: rows[name] for name in kinds}
+
+
+class _Texts(dict[str, str]):
+    def __missing__(self, cell: str) -> str:
+        self[cell] = text = cell.removeprefix("'")
+        return text

@@ -1,0 +1,49 @@
+"""Writes a run into its folder."""
+
+import shutil
+from dataclasses import replace
+from functools import cache, partial
+from itertools import count
+from pathlib import Path
+
+from tercet.measurement.summary import Outcome
+from tercet.results.convert import to_results
+from tercet.results.folder import CLAIM, Folder, file_name
+from tercet.results.model import RESULTS_FORMAT, Results
+from tercet.results.sheets import write_sheet
+from tercet.settings.options import Settings
+from tercet.settings.scenario import scenario_text, with_files
+from tercet.topology import Topology
+
+
+def store_scenario(folder: Folder, settings: Settings, topology: Topology, verb: str) -> None:
+    """Write a scenario that repeats the command, with a copy of every file that it reads."""
+    numbers = count(1)
+
+    @cache
+    def copied(path: str) -> str:
+        name = f"inputs/{next(numbers)}-{file_name(Path(path).name)}"
+        folder.write(name, partial(shutil.copyfile, path))
+        return name
+
+    folder.write_json("topology.json", topology.to_json())
+    folder.write_text(
+        CLAIM, scenario_text(replace(with_files(settings, copied), target="topology.json"), verb)
+    )
+
+
+def store(outcome: Outcome, folder: Folder) -> Results:
+    """The small files come first, so that a full disk costs the least."""
+    experiment, results = outcome.experiment, to_results(outcome)
+    folder.write_json("summary.json", results.summary)
+    folder.write_json("plan.json", results.epochs[0]["plan"])
+    folder.write_json("epochs.json", {"format": RESULTS_FORMAT, "epochs": results.epochs})
+    store_scenario(folder, experiment.settings, experiment.topology, "up" if experiment.open_ended else "run")
+    sheets = {
+        "messages.csv": results.messages,
+        "stalls.csv": results.stalls,
+        "datagrams.csv.gz": results.datagrams,
+    }
+    for name, sheet in sheets.items():
+        folder.write(name, partial(write_sheet, name=name, sheet=sheet))
+    return results

@@ -1,0 +1,1 @@
+"""The options of an experiment, whether they come from flags, a scenario file or Python."""

@@ -1,0 +1,211 @@
+"""Every option, once. Flags, scenario keys and Python keywords are all made from this table."""
+
+import os
+import shlex
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from fractions import Fraction
+from typing import Any
+
+from tercet.errors import InputError
+from tercet.settings import specs, values
+from tercet.settings.specs import Assignment, Attach, Fault, Forward, LinkSetting
+
+LAUNCHERS = ("processes", "sim", "compose", "swarm", "external")
+MAX_REPEATS = 10_000  # of any one repeatable option
+
+
+@dataclass(frozen=True)
+class Option:
+    parse: Callable[[Any], Any]
+    metavar: str
+    help: str
+    commands: tuple[str, ...]
+    show: Callable[[Any], Any] = str
+    """From the parsed value back to what a scenario file holds."""
+    repeatable: bool = False
+
+
+def _option(
+    default: Any, parse: Callable[[Any], Any], metavar: str, commands: str, help: str, **more: Any
+) -> Any:
+    return field(
+        default=default, metadata={"": Option(parse, metavar, help, tuple(commands.split()), **more)}
+    )
+
+
+def _each(parse: Callable[[Any], Any], metavar: str, commands: str, help: str, **more: Any) -> Any:
+    return _option((), parse, metavar, commands, help, repeatable=True, **more)
+
+
+def _scheme_names() -> list[str]:
+    from tercet_node import schemes
+
+    return schemes.names()
+
+
+def _names(value: object) -> tuple[str, ...]:
+    return tuple(map(values.text, values.commas(value)))
+
+
+def _rates(value: object) -> tuple[Fraction, ...]:
+    return tuple(map(values.fraction, values.commas(value)))
+
+
+def _show_rates(rates: tuple[Fraction, ...]) -> str:
+    return ",".join(map(values.show_fraction, rates))
+
+
+def _path(value: object) -> str:
+    return values.text(os.fspath(value) if isinstance(value, os.PathLike) else value)
+
+
+_TRAFFIC = "run compare chaos deploy"
+_RUNS = f"{_TRAFFIC} up"
+_ALL = f"plan {_RUNS}"
+_slots = values.whole(0, values.MAX_SLOTS)
+_bytes = values.whole(0, 2**31)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None means that the value is chosen when the experiment is prepared."""
+
+    target: str
+    # fmt: off
+    sources: tuple[str, ...] = _option((), _names, "A,B,C", _ALL,
+        "Two or three sources, by id or unique label.", show=list)
+    demand: str = _option("multicast", values.choice(("multicast", "unicast", "combined")), "KIND", _ALL,
+        "multicast (default), unicast or combined.")
+    multicast_rate: Fraction | None = _option(None, values.fraction, "R", _ALL,
+        "Ask for this multicast rate, in messages per slot.", show=values.show_fraction)
+    unicast_rates: tuple[Fraction, ...] | None = _option(None, _rates, "R12,R13,R23", _ALL,
+        "Ask for these unicast rates.", show=_show_rates)
+    planner: str = _option("exact", values.choice(("exact", "paper")), "NAME", _ALL,
+        "exact (default), or paper for the algorithms as published.")
+    on: str | None = _option(None, values.choice(LAUNCHERS), "WHERE", _RUNS,
+        "processes, sim, compose, swarm, or external for nodes that you start.")
+    scheme: str = _option("coded", values.choice(_scheme_names), "NAME", "plan run chaos deploy up",
+        "coded (default), sync, routing or rlnc.")
+    generation: int | None = _option(None, values.whole(1, 1024), "N", _RUNS,
+        "RLNC's generation size, in messages from each source.", show=int)
+    max_delay: int | None = _option(None, specs.max_delay, "N", _ALL,
+        "D, the delay bound of one hop in slots. Default 4, or what a trace needs.", show=int)
+    delay: str | None = _option(None, specs.delay, "MODEL", _RUNS,
+        "uniform (default), min, max, extremes, sawtooth, burst, none, trace:FILE or pattern:4,1,1.")
+    slot: int | None = _option(None, values.slot_ns, "10ms", _RUNS,
+        "Slot length; 0 is free-running. Default 10ms, or more when many nodes share a core.",
+        show=values.show_duration)
+    slots: int | None = _option(None, _slots, "N", _RUNS,
+        "For how many slots sources send. Default 200; for up, until Ctrl-C.", show=int)
+    load: Fraction | None = _option(None, values.load, "F", _TRAFFIC,
+        "Fraction of the planned rate. Default 1 in the simulator, 0.9 in real time.",
+        show=values.show_fraction)
+    size: int | None = _option(None, _bytes, "BYTES", _RUNS,
+        "The most that a message holds. Default 1200; for up, the most that fits.", show=int)
+    min_size: int | None = _option(None, _bytes, "BYTES", _TRAFFIC,
+        "Draw the lengths of generated messages from this up to --size.", show=int)
+    seed: int = _option(1, values.whole(0, 2**63 - 1), "N", _ALL,
+        "Seeds random graphs, messages, delays and faults. Default 1.", show=int)
+    send: tuple[Assignment, ...] = _each(Assignment.parse, "SOURCE=FILE", "run",
+        "Multicast a file in place of that source's generated messages.")
+    deadline: int | None = _option(None, _slots, "SLOTS", _RUNS,
+        "Judge latency against this in place of the plan's bound.", show=int)
+    loss: float = _option(0.0, values.probability, "P", _RUNS,
+        "Chance that a datagram is lost, on every link.", show=float)
+    duplicate: float = _option(0.0, values.probability, "P", _RUNS,
+        "Chance that a datagram is sent twice.", show=float)
+    corrupt: float = _option(0.0, values.probability, "P", _RUNS,
+        "Chance that a datagram is damaged.", show=float)
+    fault: tuple[Fault, ...] = _each(Fault.parse, "SPEC", _RUNS,
+        "kill, restart, pause, cut or spike, such as cut,from=4,to=5,at=50,for=30.")
+    link: tuple[LinkSetting, ...] = _each(LinkSetting.parse, "SPEC", _RUNS,
+        "One direction's own settings, such as from=4,to=5,delay=max,max-delay=8,loss=0.1.")
+    clock_offset: tuple[Assignment, ...] = _each(specs.clock_offset, "NODE=TIME", "run up deploy",
+        "Shift a node's clock, such as 4=250ms, to test the correction.")
+    strict: bool = _option(False, values.switch, "", _RUNS,
+        "Also fail when the verdict is assumption-broken.", show=bool)
+    pcap: bool = _option(False, values.switch, "", "run up deploy",
+        "Write capture.pcap and a Wireshark dissector.", show=bool)
+    runs: int = _option(100, values.whole(1, 10**7), "N", "chaos",
+        "How many runs. Default 100.", show=int)
+    forward: tuple[Forward, ...] = _each(Forward.parse, "A PORT B HOST:PORT", "up",
+        "Datagrams to PORT at source A leave source B for HOST:PORT, and replies come back.", show=list)
+    attach: tuple[Attach, ...] = _each(Attach.parse, "A PORT HOST:PORT", "up",
+        "Datagrams to PORT are A's multicast messages; what A decodes goes to HOST:PORT.", show=list)
+    bind: str = _option("127.0.0.1", values.text, "ADDRESS", "up",
+        "Where --forward and --attach listen. Default 127.0.0.1.")
+    listen: str | None = _option(None, values.text, "HOST:PORT", "run up",
+        "With --on external: where the controller waits for nodes.")
+    image: str | None = _option(None, values.text, "NAME", _RUNS,
+        "A ready container image, in place of building one.")
+    out: str | None = _option(None, _path, "DIR", _RUNS,
+        "The folder to write. Default: a new one under results/.")
+    json: bool = _option(False, values.switch, "", _ALL,
+        "Print JSON alone on standard output.", show=bool)
+    # fmt: on
+
+    @classmethod
+    def parse(cls, target: str, given: Mapping[str, Any], naming: Callable[[str], str] = str) -> "Settings":
+        """`naming` gives an option's name as the user wrote it, for errors."""
+        return cls(target, **parse_options(given, naming))
+
+    def changed(self) -> Iterator[tuple[str, Any]]:
+        """The options that are not at their defaults, as a scenario file holds them."""
+        defaults = Settings(self.target)
+        for name, option in OPTIONS.items():
+            value = getattr(self, name)
+            if value != getattr(defaults, name):
+                yield name, shown(option, value)
+
+    def command(self, verb: str = "run") -> str:
+        """The shell command that gives these settings to `verb`, results folder apart."""
+        words = ["tercet", verb, self.target if not self.target.startswith("-") else f"./{self.target}"]
+        for name, value in self.changed():
+            option = OPTIONS[name]
+            if name in ("out", "json") or verb not in option.commands:
+                continue
+            if name == "sources":
+                plain = all(source == source.strip() and "," not in source for source in value)
+                words += ["--sources", ",".join(value)] if plain else [w for s in value for w in ("-s", s)]
+                continue
+            for item in value if option.repeatable else [value]:
+                parts = [] if item is True else item if isinstance(item, list) else [item]
+                words += [flag(name), *map(str, parts)]
+        return shlex.join(words)
+
+
+OPTIONS: dict[str, Option] = {entry.name: entry.metadata[""] for entry in fields(Settings) if entry.metadata}
+
+
+def flag(name: str) -> str:
+    return "-D" if name == "max_delay" else "--" + name.replace("_", "-")
+
+
+def shown(option: Option, value: Any) -> Any:
+    return [option.show(item) for item in value] if option.repeatable else option.show(value)
+
+
+def parse_options(given: Mapping[str, Any], naming: Callable[[str], str] = str) -> dict[str, Any]:
+    parsed = {}
+    for name, value in given.items():
+        if name not in OPTIONS:
+            raise InputError(f"{naming(name)} is not an option: {values.suggestion(name, OPTIONS)}")
+        option = OPTIONS[name]
+        try:
+            if value is not None and option.repeatable:
+                parsed[name] = tuple(map(option.parse, _items(name, value)))
+            elif value is not None:
+                parsed[name] = option.parse(value)
+        except ValueError as error:
+            raise InputError(f"{naming(name)}: {error}") from None
+    return parsed
+
+
+def _items(name: str, value: Any) -> list[Any]:
+    if isinstance(value, Mapping) and name in ("send", "clock_offset"):
+        return [f"{node}={item}" for node, item in value.items()]
+    items = list(value) if isinstance(value, list | tuple) else [value]
+    if len(items) > MAX_REPEATS:
+        raise ValueError(f"may be given at most {MAX_REPEATS:,} times")
+    return items

@@ -1,0 +1,99 @@
+"""Scenario files: a whole experiment in TOML. Paths in one are relative to the file."""
+
+import os
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tercet.errors import InputError
+from tercet.settings import values
+from tercet.settings.options import OPTIONS, Settings, parse_options, shown
+from tercet.textfile import read_decoded
+from tercet.topology.built_in import is_built_in
+
+SCENARIO_FORMAT = 1
+MAX_SCENARIO_CHARACTERS = 1 << 20
+_ALIASES = {"target": "topology", "faults": "fault", "links": "link", "d": "max_delay"}
+_RATE_OPTIONS = ("demand", "multicast_rate", "unicast_rates")
+
+
+def settings_for(
+    target: str | os.PathLike[str], given: Mapping[str, Any], naming: Callable[[str], str] = str
+) -> Settings:
+    """Settings from a target and options. If the target is a scenario file, the options win over it."""
+    target = os.fspath(target)
+    options = parse_options(given, naming)
+    if not target.lower().endswith(".toml"):
+        return Settings(target, **options)
+    scenario = read_scenario(Path(target))
+    if any(name in options for name in _RATE_OPTIONS):
+        # Rates replace a demand, so the file's rates would otherwise win over a --demand flag.
+        options = {name: getattr(Settings(target), name) for name in _RATE_OPTIONS} | options
+    return replace(scenario, **options)
+
+
+def read_scenario(path: Path) -> Settings:
+    text, guessed = read_decoded(path)
+    if guessed and not all(line.isascii() or line.lstrip().startswith("#") for line in text.splitlines()):
+        raise InputError(f"{path} is not UTF-8, so the names in it could be misread: save it as UTF-8")
+    if len(text) > MAX_SCENARIO_CHARACTERS:
+        raise InputError(f"{path} holds more than the limit of {MAX_SCENARIO_CHARACTERS:,} characters")
+    try:
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    keys: dict[str, Any] = {}
+    known = ["format", "topology", *OPTIONS]
+    for written, value in document.items():
+        key = written.lower().replace("-", "_")
+        key = _ALIASES.get(key, key)
+        if key not in known:
+            raise InputError(f"{path}: unknown key {written!r}: {values.suggestion(key, known)}")
+        if key in keys:
+            raise InputError(f"{path}: {key} is given twice")
+        keys[key] = value
+    if (number := keys.pop("format", SCENARIO_FORMAT)) != SCENARIO_FORMAT:
+        raise InputError(f"{path} has format {number!r}; this version reads format {SCENARIO_FORMAT}")
+    topology = keys.pop("topology", None)
+    if not isinstance(topology, str) or not topology:
+        raise InputError(f'{path} must name a topology file or built-in, such as topology = "demo"')
+    settings = Settings.parse(topology, keys, lambda name: f"{path}: {name}")
+
+    def beside(name: str) -> str:
+        return str(path.parent / name)
+
+    return replace(
+        with_files(settings, beside),
+        target=topology if is_built_in(topology) else beside(topology),
+        out=settings.out and beside(settings.out),
+    )
+
+
+def with_files(settings: Settings, change: Callable[[str], str]) -> Settings:
+    """The same settings with the path of each trace and each file to send changed."""
+
+    def model(delay: str | None) -> str | None:
+        return f"trace:{change(delay[6:])}" if delay and delay.startswith("trace:") else delay
+
+    return replace(
+        settings,
+        delay=model(settings.delay),
+        link=tuple(replace(link, delay=model(link.delay)) for link in settings.link),
+        send=tuple(send._replace(value=change(send.value)) for send in settings.send),
+    )
+
+
+def scenario_text(settings: Settings, verb: str = "run") -> str:
+    """Every setting that `verb` uses, defaults too, so that the file keeps its meaning if they change."""
+    import tomli_w
+
+    document = {"format": SCENARIO_FORMAT, "topology": settings.target}
+    for name, option in OPTIONS.items():
+        value = getattr(settings, name)
+        if verb in option.commands and name not in ("out", "json") and value not in (None, ()):
+            document[name] = shown(option, value)
+    return tomli_w.dumps(document)
