@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count, islice
 from pathlib import Path
@@ -75,23 +75,27 @@ def against_optimum() -> list[Figure]:
 
 
 def at_ten_times_the_size() -> list[Figure]:
-    """The peer is the figure at the usual size, multiplied by the growth in links."""
-    usual, large = _geometric(USUAL_NODES), _geometric(10 * USUAL_NODES)
-    jobs = [partial(make_plan, topology, _far_sources(topology)) for topology in (usual, large)]
-    growth = len(large.links) / len(usual.links)
-
-    def figure(measure: str, unit: str, values: Sequence[float]) -> Figure:
-        ours, peer = values[1], values[0] * growth
-        name, peer_name = (
-            f"Planning {measure} at {len(large.nodes):,} nodes",
-            f"{USUAL_NODES:,} nodes × {growth:.2f}",
+    """Growth from the usual size. Merely reading the links shows what the processor's caches add."""
+    topologies = [_geometric(USUAL_NODES), _geometric(10 * USUAL_NODES)]
+    jobs = [partial(make_plan, topology, _far_sources(topology)) for topology in topologies]
+    links = len(topologies[1].links) / len(topologies[0].links)
+    name = f"from {USUAL_NODES:,} to {10 * USUAL_NODES:,} nodes"
+    figures = []
+    for measure, (usual, large) in ("time", _best_seconds(*jobs)), ("memory", map(_peak_megabytes, jobs)):
+        growth = large / usual
+        figures.append(
+            Figure(f"Planning {measure} {name}", growth, links, "×", "links", "no more", growth <= links)
         )
-        return Figure(name, ours, peer, unit, peer_name, "grows no faster than the links", ours <= peer)
-
+    usual, large = _best_seconds(*(partial(_number_links, topology) for topology in topologies))
     return [
-        figure("time", "s", _best_seconds(*jobs)),
-        figure("memory", "MB", list(map(_peak_megabytes, jobs))),
+        *figures,
+        Figure(f"Time to read the links {name}", large / usual, links, "×", "links", "report", None),
     ]
+
+
+def _number_links(topology: Topology) -> list[int]:
+    number = {node: index for index, node in enumerate(topology.nodes)}
+    return [number[node] for link in topology.links for node in link]
 
 
 def _small_plans() -> Iterator[tuple[Topology, Plan]]:

@@ -4,6 +4,7 @@ scipy has no minimum-cost flow and networkx's visits the whole graph for each ro
 the distance to the goal, so on a large network it sees only a corridor.
 """
 
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from heapq import heappop, heappush
@@ -46,7 +47,7 @@ def count_routes(
 ) -> int:
     """The most disjoint routes from one source to any of `ends`."""
     most = min(len(network.neighbours[start]), sum(len(network.neighbours[end]) for end in ends))
-    return _AnyFlow(network, start, [Goal(most, ends)], taken, through, {}).fill()
+    return _AnyFlow(network, start, [Goal(most, ends)], taken, through).fill()
 
 
 def disjoint_routes(
@@ -67,14 +68,14 @@ def disjoint_routes(
     if not goals:
         return []
     wanted = sum(goal.routes for goal in goals)
-    if network.size > LARGE_NETWORK and _AnyFlow(network, start, goals, taken, through, {}).fill() < wanted:
+    if network.size > LARGE_NETWORK and _AnyFlow(network, start, goals, taken, through).fill() < wanted:
         return None
-    flow = _Flow(network, start, goals, taken, through, tolls or {})
+    flow = _CheapestFlow(network, start, goals, taken, through, tolls or {})
     return flow.routes() if flow.fill() == wanted else None
 
 
-class _Flow:
-    """Successive shortest paths, by Dijkstra's search on reduced costs.
+class _Flow(ABC):
+    """A flow that grows by one augmenting path at a time.
 
     Node v is entered at v and left at `size + v`. Only the arc between the two has a capacity. After the
     network's nodes come one for each goal, and one of capacity 1 for each landing.
@@ -87,7 +88,6 @@ class _Flow:
         goals: Sequence[Goal],
         taken: Collection[int],
         through: Collection[int],
-        tolls: Mapping[int, int],
     ) -> None:
         self._network = network
         self._heads = network.neighbours + [[] for _ in goals]
@@ -96,7 +96,7 @@ class _Flow:
         self._exits: dict[int, list[tuple[int, int]]] = defaultdict(list)
         self._undo: dict[int, list[tuple[int, int]]] = defaultdict(list)
 
-        estimates, at_goals, at_landings = [], [], []
+        self._hops: dict[int, list[int]] = {}
         for node, goal in zip(self._wanted, goals, strict=True):
             for source in goal.sources:
                 self._exits[source].append((node, 0))
@@ -105,21 +105,13 @@ class _Flow:
                     self._exits[relay].append((len(self._heads), cost))
                 self._heads.append([node])
             targets = [*goal.sources, *(relay for landing in goal.landings for relay in landing)]
-            hops = network.distances(targets, start) if goal.landings else network.distances_to(goal.sources)
-            # Each goal must be met, so a constant may be added to its costs: make them all equally near.
-            offset = HOP_COST * hops[start]
-            estimates.append([offset - HOP_COST * distance for distance in hops])
-            at_goals.append(offset)
-            at_landings += [offset] * len(goal.landings)
+            hops = (
+                network.distances(targets, [start]) if goal.landings else network.distances_to(goal.sources)
+            )
+            self._hops[node] = hops + [0] * (len(goals) + sum(len(goal.landings) for goal in goals))
 
         size = self._size = len(self._heads)
-        named = len(network.names)
         self._start = size + start
-        entering = (list(map(max, *estimates)) if len(goals) > 1 else estimates[0]) + at_goals + at_landings
-        self._potential = entering + [level + HOP_COST for level in entering[:named]] + entering[named:]
-        self._cost = [HOP_COST] * named + [0] * (size - named)
-        for relay, toll in tolls.items():
-            self._cost[relay] += toll
         self._room = [1] * size
         for node in (*network.sources, *taken, *self._wanted):
             self._room[node] = 0
@@ -152,7 +144,7 @@ class _Flow:
         self._wanted[head] -= 1
         while head != self._start:
             tail = previous[head]
-            cost = self._potential[head] - self._potential[tail]
+            cost = self._path_cost(tail, head)
             if (head, cost) in self._undo.get(tail, ()):
                 self._undo[tail].remove((head, cost))
             else:
@@ -163,8 +155,49 @@ class _Flow:
                 self._room[head] += 1
             head = tail
 
+    @abstractmethod
     def _search(self) -> tuple[int, dict[int, int]] | None:
-        """The nearest unmet goal and the way there, whose reduced costs become zero."""
+        """An unmet goal, and each node's predecessor on the way there."""
+
+    @abstractmethod
+    def _path_cost(self, tail: int, head: int) -> int:
+        """The cost of an arc on the path just found."""
+
+
+class _CheapestFlow(_Flow):
+    """Successive shortest paths, by Dijkstra's search on reduced costs."""
+
+    def __init__(
+        self,
+        network: Network,
+        start: int,
+        goals: Sequence[Goal],
+        taken: Collection[int],
+        through: Collection[int],
+        tolls: Mapping[int, int],
+    ) -> None:
+        super().__init__(network, start, goals, taken, through)
+        named = len(network.names)
+        self._cost = [HOP_COST] * named + [0] * (self._size - named)
+        for relay, toll in tolls.items():
+            self._cost[relay] += toll
+
+        # Each goal must be met, so a constant may be added to its costs: make them all equally near.
+        offsets = {goal: HOP_COST * hops[start] for goal, hops in self._hops.items()}
+        estimates = [
+            [offsets[goal] - HOP_COST * hop for hop in hops[: network.size]]
+            for goal, hops in self._hops.items()
+        ]
+        entering = list(map(max, *estimates)) if len(estimates) > 1 else estimates[0]
+        entering += offsets.values()
+        entering += [offsets[goal] for (goal,) in self._heads[len(entering) :]]
+        self._potential = entering + [level + HOP_COST for level in entering[:named]] + entering[named:]
+
+    def _path_cost(self, tail: int, head: int) -> int:
+        return self._potential[head] - self._potential[tail]
+
+    def _search(self) -> tuple[int, dict[int, int]] | None:
+        """The goal is the nearest, and the reduced costs on the way there become zero."""
         size, potential, exits, undo = self._size, self._potential, self._exits, self._undo
         heads, room, wanted = self._heads, self._room, self._wanted
         label = [_UNREACHED] * (2 * size)
@@ -206,29 +239,33 @@ class _Flow:
 
 
 class _AnyFlow(_Flow):
-    """A flow whose cost does not matter, so each search takes whichever step looks nearest to the goal."""
+    """A flow whose cost does not matter, so each search takes whichever step looks nearest to a goal."""
+
+    def _path_cost(self, tail: int, head: int) -> int:
+        return 0
 
     def _search(self) -> tuple[int, dict[int, int]] | None:
-        size, exits, undo, potential = self._size, self._exits, self._undo, self._potential
+        size, exits, undo = self._size, self._exits, self._undo
+        hops = next(self._hops[goal] for goal, routes in self._wanted.items() if routes)
         previous = {self._start: self._start}
-        # An entry is the node's number minus a multiple of `span`: integers compare faster than pairs.
+        # An entry is `span` times the node's distance plus its number: integers compare faster than pairs.
         queue, span = [self._start], 2 * size
         while queue:
             node = heappop(queue) % span
             if self._wanted.get(node):
                 return node, previous
-            if node < size and self._room[node] and size + node not in previous:
-                if node in undo or node in exits:
-                    heads = [size + node]
-                else:  # an idle relay leads nowhere else, so go straight through
-                    previous[size + node] = node
-                    heads, node = self._heads[node], size + node
-            else:
-                heads = self._heads[node - size] if node >= size else []
             if node in undo or node in exits:
-                heads = heads + [head for head, _ in (*undo.get(node, ()), *exits.get(node, ()))]
-            for head in heads:
-                if head not in previous:
-                    previous[head] = node
-                    heappush(queue, head - span * potential[head])
+                for head, _ in (*undo.get(node, ()), *exits.get(node, ())):
+                    if head not in previous:
+                        previous[head] = node
+                        heappush(queue, head + span * hops[head % size])
+            if node < size:
+                if self._room[node] and size + node not in previous:
+                    previous[size + node] = node
+                    heappush(queue, size + node)
+            else:
+                for head in self._heads[node - size]:
+                    if head not in previous:
+                        previous[head] = node
+                        heappush(queue, head + span * hops[head])
         return None

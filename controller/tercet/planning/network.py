@@ -4,7 +4,7 @@ The sources are 0, 1 and 2. A link between two sources gets a stand-in relay, so
 follows from "no shared relay" and needs no rule of its own.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from fractions import Fraction
 from itertools import combinations
 from typing import NamedTuple
@@ -16,6 +16,9 @@ Route = tuple[int, ...]
 Pair = tuple[int, int]
 
 PAIRS: tuple[Pair, ...] = ((0, 1), (0, 2), (1, 2))
+
+# Distances only steer searches, which rarely stray more than this many hops behind their start.
+HORIZON_MARGIN = 4
 
 
 class Shape(NamedTuple):
@@ -62,15 +65,16 @@ class Network:
         key = tuple(sources)
         if key not in self._distances:
             each = [self.distances_to([source]) for source in key] if len(key) > 1 else None
-            self._distances[key] = list(map(min, *each)) if each else self.distances(key)
+            self._distances[key] = list(map(min, *each)) if each else self.distances(key, self.sources)
         return self._distances[key]
 
-    def distances(self, targets: Iterable[int], horizon: int | None = None) -> list[int]:
-        """The hops from each node to the nearest target, counted no further than the node `horizon`."""
+    def distances(self, targets: Iterable[int], horizon: Collection[int]) -> list[int]:
+        """The hops from each node to the nearest target, counted until just past all of `horizon`."""
         levels, frontier = [], set(targets)
-        seen = set(frontier)
+        seen, margin = set(frontier), HORIZON_MARGIN
         stand_ins = range(len(self.names), self.size)
-        while frontier and horizon not in frontier:
+        while frontier and margin:
+            margin -= seen.issuperset(horizon)
             frontier |= {node for node in stand_ins if frontier.intersection(self.neighbours[node])} - seen
             levels.append(frontier)
             seen |= frontier
