@@ -71,7 +71,9 @@ def _lanes(plan: Plan, numbers: Mapping[str, int], max_delay: int) -> list[Lane]
             ("line-star", [paths]) if block.kind == "line-star" else ("line", [(p,) for p in paths])
         )
         for group in groups:
-            lanes.append(Lane(len(lanes), which, kind, group, max_delay, index_bits, max_delay))
+            lane = Lane(len(lanes), which, kind, group, max_delay, index_bits, max_delay)
+            passed = lane.nodes & {numbers[source] for source in plan.sources} - {*lane.sources}
+            lanes.append(replace(lane, passed_sources=tuple(passed)))
     return lanes
 
 

@@ -62,10 +62,14 @@ class Core:
             if turns == slots:
                 if transmission := port.turn(slot, slot):
                     out.append(transmission)
+                    if port.code.sends_apart and (transmission := port.turn(slot, slot)):
+                        out.append(transmission)
             else:
                 turn = -(-slot * turns // slots)
                 if turn * slots // turns == slot and (transmission := port.turn(turn, slot)):
                     self._enqueue(transmission)
+                    if port.code.sends_apart and (transmission := port.turn(turn, slot)):
+                        self._enqueue(transmission)
             port.mend(slot, out)
         for queue in self._queues.values():
             if queue:

@@ -28,6 +28,8 @@ class Lane:
     """The header's block field. It differs between lanes that share a link."""
     turns: tuple[int, int] = (1, 1)
     """The fraction of slots in which the lane may send: all, unless it shares a relay or link."""
+    passed_sources: tuple[int, ...] = ()
+    """The third source, if a line passes through it."""
 
     @property
     def window(self) -> int:
@@ -42,6 +44,10 @@ class Lane:
     @property
     def nodes(self) -> frozenset[int]:
         return frozenset(node for path in self.paths for node in path)
+
+    @property
+    def relays(self) -> frozenset[int]:
+        return self.nodes - {*self.sources, *self.passed_sources}
 
     def route(self, source: int, destination: int) -> tuple[int, ...]:
         """The nodes that a message visits between two of the lane's sources."""

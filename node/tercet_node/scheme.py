@@ -38,6 +38,8 @@ class Code(ABC):
     """At a source: (origin, message), in order for each origin. The endpoint empties it."""
     rests = 1
     """After this many silent turns in a row, the code has nothing to send."""
+    sends_apart = False
+    """Whether `turn` is called twice in each turn: a source may send differently on its two links."""
 
     @property
     @abstractmethod

@@ -1,0 +1,236 @@
+"""A base for codes that pass each source's units on in order, and acknowledge them hop by hop.
+
+A lane is a tree, so each source's flow crosses each link in one direction. A header holds one index for
+each flow, how far the sender has passed it on, and then one field that the code defines. The index names a
+new unit to the neighbour downstream and acknowledges one to the neighbour upstream, who hears the same
+broadcast. Only sources ever send a bare acknowledgement.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from tercet_node.outbox import Outbox
+from tercet_node.outcomes import OVERTAKEN, STALE, USED
+from tercet_node.roles import Lane
+from tercet_node.scheme import Code, Packet, Repair
+from tercet_node.schemes.coded.passage import Passage
+from tercet_node.wire import Indices
+
+
+def index_bits(lane: Lane, stride: int) -> int:
+    """With D = 1, the waits behind other flows let an echo lag by two units, which one bit cannot tell."""
+    return max(lane.index_bits, min(stride, 2))
+
+
+class Exit:
+    """One flow leaving by one transmitter.
+
+    It becomes ready at most once in a stride. Units that arrive bunched would otherwise queue at the next
+    node, whose acknowledgements would then come so late that they looked like loss.
+    """
+
+    def __init__(self, flow: int, passage: Passage, outboxes: list[Outbox], stride: int) -> None:
+        self.flow = flow
+        self.outboxes = outboxes
+        self.listeners = frozenset(outbox.neighbour for outbox in outboxes)
+        self.sent = 0
+        self.ready_turn = -stride
+        self._ready = False
+        self._passage = passage
+        self._stride = stride
+
+    def is_ready(self, turn: int) -> bool:
+        if self._ready or self.sent == self._passage.have or turn < self.ready_turn + self._stride:
+            return self._ready
+        if all(outbox.has_room for outbox in self.outboxes):
+            self._ready, self.ready_turn = True, turn
+        return self._ready
+
+    def take(self, slot: int) -> int:
+        """Count the next unit as sent, and return it."""
+        self._ready = False
+        self.sent += 1
+        unit = self._passage.symbols[self.sent]
+        for outbox in self.outboxes:
+            outbox.sent(self.sent, slot, unit)
+        return unit
+
+
+class Draft(NamedTuple):
+    """A packet without its indices."""
+
+    exits: Sequence[Exit]
+    """Those whose last unit it carries."""
+    field: int
+    body: bytes
+
+
+_BARE = Draft((), 0, b"")
+
+
+class _Transmitter:
+    def __init__(self, neighbours: Sequence[int], exits: list[Exit]) -> None:
+        self.neighbours = neighbours
+        self.exits = exits
+        self.told = 0
+        """The sum of the indices that it last sent."""
+
+
+class Forwarder(Code):
+    """A unit is a positive integer, such as a symbol. Flows are numbered as in `Lane.sources`."""
+
+    def __init__(
+        self, lane: Lane, node: int, stride: int, field_bits: int, sends_apart: bool = False
+    ) -> None:
+        hops = {(route[0], *hop) for route in lane.routes for hop in pairwise(route)}
+        flows = range(len(lane.sources))
+        self._origins = lane.sources
+        self._window = 1 << index_bits(lane, stride)
+        self._upstream = {lane.sources.index(origin): near for origin, near, far in hops if far == node}
+        self._own = lane.sources.index(node) if node in lane.sources else None
+        self._is_relay = node in lane.relays
+        self._passages = [Passage(self._window) for _ in flows]
+        self._turn: int | None = None
+        self._packets: list[Packet] = []  # at most one for each transmitter
+        self.neighbours = tuple(sorted(set(self._upstream.values())))
+        self._transmitters = [
+            _Transmitter(group, self._make_exits(lane, group, stride))
+            for group in ([(one,) for one in self.neighbours] if sends_apart else [self.neighbours])
+        ]
+        exits = [exit for transmitter in self._transmitters for exit in transmitter.exits]
+        self._exits = [[exit for exit in exits if exit.flow == flow] for flow in flows]
+        self.outboxes = tuple(outbox for exit in exits for outbox in exit.outboxes)
+        self.inflows = tuple((neighbour, flow) for flow, neighbour in sorted(self._upstream.items()))
+        self.widths = (index_bits(lane, stride),) * len(flows) + (field_bits,)
+        self.counters = len(flows)
+        self.rests = stride
+        self.sends_apart = len(self._transmitters) > 1
+        self.decoded = []
+
+    def _make_exits(self, lane: Lane, group: Sequence[int], stride: int) -> list[Exit]:
+        # A unit may wait behind the other flows here, and again before the neighbour acknowledges it.
+        wait_slots = 2 * (stride - 1) * -(-lane.turns[1] // lane.turns[0])
+        exits = []
+        for flow, passage in enumerate(self._passages):
+            outboxes = [Outbox(lane, one, flow) for one in group if one != self._upstream.get(flow)]
+            for outbox in outboxes:
+                outbox.timeout_slots += wait_slots
+            if outboxes:
+                exits.append(Exit(flow, passage, outboxes, stride))
+        return exits
+
+    @abstractmethod
+    def compose(self, ready: list[Exit], slot: int) -> Draft | None:
+        """One transmitter's packet for this turn. `ready` has the exit that has waited longest first."""
+
+    @abstractmethod
+    def extract(self, neighbour: int, indices: Indices, body: bytes) -> dict[int, int] | None:
+        """The unit that a packet yields for each flow, or None if it is too old to be read."""
+
+    @abstractmethod
+    def alone(self, flow: int, unit: int) -> tuple[int, bytes]:
+        """The last header field and the body of a packet that carries just this unit."""
+
+    @abstractmethod
+    def message(self, flow: int, unit: int) -> bytes:
+        """What a source hands to its endpoint for a unit that has arrived."""
+
+    def enter(self, unit: int) -> None:
+        """Queue a unit of this source's own."""
+        assert self._own is not None
+        own = self._passages[self._own]
+        own.put(own.have + 1, unit)
+
+    @property
+    def backlog(self) -> int:
+        assert self._own is not None
+        own = self._passages[self._own]
+        return own.have - own.sent
+
+    def comes_from(self, neighbour: int, flow: int) -> bool:
+        return self._upstream.get(flow) == neighbour
+
+    def floors(self, neighbour: int) -> Indices:
+        window = self._window
+        return *(
+            passage.have - window // 2 + 1
+            if self._upstream.get(flow) == neighbour
+            else self._sent_to(neighbour, flow) - window + 1
+            for flow, passage in enumerate(self._passages)
+        ), 0
+
+    def _sent_to(self, neighbour: int, flow: int) -> int:
+        first, *others = self._exits[flow]
+        return first.sent if neighbour in first.listeners else others[0].sent
+
+    def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
+        news = False
+        for outbox in self.outboxes:
+            if outbox.neighbour == neighbour:
+                news |= outbox.ack(indices[outbox.flow])
+        units = self.extract(neighbour, indices, body) if body else {}
+        if units is None:
+            return STALE
+        for flow, unit in units.items():
+            if self._passages[flow].lacks(indices[flow]):
+                self._store(flow, indices[flow], unit)
+                news = True
+        return USED if news else OVERTAKEN
+
+    def _store(self, flow: int, index: int, unit: int) -> None:
+        passage = self._passages[flow]
+        had = passage.have
+        passage.put(index, unit)
+        if self._own is None:
+            return
+        for arrived in range(had + 1, passage.have + 1):
+            self.decoded.append((self._origins[flow], self.message(flow, passage.symbols[arrived])))
+            if not self._exits[flow]:
+                passage.advance()
+
+    def turn(self, turn: int, slot: int) -> Packet | None:
+        if not self._packets and turn != self._turn:
+            self._turn = turn
+            # Every draft comes before any header, so that each header acknowledges what the others send.
+            drafts = [self._draft(transmitter, turn, slot) for transmitter in self._transmitters]
+            for transmitter, draft in zip(self._transmitters, drafts, strict=True):
+                self._address(transmitter, draft)
+        return self._packets.pop() if self._packets else None
+
+    def _draft(self, transmitter: _Transmitter, turn: int, slot: int) -> Draft:
+        ready = [exit for exit in transmitter.exits if exit.is_ready(turn)]
+        ready.sort(key=lambda exit: exit.ready_turn)
+        draft = self.compose(ready, slot) or _BARE
+        for exit in draft.exits:
+            passage = self._passages[exit.flow]
+            if all(other.sent > passage.sent for other in self._exits[exit.flow]):
+                passage.advance()
+        return draft
+
+    def _address(self, transmitter: _Transmitter, draft: Draft) -> None:
+        indices = [passage.sent for passage in self._passages]
+        for exit in transmitter.exits:
+            indices[exit.flow] = exit.sent
+        if draft is _BARE and (self._is_relay or sum(indices) == transmitter.told):
+            return
+        transmitter.told = sum(indices)
+        numbers = dict.fromkeys(transmitter.neighbours, 0)
+        for exit in draft.exits:
+            numbers.update(dict.fromkeys(exit.listeners, self._number(exit.flow, exit.sent)))
+        self._packets.append(((*indices, draft.field), draft.body, tuple(map(numbers.get, self.neighbours))))
+
+    def _number(self, flow: int, index: int) -> int:
+        return index * len(self._passages) + flow
+
+    def repair(self, outbox: Outbox, rank: int, item: int) -> Iterable[Repair]:
+        indices = [rank if flow == outbox.flow else 0 for flow in range(len(self._passages))]
+        field, body = self.alone(outbox.flow, item)
+        return [((*indices, field), body, self._number(outbox.flow, rank))]
+
+    def progress(self, neighbour: int, flow: int) -> int:
+        return self._passages[flow].sent
+
+    def held(self, neighbour: int, flow: int) -> Iterable[int]:
+        return self._passages[flow].held()

@@ -1,0 +1,32 @@
+"""Generation-based random linear network coding over GF(2^8), on the plan's blocks.
+
+A source gathers a generation of messages, and spreads as many random combinations of them over all of its
+blocks. Relays recode. A destination solves by Gaussian elimination once it has a whole generation's rank.
+"""
+
+from tercet_node.forwarding import index_bits
+from tercet_node.roles import Lane, Roles
+from tercet_node.scheme import Endpoint, Scheme
+from tercet_node.schemes.rlnc.generations import Generations, lane_generation
+from tercet_node.schemes.rlnc.recoder import stride
+
+
+class Rlnc(Scheme):
+    def refusal(self, roles: Roles) -> None:
+        return None
+
+    def stride(self, lane: Lane) -> int:
+        return stride(lane)
+
+    def bound(self, lane: Lane) -> None:
+        return None
+
+    def header_bits(self, lane: Lane, roles: Roles) -> int:
+        """For each source: an index, the bit that opens a generation, and a byte for each of its messages."""
+        return len(lane.sources) * (index_bits(lane, stride(lane)) + 1 + 8 * lane_generation(lane, roles))
+
+    def endpoint(self, roles: Roles, backlog: int) -> Endpoint:
+        return Generations(roles, backlog)
+
+
+SCHEME = Rlnc()

@@ -1,0 +1,184 @@
+"""The paper's index-free codes for unit delay, run in lock step.
+
+Source s adds its own term x_s(t) in step t, and every node v sends
+
+    X(v, t) = Σ X(neighbour, t − 1) + (degree − 1)·X(v, t − 2) + x_v(t) + x_v(t − 2),
+
+where a relay's x is zero. By induction X(v, t) is the sum over the sources of x_s(t − distance from s to v),
+so a source that subtracts its own term is left with the others'. On a line this is the paper's code. On a
+line-star each message is two terms, with coefficients A and then B, timed to meet in pairs at the hub.
+
+A node takes a step only when it has its neighbours' last, and the step is in the check, not in the header.
+"""
+
+from collections import deque
+from collections.abc import Iterable
+from itertools import pairwise
+
+from tercet_node.field import from_body, to_body, to_message, to_symbol
+from tercet_node.outbox import Outbox
+from tercet_node.outcomes import OVERTAKEN, USED
+from tercet_node.roles import Lane, Roles
+from tercet_node.scheme import Code, Endpoint, Packet, Repair, Scheme
+from tercet_node.schemes.coded import star
+from tercet_node.schemes.coded.passage import Passage
+from tercet_node.striping import Striped
+from tercet_node.wire import Indices
+
+
+def _stride(lane: Lane) -> int:
+    return 1 if lane.kind == "line" else 2
+
+
+def _lag(lane: Lane) -> int:
+    """The steps that a hop takes. On a shared relay or link a packet may queue for longer than a turn.
+
+    The equation then reads t − lag and t − 2·lag: so many copies of the code run interleaved.
+    """
+    turns, slots = lane.turns
+    flight_slots = lane.hop_slots - (-(-slots // turns) - 1)
+    return 1 if turns == slots else -(-flight_slots * turns // slots)
+
+
+def _phase(lane: Lane, source: int) -> int:
+    arm_hops = len(lane.paths[lane.sources.index(source)]) - 1 if lane.kind == "line-star" else 0
+    return arm_hops * _lag(lane) % 2
+
+
+class LockStep(Code):
+    """Steps are numbered from 1."""
+
+    widths = (0,)
+    counters = 1
+
+    def __init__(self, lane: Lane, node: int) -> None:
+        links = [link for path in lane.paths for link in pairwise(path) if node in link]
+        self.neighbours = tuple(end for link in links for end in link if end != node)
+        self.outboxes = tuple(Outbox(lane, neighbour) for neighbour in self.neighbours)
+        self.inflows = tuple((neighbour, 0) for neighbour in self.neighbours)
+        self.rests = self._stride = _stride(lane)
+        self.decoded = []
+        self._lag = lag = _lag(lane)
+        # Lock step keeps a neighbour within two lags of this node.
+        self._heard = {neighbour: Passage(lag) for neighbour in self.neighbours}
+        self._newest = dict.fromkeys(self.neighbours, 0)
+        self._step = 0
+        self._slot = -1
+        # Up to `lag` sums X(v, t) − x_v(t) that are known but not yet sent, and the last 2·lag steps' X and x.
+        self._passing = deque([0] * lag)
+        self._past = deque([(0, 0)] * 2 * lag, 2 * lag)
+        self._origins = [source for source in lane.sources if source != node]
+        self._arm = lane.sources.index(node) if node in lane.sources else None
+        self._phase = 0 if self._arm is None else _phase(lane, node)
+        self._queue: deque[int] = deque()
+        self._current = 0
+        self._first_half = 0
+
+    @property
+    def backlog(self) -> int:
+        return len(self._queue)
+
+    def offer(self, message: bytes) -> None:
+        self._queue.append(to_symbol(message))
+
+    def floors(self, neighbour: int) -> Indices:
+        return (self._newest[neighbour] + 1,)
+
+    def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
+        (step,) = indices
+        heard = self._heard[neighbour]
+        if not heard.lacks(step):
+            return OVERTAKEN
+        heard.put(step, from_body(body))
+        self._newest[neighbour] = max(self._newest[neighbour], step)
+        self.outboxes[self.neighbours.index(neighbour)].ack(step - self._lag)
+        self._combine()
+        return USED
+
+    def _combine(self) -> None:
+        """Work out each step whose inputs are here, so that a source decodes without waiting for its turn."""
+        while len(self._passing) < self._lag and all(one.sent < one.have for one in self._heard.values()):
+            sent, own = self._past[len(self._passing)]
+            others = own if len(self.neighbours) % 2 else own ^ sent
+            for heard in self._heard.values():
+                others ^= heard.symbols[heard.advance()]
+            self._passing.append(others)
+            if self._arm is not None:
+                self._decode(self._arm, self._step + len(self._passing), others)
+
+    def _decode(self, arm: int, step: int, others: int) -> None:
+        if self._stride == 2 and not self._half(step):
+            self._first_half = others
+            return
+        symbols = (others,) if self._stride == 1 else star.solve(arm, self._first_half, others)
+        pairs = zip(self._origins, symbols, strict=True)
+        self.decoded += [(origin, to_message(symbol)) for origin, symbol in pairs if symbol]
+
+    def _half(self, step: int) -> int:
+        return (step - 1 + self._phase) % self._stride
+
+    def _own_term(self, step: int) -> int:
+        if self._arm is None:
+            return 0
+        if not (half := self._half(step)):
+            self._current = self._queue.popleft() if self._queue else 0
+        return self._current if self._stride == 1 else star.term(self._arm, half, self._current)
+
+    def _is_idle(self) -> bool:
+        waited_for = max(self._newest.values()) > self._step
+        return not (waited_for or self._queue or self._current or any(self._passing))
+
+    def turn(self, turn: int, slot: int) -> Packet | None:
+        # A step keeps its place in the stride after a stall, or every later message would miss its own.
+        if not self._passing or (turn - self._step) % self._stride:
+            return None
+        # When free-running, empty steps would otherwise take all of the processor.
+        if slot == self._slot and self._is_idle():
+            return None
+        self._slot = slot
+        self._step = step = self._step + 1
+        own = self._own_term(step)
+        symbol = self._passing.popleft() ^ own
+        self._past.append((symbol, own))
+        for outbox in self.outboxes:
+            outbox.sent(step, slot, symbol)
+        self._combine()
+        return (step,), to_body(symbol), (step,) * len(self.neighbours)
+
+    def repair(self, outbox: Outbox, rank: int, item: int) -> Iterable[Repair]:
+        return [((rank,), to_body(item), rank)]
+
+    def progress(self, neighbour: int, flow: int) -> int:
+        return self._heard[neighbour].sent
+
+    def held(self, neighbour: int, flow: int) -> Iterable[int]:
+        return self._heard[neighbour].held()
+
+
+class Sync(Scheme):
+    def refusal(self, roles: Roles) -> str | None:
+        if (max_delay := roles.lanes[0].max_delay) != 1:
+            return (
+                "its packets carry no index, so terms cancel only if every hop takes exactly one slot, "
+                f"and D is {max_delay}: use -D 1, or --scheme coded"
+            )
+        return super().refusal(roles)
+
+    def stride(self, lane: Lane) -> int:
+        return _stride(lane)
+
+    def phase(self, lane: Lane, source: int) -> int:
+        return _phase(lane, source)
+
+    def bound(self, lane: Lane) -> int:
+        turns, slots = lane.turns
+        return -(-(lane.longest_path * _lag(lane) + _stride(lane) - 1) * slots // turns)
+
+    def header_bits(self, lane: Lane, roles: Roles) -> int:
+        return 0
+
+    def endpoint(self, roles: Roles, backlog: int) -> Endpoint:
+        return Striped(roles, backlog, LockStep)
+
+
+SCHEME = Sync()
