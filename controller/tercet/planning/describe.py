@@ -1,7 +1,7 @@
 """A plan as the plain text that `tercet plan` prints."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from itertools import combinations
 
@@ -43,12 +43,12 @@ def _summary(plan: Plan) -> Iterator[str]:
 
 def _blocks(plan: Plan) -> Iterator[str]:
     for number, block in enumerate(plan.blocks, start=1):
-        yield f"Block {number}: {_heading(block)}"
+        yield f"Block {number}: {block_heading(block)}"
         yield from ("  " + " - ".join(path) for path in block.paths if len(path) > 1)
 
 
-def _heading(block: Block) -> str:
-    hub = f" with hub {block.hub}" if block.kind == "line-star" else ""
+def block_heading(block: Block, show: Callable[[str], str] = str) -> str:
+    hub = f" with hub {show(block.hub)}" if block.kind == "line-star" else ""
     share = f", in {block.share} of the slots" if block.share != 1 else ""
     return f"{block.kind}{hub}, rate {block.rate}{share}"
 

@@ -19,6 +19,7 @@ _OURS = (
     *(CLAIM, "summary.json", "plan.json", "epochs.json", "topology.json", "messages.csv", "datagrams.csv.gz"),
     *(
         "stalls.csv",
+        "runs.csv",
         "report.html",
         "received",
         "inputs",
@@ -102,6 +103,9 @@ class Folder:
 
     def write_text(self, name: str, text: str) -> None:
         self.write(name, lambda path: path.write_text(text, encoding="utf-8", errors="backslashreplace"))
+
+    def write_bytes(self, name: str, data: bytes) -> None:
+        self.write(name, lambda path: path.write_bytes(data))
 
     def write_json(self, name: str, document: Any) -> None:
         self.write_text(name, json.dumps(document, indent=1) + "\n")

@@ -46,4 +46,17 @@ def store(outcome: Outcome, folder: Folder) -> Results:
     }
     for name, sheet in sheets.items():
         folder.write(name, partial(write_sheet, name=name, sheet=sheet))
+    if experiment.settings.pcap:
+        from tercet.capture import write_capture
+
+        write_capture(outcome, folder)
+    _store_report(results, folder)
     return results
+
+
+def _store_report(results: Results, folder: Folder) -> None:
+    # Loading matplotlib takes a while, and must wait until the run is over.
+    from tercet.report.page import REPORT, to_html
+    from tercet.report.run_page import run_page
+
+    folder.write_text(REPORT, to_html(run_page(results)))

@@ -1,3 +1,5 @@
+import click
+
 from tercet.cli.flags import experiment_command
 from tercet.settings.options import Settings
 
@@ -9,13 +11,16 @@ _EXAMPLES = """
 
 
 @experiment_command("plan", _EXAMPLES)
-def command(settings: Settings) -> int:
+@click.option("--draw", metavar="FILE", help="Draw the network and its blocks, as .svg, .png or .pdf.")
+def command(settings: Settings, draw: str | None) -> int:
     """Show the cuts, the rates and the decomposition into blocks."""
     from tercet.cli.terminal import say, say_json, tell
     from tercet.experiment import delay_bound, plan_for
     from tercet.planning.describe import describe_plan
+    from tercet.report.drawing_file import DrawingFile
 
-    _, plan, notes = plan_for(settings)
+    drawing = None if draw is None else DrawingFile(draw)
+    topology, plan, notes = plan_for(settings)
     for note in notes:
         tell(f"note: {note}")
     max_delay, bound = delay_bound(settings, plan)
@@ -25,4 +30,7 @@ def command(settings: Settings) -> int:
         say(describe_plan(plan))
         if bound is not None:
             say(f"\nWith D = {max_delay}, {settings.scheme} delivers within {bound} slots.")
+    if drawing:
+        drawing.write(topology, plan)
+        tell(f"the drawing is in {draw}")
     return 0

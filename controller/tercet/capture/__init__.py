@@ -1,0 +1,13 @@
+"""`--pcap`: a capture that Wireshark opens, and the dissector for it."""
+
+from functools import partial
+
+from tercet.capture.dissector import dissector
+from tercet.capture.pcap import write_pcap
+from tercet.measurement.summary import Outcome
+from tercet.results.folder import Folder
+
+
+def write_capture(outcome: Outcome, folder: Folder) -> None:
+    folder.write_text("tercet.lua", dissector(outcome.experiment, outcome.ledger))
+    folder.write("capture.pcap", partial(write_pcap, outcome))

@@ -1,0 +1,65 @@
+"""tercet.lua: the tables that say how one run laid out its headers, and the code that reads them."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cache
+from importlib.resources import files
+
+from tercet.capture.pcap import host_bytes
+from tercet.control.ledger import Ledger
+from tercet.epoch import Epoch, lane_links
+from tercet.experiment import Experiment
+from tercet_node import wire
+from tercet_node.scheme import Code
+
+_TABLES_MARK = "-- TABLES\n"
+
+
+def lua_string(text: str) -> str:
+    """Every byte but letters and digits is escaped, so no name can end the string."""
+    data = text.encode(errors="backslashreplace")
+    return '"' + "".join(chr(byte) if bytes([byte]).isalnum() else f"\\{byte:03d}" for byte in data) + '"'
+
+
+def dissector(experiment: Experiment, ledger: Ledger) -> str:
+    code = files(__package__).joinpath("dissector.lua").read_text(encoding="utf-8")
+    return code.replace(_TABLES_MARK, "".join(f"{line}\n" for line in _tables(experiment, ledger)))
+
+
+def _tables(experiment: Experiment, ledger: Ledger) -> Iterator[str]:
+    for name in "TRAILER_BYTES", "CHECK_BYTES", "CRC_BITS", "LABEL_BITS":
+        yield f"local {name} = {getattr(wire, name)}"
+    yield f"local LONG_HEADER_BYTES = {wire.LONG_HEADER.size}"
+    yield (
+        "local KINDS = {"
+        + ", ".join(f"[{n}] = {lua_string(kind)}" for n, kind in enumerate(wire.KINDS))
+        + "}"
+    )
+    yield "-- By address (16 bytes in hex) and port. A node that was restarted has several."
+    yield "local nodes = {"
+    ends = {end for row in ledger.captured for end in ((row[3], row[1]), (row[4], row[2]))}
+    for node, (host, port) in sorted(ends):
+        name = lua_string(experiment.names[node])
+        yield f'  ["{host_bytes(host).hex().upper()}:{port}"] = {{number = {node}, port = {port}, name = {name}}},'
+    yield "}"
+    yield '-- For each epoch, its lanes by "node:node:label", the lower node first.'
+    yield "local epochs = {"
+    for epoch in ledger.epochs:
+        yield f"  [{epoch.number}] = {{label_bits = {epoch.label_bits}, lanes = {{"
+        yield from _lanes(experiment, epoch)
+        yield "  }},"
+    yield "}"
+
+
+def _lanes(experiment: Experiment, epoch: Epoch) -> Iterator[str]:
+    @cache
+    def codes(node: int) -> dict[int, Code]:
+        """Only a scheme's code knows the widths of its fields."""
+        return experiment.scheme.endpoint(
+            experiment.roles(epoch, node, defaultdict(lambda: ("", 0))), 1
+        ).codes
+
+    for lane in epoch.lanes:
+        widths = ", ".join(map(str, codes(lane.sources[0])[lane.id].widths))
+        for low, high in map(sorted, lane_links(lane)):
+            yield f'    ["{low}:{high}:{lane.label}"] = {{id = {lane.id}, block = {lane.block}, widths = {{{widths}}}}},'

@@ -1,0 +1,66 @@
+"""The captured datagrams as a pcap file. Nodes see only UDP payloads, so the IP and UDP headers are made here."""
+
+import struct
+from bisect import bisect_right
+from collections.abc import Callable
+from functools import cache
+from ipaddress import IPv4Address, IPv6Address, ip_address
+from operator import itemgetter
+from pathlib import Path
+
+from tercet.measurement.summary import Outcome
+from tercet_node import wire
+from tercet_node.roles import Address
+
+_NANOSECOND_MAGIC, _RAW_IP, _SNAP_BYTES, _UDP, _HOP_LIMIT = 0xA1B23C4D, 101, 1 << 18, 17, 64
+_FILE_HEADER = struct.pack("<IHHiIII", _NANOSECOND_MAGIC, 2, 4, 0, 0, _SNAP_BYTES, _RAW_IP)
+
+
+def write_pcap(outcome: Outcome, path: Path) -> None:
+    """A packet's time is its arrival, counted from the start of slot 0."""
+    epoch_of = _epoch_finder(outcome)
+    with path.open("wb") as file:
+        file.write(_FILE_HEADER)
+        for arrived_ns, sender, receiver, _, _, datagram in sorted(
+            outcome.ledger.captured, key=itemgetter(0)
+        ):
+            packet = ip_packet(sender, receiver, epoch_of(datagram, arrived_ns), datagram)
+            file.write(struct.pack("<IIII", *divmod(max(arrived_ns, 0), 10**9), len(packet), len(packet)))
+            file.write(packet)
+
+
+def _epoch_finder(outcome: Outcome) -> Callable[[bytes, int], int]:
+    """A datagram can arrive after its epoch has ended, so only its sender's record tells for certain."""
+    starts_ns = [epoch.start_slot * outcome.experiment.slot_ns for epoch in outcome.ledger.epochs[1:]]
+    hops = outcome.hops
+    recorded = dict(zip(hops["tag"].tolist(), hops["epoch"].tolist(), strict=True)) if starts_ns else {}
+    return lambda datagram, arrived_ns: recorded.get(wire.tag(datagram), bisect_right(starts_ns, arrived_ns))
+
+
+@cache
+def host_bytes(host: str) -> bytes:
+    """Sixteen bytes; an IPv4 address is mapped."""
+    address = ip_address(host)
+    return (IPv6Address(f"::ffff:{address}") if isinstance(address, IPv4Address) else address).packed
+
+
+_MAPPED = host_bytes("0.0.0.0")[:12]
+
+
+def _checksum(data: bytes) -> bytes:
+    """The ones' complement sum of 16-bit words is the remainder of the whole number by 0xFFFF."""
+    return (0xFFFF - (int.from_bytes(data) << 8 * (len(data) % 2)) % 0xFFFF).to_bytes(2)
+
+
+def ip_packet(sender: Address, receiver: Address, epoch: int, datagram: bytes) -> bytes:
+    """The epoch sets the header's layout but does not travel, so it takes the IPv4 id or IPv6 flow label."""
+    source, target, length = host_bytes(sender[0]), host_bytes(receiver[0]), 8 + len(datagram)
+    if source.startswith(_MAPPED) and target.startswith(_MAPPED):
+        hosts = source[12:] + target[12:]
+        front = struct.pack(">BBHHHBB", 0x45, 0, 20 + length, epoch & 0xFFFF, 0, _HOP_LIMIT, _UDP)
+        header = front + _checksum(front + hosts) + hosts
+    else:
+        hosts = source + target
+        header = struct.pack(">IHBB", 6 << 28 | epoch & 0xFFFF, length, _UDP, _HOP_LIMIT) + hosts
+    udp = struct.pack(">HHH", sender[1], receiver[1], length)
+    return header + udp + _checksum(hosts + struct.pack(">HH", _UDP, length) + udp + datagram) + datagram

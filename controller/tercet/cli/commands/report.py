@@ -1,0 +1,27 @@
+from pathlib import Path
+
+import click
+
+from tercet.report import PICTURE_FORMATS, write_report
+
+_EXAMPLES = """\b
+Examples:
+  tercet report results/my-run
+  tercet report results/my-run --plots pdf
+"""
+
+
+@click.command("report", epilog=_EXAMPLES)
+@click.argument("folder", metavar="DIR")
+@click.option(
+    "--plots", type=click.Choice(PICTURE_FORMATS), help="Also write each picture as a file in DIR/plots."
+)
+def command(folder: str, plots: str | None) -> int:
+    """Rebuild report.html from the records in a results folder."""
+    from tercet.cli.terminal import say
+
+    report = write_report(Path(folder), plots)
+    say(
+        f"the report is in {report}" + (f", and its pictures in {report.with_name('plots')}" if plots else "")
+    )
+    return 0

@@ -1,0 +1,162 @@
+"""The report of a chaos search."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from tercet.experiment import plan_for
+from tercet.report.drawing import plan_picture
+from tercet.report.latency import BOUND_STYLE
+from tercet.report.page import VERDICTS, Command, Page, Part, Table, number, worst_verdict
+from tercet.report.picture import BLUE, ORANGE, RED, Picture, legend_above, legible, row_chart
+from tercet.report.run_page import repeating
+from tercet.report.thinning import Values
+from tercet.results.folder import CLAIM
+from tercet.results.model import read_document
+from tercet.results.sheets import Sheet, read_sheet
+from tercet.results.wording import counted
+from tercet.settings.scenario import read_scenario
+
+Groups = dict[str, Values]  # for each name, its rows of runs.csv
+
+MARKS_IN_A_ROW = 150
+_MARKS = dict(zip(VERDICTS, [("o", BLUE), ("s", ORANGE), ("X", RED)], strict=True))
+_FAULT_KIND = re.compile(r"(?:^| )(kill|restart|pause|cut|spike|loss|duplicate|corrupt)(?:,node=|,from=|=)")
+
+
+def chaos_page(path: Path) -> Page:
+    document, runs = read_document(path / "chaos.json"), read_sheet(path / "runs.csv")
+    topology, plan, _ = plan_for(read_scenario(path / CLAIM))
+    faulty = runs["faults"] != ""
+    by_delay = _grouped(np.flatnonzero(~faulty), lambda row: [runs["delay"][row].partition(":")[0]])
+    by_fault = _grouped(np.flatnonzero(faulty), lambda row: set(_FAULT_KIND.findall(runs["faults"][row])))
+    calm = "Every hop is meant to take at most D slots here, so the bound must hold. Some links may have a pattern of their own."
+    stormy = (
+        "A fault breaks the assumption behind the bound, so messages may be late, but all must still arrive intact "
+        "and in order. A run with several kinds of fault counts under each."
+    )
+    sections: dict[str, list[Part]] = {
+        "Broken promises": _failures(document),
+        "Runs without faults": _findings(runs, by_delay, "Delay model", calm, log=False)
+        + _worst(document["worst"]),
+        "Runs with faults": _findings(runs, by_fault, "Fault", stormy, log=True),
+        "The network and its plan": [plan_picture(topology, plan)],
+        "Repeat this search": repeating(document["command"]),
+    }
+    notes = ["The search was interrupted before its end."] if document["interrupted"] else []
+    if len(np.unique(runs["bound_slots"])) > 1:
+        notes.append(
+            "The plan and its bound differ from run to run. The drawing shows the plan for the search's own seed."
+        )
+    verdict = "violated" if document["failures"] else "held" if document["runs"] else worst_verdict({})
+    return Page(f"Tercet chaos search on {topology.name}", verdict, _sentence(document), notes, sections)
+
+
+def _sentence(document: Mapping[str, Any]) -> str:
+    runs, verdicts = counted(document["runs"], "run"), document["verdicts"]
+    if failed := max(len(document["failures"]), verdicts["violated"]):
+        return f"Of {runs}, {failed:,} broke a promise."
+    if not document["runs"]:
+        return "No run was finished."
+    late = verdicts["assumption-broken"]
+    return f"No promise was broken in {runs}" + (
+        f"; in {late:,} of them, faults or overruns of D made messages late." if late else "."
+    )
+
+
+def _failures(document: Mapping[str, Any]) -> list[Part]:
+    parts: list[Part] = []
+    first, rest = document["failures"][:3], document["failures"][3:]
+    for failure in first:
+        parts += [f"Run {failure['run']}: {failure['reason']}", Command(failure["replay"])]
+    if rest:
+        rows = [[str(failure["run"]), failure["reason"], Command(failure["replay"])] for failure in rest]
+        parts.append(Table(["Run", "What broke", "Replay"], rows, counted(len(rest), "more failure")))
+    return parts
+
+
+def _worst(worst: Mapping[str, Any] | None) -> list[Part]:
+    if not worst:
+        return []
+    bound = "" if worst["bound_slots"] is None else f" against a bound of {worst['bound_slots']}"
+    return [
+        f"The worst of these had a latency of {number(worst['latency_slots'])} slots{bound}:",
+        Command(worst["replay"]),
+    ]
+
+
+def _grouped(rows: Values, names: Callable[[int], Iterable[str]]) -> Groups:
+    groups = defaultdict(list)
+    for row in rows:
+        for name in names(row):
+            groups[name].append(row)
+    return {name: np.array(groups[name]) for name in sorted(groups)}
+
+
+def _findings(runs: Sheet, groups: Groups, heading: str, meaning: str, log: bool) -> list[Part]:
+    if not groups:
+        return []
+    rows = []
+    for name, own in groups.items():
+        verdicts = Counter(runs["verdict"][own])
+        slowest = np.fmax.reduce(runs["max_latency_slots"][own])
+        rows.append([name, *map(number, (len(own), *(verdicts[verdict] for verdict in VERDICTS), slowest))])
+    header = [
+        heading,
+        "#Runs",
+        *(f"#{verdict.replace('-', ' ').capitalize()}" for verdict in VERDICTS),
+        "#Slowest (slots)",
+    ]
+    parts: list[Part] = [meaning, Table(header, rows)]
+    if any((runs["max_latency_slots"][own] > 0).any() for own in groups.values()):
+        caption = "The slowest delivery of each run. Runs with much the same result share a mark."
+        name = "latency-by-" + heading.lower().replace(" ", "-")
+        parts.insert(1, Picture(name, caption, partial(_draw, runs, groups, log)))
+    return parts
+
+
+def _draw(runs: Sheet, groups: Groups, log: bool, figure: Figure) -> None:
+    axes = row_chart(figure, list(map(legible, groups)), 0.28)
+    bounds = np.unique(runs["bound_slots"])
+    # Different bounds cannot share an axis of slots.
+    relative = len(bounds) > 1 and bounds[0] > 0
+    values = runs["max_latency_slots"] / (runs["bound_slots"] if relative else 1)
+    for shift, (verdict, (marker, colour)) in enumerate(_MARKS.items(), start=-1):
+        marks = np.concatenate(
+            [
+                _thinned(values[own[runs["verdict"][own] == verdict]]) + 1j * (row + 0.2 * shift * log)
+                for row, own in enumerate(groups.values())
+            ]
+        )
+        if len(marks):
+            label = verdict.replace("-", " ")
+            axes.plot(
+                marks.real, marks.imag, marker, color=colour, markersize=5, mec="white", mew=0.4, label=label
+            )
+    if relative or (len(bounds) == 1 and not np.isnan(bounds[0])):
+        label = "bound" if relative else f"bound: {bounds[0]:g} slots"
+        axes.axvline(1 if relative else bounds[0], label=label, zorder=1, **BOUND_STYLE)
+    axes.set_xlabel("slowest delivery " + ("÷ the run's bound" if relative else "(slots)"))
+    if log:
+        axes.set_xscale("log", base=2)
+        axes.xaxis.set_major_formatter(lambda value, _: number(value))
+    else:
+        axes.set_xlim(0, 1.04 * axes.dataLim.x1)
+        axes.xaxis.set_major_locator(MaxNLocator(10, steps=[1, 2, 5, 10], integer=not relative))
+    legend_above(axes)
+
+
+def _thinned(values: Values) -> Values:
+    """The greatest value in each of a fixed number of bands."""
+    distinct = np.unique(values[values > 0])
+    if len(distinct) <= MARKS_IN_A_ROW:
+        return distinct
+    edges = np.geomspace(distinct[0], distinct[-1], MARKS_IN_A_ROW)
+    return distinct[np.unique(np.searchsorted(distinct, edges, "right") - 1)]

@@ -1,0 +1,244 @@
+"""The network with its plan: sources marked, each block in its own colour, idle nodes faint."""
+
+from collections import Counter, defaultdict
+from functools import partial
+from math import ceil
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from tercet.planning import Plan
+from tercet.planning.describe import block_heading
+from tercet.report.layout import Layout, Places, lay_out, parted
+from tercet.report.picture import (
+    COLOURS,
+    DASHES,
+    FAINT,
+    GREY,
+    INK,
+    WIDTH_INCHES,
+    Picture,
+    legible,
+    text_points,
+)
+from tercet.results.wording import counted
+from tercet.topology import Topology
+
+MAX_NAMED_NODES = 130  # with more in use, relays are plain dots
+MAX_IDLE_LINKS = 2500
+MAX_LISTED_BLOCKS = 14
+# Lengths are in points.
+_WIDTH, _MAX_HEIGHT, _MARGIN, _LEGEND_ROW = 72 * WIDTH_INCHES, 400, 30, 14
+_ID_CHARACTERS = 3  # as many as fit inside a node
+_LEAST_PLAN_SHARE = 0.45  # of the view, or idle outskirts would squeeze the plan into a corner
+_SHAPES = {"source": "s", "hub": "h", "relay": "o"}
+_CAPTION = (
+    "Sources exchange messages through relays. The plan splits the network into blocks that each work on their "
+    "own: a line joins two sources, a ring joins three in a loop, and a line-star joins three through a hub. "
+    "A block's rate is in messages per slot from each source that it serves."
+)
+
+
+def plan_picture(topology: Topology, plan: Plan) -> Picture:
+    return plan_pictures(topology, [plan])[0]
+
+
+def plan_pictures(topology: Topology, plans: list[Plan]) -> list[Picture]:
+    """The first plan, and the last if the network was re-planned."""
+    plans = plans[:1] + plans[1:][-1:]
+    layout = lay_out(topology, plans)
+    words = ("plan", _CAPTION), ("last-plan", "The plan with which the run ended, after re-planning.")
+    return [
+        Picture(name, caption, partial(_draw, topology, plan, layout))
+        for plan, (name, caption) in zip(plans, words, strict=False)
+    ]
+
+
+def _draw(topology: Topology, plan: Plan, layout: Layout, figure: Figure) -> None:
+    named = layout.used <= MAX_NAMED_NODES
+    radius = 2.0 if not named else 9.0 if layout.used <= 25 else 7.5
+    places, height = _on_page(layout, 2.7 * radius if named else 0)
+    roles = dict.fromkeys(plan.relays, "relay")
+    roles |= {block.hub: "hub" for block in plan.blocks if block.kind == "line-star"}
+    roles |= dict.fromkeys(plan.sources, "source")
+
+    axes = figure.add_axes((0, 0, 1, 1))
+    keys = [
+        _key(role, marker=shape, **_node_style(role))
+        for role, shape in _SHAPES.items()
+        if role in roles.values()
+    ]
+    keys += _draw_idle(axes, topology, layout, places, roles, height)
+    blocks = _draw_blocks(axes, plan, layout, places)
+    at = {node: complex(places[layout.nodes[node]]) for node in roles}
+    _draw_nodes(axes, topology, at, roles, radius, height)
+
+    columns = 2 if all(text_points(str(key.get_label()), 8.5) < _WIDTH / 2 - 45 for key in blocks) else 1
+    below = _LEGEND_ROW * (ceil(len(blocks) / columns) + 1) + 12
+    figure.set_size_inches(WIDTH_INCHES, (height + below) / 72)
+    axes.set(
+        xlim=(0, _WIDTH),
+        ylim=(0, height),
+        position=(0, below / (height + below), 1, height / (height + below)),
+    )
+    axes.set_axis_off()
+    figure.legend(
+        handles=keys, ncols=4, loc="upper center", bbox_to_anchor=(0.5, (below + 4) / (height + below))
+    )
+    if blocks:
+        figure.legend(handles=blocks, ncols=columns, loc="lower center", handlelength=2.6, borderaxespad=0.1)
+
+
+def _key(label: str, **style: Any) -> Line2D:
+    return Line2D([], [], label=label, **{"linestyle": "none", "markersize": 7} | style)
+
+
+def _node_style(role: str) -> dict[str, Any]:
+    fill = {"source": INK, "hub": "#e3e3e3", "relay": "white"}[role]
+    return {"markerfacecolor": fill, "markeredgecolor": INK, "markeredgewidth": 1.6 if role == "hub" else 0.8}
+
+
+def _box(places: Places) -> tuple[complex, complex]:
+    """The centre, and the width and height."""
+    low, high = complex(places.real.min(), places.imag.min()), complex(places.real.max(), places.imag.max())
+    return (low + high) / 2, high - low
+
+
+def _on_page(layout: Layout, gap: float) -> tuple[Places, float]:
+    """Places in points, and the drawing's height. Idle nodes may fall outside."""
+    room = complex(_WIDTH - 2 * _MARGIN, _MAX_HEIGHT - 2 * _MARGIN)
+
+    def fit(size: complex) -> float:
+        return 1 / max(size.real / room.real, size.imag / room.imag, 1e-12)
+
+    (centre, size), (plan_centre, plan_size) = _box(layout.places), _box(layout.places[: layout.used])
+    # Small networks need no more than this for a link, and would look blown up.
+    most = 42 * len(layout.places) ** 0.75 / (max(size.real, size.imag) or 1)
+    scale = min(fit(size), most)
+    if plan_size and len(layout.places) > 60 and _LEAST_PLAN_SHARE * fit(plan_size) > scale:
+        scale = min(0.8 * fit(plan_size), 1e4 * scale)
+        centre = plan_centre
+    height = min(size.imag * scale + 2 * _MARGIN, _MAX_HEIGHT)
+    places = (layout.places - centre) * scale
+    if gap:
+        used = parted(places[: layout.used], gap)
+        height = max(height, 2 * float(np.abs(used.imag).max()) + 2 * _MARGIN - 1)
+        places[: layout.used] = used.real.clip(14 - _WIDTH / 2, _WIDTH / 2 - 14) + 1j * used.imag
+    return places + complex(_WIDTH, height) / 2, height
+
+
+def _segments(axes: Axes, ends: Places, **style: Any) -> None:
+    """All as one path, which is far quicker and smaller than a path for each."""
+    points = np.column_stack([ends, np.full(len(ends), complex(np.nan, np.nan))]).ravel().round(1)
+    axes.plot(points.real, points.imag, **style)
+
+
+def _draw_idle(
+    axes: Axes, topology: Topology, layout: Layout, places: Places, roles: dict[str, str], height: float
+) -> list[Line2D]:
+    inside = (places.real > 0) & (places.real < _WIDTH) & (places.imag > 0) & (places.imag < height)
+    links = layout.links[inside[layout.links].any(axis=1)]
+    crowded = len(links) > MAX_IDLE_LINKS
+    if not crowded:
+        _segments(axes, places[links], color=FAINT, linewidth=0.8 if len(links) < 100 else 0.4)
+    inside[[layout.nodes[node] for node in roles]] = False
+    idle, total = places[inside].round(1), len(topology.nodes) - len(roles)
+    style: dict[str, Any] = {"marker": "o", "color": "#b8b8b8", "markeredgewidth": 0, "linestyle": "none"}
+    axes.plot(idle.real, idle.imag, markersize=6 if len(idle) < 40 else 3, **style)
+    omitted = [f"{len(idle):,} of {total:,} shown"] * (len(idle) < total) + ["idle links left out"] * crowded
+    label = "idle node" + (f" ({'; '.join(omitted)})" if omitted else "")
+    return [_key(label, markersize=5, **style)] if total or crowded else []
+
+
+def _draw_blocks(axes: Axes, plan: Plan, layout: Layout, places: Places) -> list[Line2D]:
+    """Blocks that share a link run side by side along it."""
+    rows = [
+        [tuple(sorted(layout.nodes[end] for end in link)) for link in block.links] for block in plan.blocks
+    ]
+    users = Counter(link for links in rows for link in links)
+    drawn: defaultdict[tuple[int, ...], int] = defaultdict(int)
+    width = 2.8 if len(rows) <= len(COLOURS) else 1.9 if len(rows) <= 25 else 1.0
+    keys = []
+    for which, (block, links) in enumerate(zip(plan.blocks, rows, strict=True)):
+        ends = places[np.array(links)]
+        sideways = 1j * np.exp(1j * np.angle(ends[:, 1] - ends[:, 0]))
+        lanes = np.array([drawn[link] - (users[link] - 1) / 2 for link in links])
+        for link in links:
+            drawn[link] += 1
+        lap, colour = divmod(which, len(COLOURS))
+        style = {"color": COLOURS[colour], "linestyle": DASHES[lap % len(DASHES)], "linewidth": width}
+        _segments(axes, ends + (sideways * lanes * (width + 0.6))[:, None], solid_capstyle="round", **style)
+        keys.append(_key(f"Block {which + 1}: {block_heading(block, partial(legible, most=16))}", **style))
+    if len(keys) > MAX_LISTED_BLOCKS:
+        rest = Counter(block.kind for block in plan.blocks[MAX_LISTED_BLOCKS - 1 :])
+        more = ", ".join(counted(count, f"more {kind}") for kind, count in rest.items())
+        keys[MAX_LISTED_BLOCKS - 1 :] = [_key(f"and {more}")]
+    return keys
+
+
+def _draw_nodes(
+    axes: Axes,
+    topology: Topology,
+    at: dict[str, complex],
+    roles: dict[str, str],
+    radius: float,
+    height: float,
+) -> None:
+    named = [node for node in roles if roles[node] == "source" or radius > 2]
+    ids_fit = all(len(legible(node)) <= _ID_CHARACTERS for node in named)
+    sizes = dict.fromkeys(_SHAPES, 2 * radius if ids_fit else min(2 * radius, 9))
+    sizes |= {"source": 18 if ids_fit else 12, "hub": 1.25 * sizes["hub"]}
+    for role, shape in reversed(_SHAPES.items()):
+        own = np.array([at[node] for node in roles if roles[node] == role], complex).round(1)
+        axes.plot(own.real, own.imag, shape, markersize=sizes[role], **_node_style(role))
+    taken = [(at[node], complex(1, 1) * sizes[roles[node]]) for node in named]
+    for node in sorted(named, key=lambda node: list(_SHAPES).index(roles[node])):
+        source = roles[node] == "source"
+        style: dict[str, Any] = {
+            "ha": "center",
+            "va": "center_baseline",
+            "weight": "bold" if source else None,
+        }
+        if ids_fit:
+            size = min(9, 0.8 * sizes[roles[node]] / text_points(legible(node), 1 + 0.08 * source))
+            axes.text(
+                at[node].real,
+                at[node].imag,
+                legible(node),
+                size=size,
+                color="white" if source else INK,
+                **style,
+            )
+        if not (text := legible(topology.labels.get(node, node))) or (ids_fit and text == legible(node)):
+            continue
+        size = 9 if source else 7
+        extent = complex(text_points(text, size * (1.12 if source else 1)) + 2, size + 2)
+        spot = _free_spot(at[node], sizes[roles[node]] / 2 + 1.5, extent, taken, height, insist=source)
+        if spot is not None:
+            taken.append((spot, extent))
+            backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.6}
+            axes.text(
+                spot.real, spot.imag, text, size=size, color=INK if source else GREY, bbox=backing, **style
+            )
+
+
+def _free_spot(
+    node: complex,
+    gap: float,
+    extent: complex,
+    taken: list[tuple[complex, complex]],
+    height: float,
+    insist: bool,
+) -> complex | None:
+    """The centre for a name beside its node where it covers nothing; or least, if it must be shown."""
+    centres, extents = np.array(taken).T
+    sides = np.array([1j, -1j, 1, -1, 1 + 1j, -1 + 1j, 1 - 1j, -1 - 1j])
+    spots = node + sides.real * (gap + extent.real / 2) + 1j * sides.imag * (gap + extent.imag / 2)
+    spots = spots.real.clip(extent.real / 2, _WIDTH - extent.real / 2) + 1j * spots.imag.clip(6, height - 6)
+    apart, reach = spots[:, None] - centres, (extents + extent) / 2
+    across, down = reach.real - np.abs(apart.real), reach.imag - np.abs(apart.imag)
+    covered = (across.clip(0) * down.clip(0)).sum(axis=1)
+    return complex(spots[covered.argmin()]) if insist or not covered.min() else None

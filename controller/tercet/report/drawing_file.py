@@ -1,0 +1,36 @@
+"""The file of `tercet plan --draw`."""
+
+import os
+from pathlib import Path
+
+from tercet.errors import InputError
+from tercet.planning import Plan
+from tercet.report import PICTURE_FORMATS
+from tercet.results.folder import Folder
+from tercet.topology import Topology
+
+
+class DrawingFile:
+    """Made before planning, so that a name that cannot be written costs no wait."""
+
+    def __init__(self, name: str) -> None:
+        self._path = path = Path(name)
+        self._format = path.suffix.lower().removeprefix(".")
+        endings = ", ".join(f".{ending}" for ending in PICTURE_FORMATS)
+        refusals = {
+            f"the name must end in one of {endings}": self._format not in PICTURE_FORMATS,
+            "it is a folder": os.path.isdir(path),
+            f"there is no folder {path.parent}": not os.path.isdir(path.parent),
+            f"the folder {path.parent} is not writable": not os.access(path.parent, os.W_OK),
+        }
+        for reason, applies in refusals.items():
+            if applies:
+                raise InputError(f"--draw {name}: {reason}")
+
+    def write(self, topology: Topology, plan: Plan) -> None:
+        from tercet.report.drawing import plan_picture
+        from tercet.report.picture import render
+
+        Folder(self._path.parent).write_bytes(
+            self._path.name, render(plan_picture(topology, plan), self._format)
+        )

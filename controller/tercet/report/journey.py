@@ -1,0 +1,146 @@
+"""Follows one message through the records of datagrams, from its destination back to its source."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from tercet.report.thinning import Values
+from tercet.results.model import Results
+from tercet.results.sheets import Sheet
+
+_FIELDS = "pqu"  # each counts the messages of one of a lane's sources
+_ARRIVED = ("used", "overtaken")
+
+
+class Untraceable(Exception):
+    """The records do not show the journey. The message says why."""
+
+
+@dataclass(frozen=True)
+class Hop:
+    """The datagram for which the message had to wait on one link."""
+
+    sender: str
+    receiver: str
+    sent_ms: float
+    arrived_ms: float
+    injected_slots: int
+    repair: bool
+    half: int | None
+    """Its k, where the message travels in a pair."""
+    failed_tries: int
+    """Earlier datagrams that said the same, but were lost, dropped or slower."""
+
+
+@dataclass(frozen=True)
+class _Trip:
+    datagrams: Sheet
+    """Those of the message's lane and epoch."""
+    inward: Sequence[str]
+    outward: Sequence[str]
+    """From a line-star's hub to the destination. A line is all inward."""
+    origin: int
+    target: int
+    """The places of the message's source and destination among the lane's sources."""
+    index: int
+
+    def on(self, sender: str, receiver: str, rows: Values) -> Values:
+        return rows[
+            (self.datagrams["sender"][rows] == sender) & (self.datagrams["receiver"][rows] == receiver)
+        ]
+
+    def first_arrival(self, rows: Values) -> int | None:
+        rows = rows[np.isin(self.datagrams["outcome"][rows], _ARRIVED)]
+        return int(rows[self.datagrams["arrived_ms"][rows].argmin()]) if len(rows) else None
+
+    def hop(self, sender: str, receiver: str, tries: Values, paired: bool = False) -> Hop:
+        if (row := self.first_arrival(tries)) is None:
+            raise Untraceable(f"the records lack its datagram from {sender} to {receiver}")
+        sent = self.datagrams["sent_ms"]
+        return Hop(
+            sender,
+            receiver,
+            float(sent[row]),
+            float(self.datagrams["arrived_ms"][row]),
+            int(self.datagrams["injected_slots"][row]),
+            self.datagrams["kind"][row] == "repair",
+            int(self.datagrams["k"][row]) if paired else None,
+            int((sent[tries] < sent[row]).sum()),
+        )
+
+    def hops(self, path: Sequence[str], rows: Values) -> list[Hop]:
+        """Along a path on which any one of `rows` carries the whole message."""
+        return [self.hop(*link, self.on(*link, rows)) for link in pairwise(path)]
+
+    def holding(self, field: str, value: int) -> Values:
+        rows = np.flatnonzero(self.datagrams[field] == value)
+        return rows[self.datagrams["kind"][rows] != "status"]
+
+
+def _coded(trip: _Trip) -> list[Hop]:
+    rows = trip.holding(_FIELDS[trip.origin], trip.index)
+    return trip.hops(trip.inward, rows) + (_in_pairs(trip, rows) if len(trip.outward) > 1 else [])
+
+
+def _in_pairs(trip: _Trip, rows: Values) -> list[Hop]:
+    """Out from the hub, the message is mixed with the third source's, and takes both halves of a pair."""
+    thirds, halves = trip.datagrams[_FIELDS[3 - trip.origin - trip.target]], trip.datagrams["k"]
+    own, before = (
+        thirds[trip.on(*trip.outward[:2], found)]
+        for found in (rows, trip.holding(_FIELDS[trip.origin], trip.index - 1))
+    )
+    if not len(own):
+        raise Untraceable(f"the records lack its datagram from {trip.outward[0]} to {trip.outward[1]}")
+    # A pair that advanced only this message's index may be superseded by the next.
+    pairs = [own.min(), own.min() + 1] if before.max(initial=0) == own.min() else [own.min()]
+    needed = [0, 1]
+    hops = []
+    for link in reversed(list(pairwise(trip.outward))):
+        here = trip.on(*link, rows)
+        complete = []
+        for third in pairs:
+            tries = [here[(thirds[here] == third) & (halves[here] == k)] for k in needed]
+            if all(trip.first_arrival(each) is not None for each in tries):
+                last = max(
+                    (trip.hop(*link, each, True) for each in tries),
+                    key=lambda hop: (hop.arrived_ms, hop.half),
+                )
+                complete.append((last, third))
+        if not complete:
+            raise Untraceable(f"the records lack its datagram from {link[0]} to {link[1]}")
+        hop, third = min(complete, key=lambda entry: entry[0].arrived_ms)
+        hops.append(hop)
+        # A relay passes a first half on as soon as it has that one, and a second half when it has both.
+        pairs, needed = [third], [0, 1] if hop.half else [0]
+    return hops[::-1]
+
+
+_TRACERS: dict[str, Callable[[_Trip], list[Hop]]] = {"coded": _coded}
+
+
+def trace(results: Results, row: int) -> list[Hop]:
+    """The hops of the delivery in that row of `results.messages`."""
+    message = {name: column[row] for name, column in results.messages.items()}
+    scheme, datagrams = results.summary["scheme"], results.datagrams
+    if scheme not in _TRACERS:
+        raise Untraceable(f"under {scheme}, a datagram's header does not name the messages that it carries")
+    if not len(datagrams["lane"]):
+        raise Untraceable("a free-running network records its datagrams only with --pcap")
+    rows = np.flatnonzero((datagrams["epoch"] == message["epoch"]) & (datagrams["lane"] == message["lane"]))
+    lane = results.epochs[message["epoch"]]["lanes"][message["lane"]]
+    hops = _TRACERS[scheme](_trip({name: column[rows] for name, column in datagrams.items()}, lane, message))
+    if hops[-1].arrived_ms > message["decoded_ms"]:
+        raise Untraceable(f"the records lack its datagram from {hops[-1].sender} to {hops[-1].receiver}")
+    return hops
+
+
+def _trip(datagrams: Sheet, lane: Mapping[str, Any], message: Mapping[str, Any]) -> _Trip:
+    paths, index = lane["paths"], int(message["index"])
+    if lane["kind"] == "line":
+        origin = int(paths[0][0] != message["source"])
+        return _Trip(datagrams, paths[0][:: -1 if origin else 1], [], origin, 1 - origin, index)
+    origin, target = ([arm[0] for arm in paths].index(message[end]) for end in ("source", "destination"))
+    return _Trip(datagrams, paths[origin], paths[target][::-1], origin, target, index)

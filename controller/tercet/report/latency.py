@@ -1,0 +1,178 @@
+"""A run's latency: its distribution, and its course over time with the bound and the faults."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from math import ceil
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+from tercet.report.page import number
+from tercet.report.picture import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    Picture,
+    chart,
+    legend_above,
+    legible,
+    text_points,
+)
+from tercet.report.thinning import Values, envelope
+from tercet.results.model import Results
+from tercet.results.wording import Summary
+from tercet.settings.specs import Fault
+
+MAX_DOTS = 4000
+TIME_SPANS = 350
+MAX_BARS = 60
+MAX_MARKED_FAULTS = 60
+BOUND_STYLE: dict[str, Any] = {"color": INK, "linestyle": (0, (5, 2)), "linewidth": 1.2}
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Slots, or milliseconds in a run that has none."""
+
+    name: str
+    ms: float
+
+    @classmethod
+    def of(cls, summary: Summary) -> "Unit":
+        return cls("slots", summary["slot_ms"]) if summary["slot_ms"] else cls("ms", 1.0)
+
+
+def latencies(results: Results) -> Values:
+    return results.messages[f"latency_{Unit.of(results.summary).name}"]
+
+
+def _late(results: Results) -> Values:
+    return results.messages["latency_slots"] > results.messages["bound_slots"]
+
+
+def distribution(results: Results) -> Picture:
+    caption = "How many deliveries took how long. A bar includes its right edge."
+    return Picture("latency-distribution", caption, partial(_draw_distribution, results))
+
+
+def _draw_distribution(results: Results, figure: Figure) -> None:
+    values, late, unit = latencies(results), _late(results), Unit.of(results.summary)
+    worst = float(values.max())
+    step = ceil(max(worst, 1) / MAX_BARS) if unit.name == "slots" else (worst or 1) / MAX_BARS
+    bars = np.maximum(np.ceil(values / step).astype(int) - 1, 0)
+    counts = np.bincount(bars)
+    edges = step * np.arange(len(counts) + 1)
+    in_time = counts - np.bincount(bars[late], minlength=len(counts))
+    axes = chart(figure, 1.9)
+    if in_time.any():
+        axes.stairs(in_time, edges, fill=True, color=BLUE, label="in time" if late.any() else "deliveries")
+    if late.any():
+        axes.stairs(counts, edges, baseline=in_time, fill=True, color=RED, label="late")
+    axes.vlines(edges[1:-1], 0, np.minimum(counts[1:], counts[:-1]), color="white", linewidth=0.6)
+    bounds = sorted({epoch["bound_slots"] for epoch in results.summary["epochs"]} - {None})
+    if bounds:
+        label = f"bound: {' or '.join(map(str, bounds[:4]))}{' …' * (len(bounds) > 4)} slots"
+        axes.vlines(bounds, 0, 1, transform=axes.get_xaxis_transform(), label=label, **BOUND_STYLE)
+    _mark_worst(axes, worst, 0, worst, unit, marker="^", color=INK)
+    axes.set(xlabel=f"latency ({unit.name})", ylabel="deliveries", xlim=(0, 1.05 * max([edges[-1], *bounds])))
+    axes.set_ylim(0, 1.08 * counts.max())
+    axes.xaxis.set_major_locator(MaxNLocator(10, steps=[1, 2, 5, 10], integer=unit.name == "slots"))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.yaxis.set_label_coords(-0.09, 0.5)
+    axes.grid(axis="y")
+    legend_above(axes)
+
+
+def _mark_worst(axes: Axes, x: float, y: float, worst: float, unit: Unit, **style: Any) -> None:
+    label = f"slowest: {number(worst)} {unit.name}"
+    axes.plot(x, y, linestyle="none", markersize=7, label=label, clip_on=False, zorder=5, **style)
+
+
+def over_time(results: Results) -> Picture:
+    caption = (
+        "Each dot is one delivery, at the time of its arrival."
+        if len(latencies(results)) <= MAX_DOTS
+        else f"The run in {TIME_SPANS} equal spans of time. The band covers every delivery in each span."
+    )
+    return Picture("latency-over-time", caption, partial(_draw_over_time, results))
+
+
+def _draw_over_time(results: Results, figure: Figure) -> None:
+    summary, values, unit = results.summary, latencies(results), Unit.of(results.summary)
+    times = results.messages["delivered_ms"] / unit.ms
+    events = [event["slot"] for event in summary["events"] if unit.name == "slots"]
+    end = 1.02 * max([float(times.max()), *events]) or 1
+    axes = chart(figure, 2.3, top=0.5 if events else 0.35)
+    if len(values) <= MAX_DOTS:
+        late = _late(results)
+        kinds = (~late, "o", BLUE, "in time" if late.any() else "delivery"), (late, "x", RED, "late")
+        for rows, marker, colour, label in kinds:
+            if rows.any():
+                dots = np.unique(times[rows] + 1j * values[rows])
+                edge = 0.7 if marker == "x" else 0
+                axes.plot(dots.real, dots.imag, marker, color=colour, markersize=2.8, mew=edge, label=label)
+    else:
+        edges, least, median, greatest = envelope(times, values, TIME_SPANS)
+        band = np.repeat(edges, 2)[1:-1], np.repeat(least, 2), np.repeat(greatest, 2)
+        axes.fill_between(*band, color="#a9d0e8", linewidth=0.6, label="fastest to slowest")
+        axes.plot(band[0], np.repeat(median, 2), color=BLUE, linewidth=1, label="median")
+    slowest = values.argmax()
+    _mark_worst(axes, times[slowest], values[slowest], values[slowest], unit, marker="o", mfc="none", mec=INK)
+    bounds = [epoch["bound_slots"] for epoch in summary["epochs"] if epoch["bound_slots"] is not None]
+    if bounds:
+        starts = [epoch["start_slot"] for epoch in summary["epochs"]]
+        label = f"bound: {bounds[0]} slots" if len(set(bounds)) == 1 else "bound"
+        axes.step([*starts, end], [*bounds, bounds[-1]], where="post", label=label, **BOUND_STYLE)
+    named_rows = _mark_faults(axes, summary, end) if events else 0
+    top = max([values[slowest], *bounds]) or 1
+    axes.set(xlim=(0, end), ylim=(0, top * (1.08 + 0.085 * named_rows)))
+    axes.set(xlabel=f"time of delivery ({unit.name})", ylabel=f"latency ({unit.name})")
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=unit.name == "slots"))
+    axes.grid(axis="y")
+    legend_above(axes, 4 if events else 6)
+
+
+def _faults(summary: Summary) -> Iterator[tuple[int, int, str]]:
+    """Start, end and a short name. A fault with no end is marked where it struck."""
+    struck = set()
+    for event in summary["events"]:
+        if event["kind"] == "fault":
+            fault = Fault.parse(event["text"])
+            ends = [fault.node] if fault.node is not None else [str(fault.sender), str(fault.receiver)]
+            struck.add(fault.node if fault.kind != "pause" else None)
+            yield (
+                fault.at,
+                fault.end or fault.at,
+                f"{fault.kind} {'→'.join(legible(end, 12) for end in ends)}",
+            )
+        elif event["kind"] == "died" and not any(f" {node} " in event["text"] for node in struck - {None}):
+            yield event["slot"], event["slot"], legible(event["text"])
+
+
+def _mark_faults(axes: Axes, summary: Summary, end: float) -> int:
+    """Return how many rows of names were written along the top."""
+    along = axes.get_xaxis_transform()
+    faults = sorted(_faults(summary))
+    if faults:
+        spans = [(start, stop - start) for start, stop, _ in faults]
+        axes.broken_barh(spans, (0, 1), transform=along, color=ORANGE, alpha=0.22, linewidth=0, label="fault")
+        axes.vlines([start for start, _ in spans], 0, 1, transform=along, color=ORANGE, linewidth=1)
+    if replans := [epoch["start_slot"] for epoch in summary["epochs"][1:]]:
+        axes.vlines(
+            replans, 0, 1, transform=along, color=GREY, linestyle=":", linewidth=1.2, label="new plan"
+        )
+    free_from = [-end] * 3
+    for start, _, name in faults[:MAX_MARKED_FAULTS]:
+        width = end * (text_points(name, 7.5) + 6) / 430
+        left = min(start + end / 200, end - width)
+        if (row := next((row for row, free in enumerate(free_from) if free <= left), None)) is not None:
+            axes.text(left, 0.985 - 0.07 * row, name, transform=along, va="top", size=7.5)
+            free_from[row] = left + width
+    return sum(free > -end for free in free_from)

@@ -1,0 +1,85 @@
+"""What a report is made of, and its one HTML file."""
+
+from base64 import b64encode
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+import jinja2
+
+from tercet.report.picture import Picture, render
+
+REPORT = "report.html"
+MAX_TABLE_ROWS = 200
+VERDICTS = ("held", "assumption-broken", "violated")
+
+
+@dataclass(frozen=True)
+class Link:
+    text: str
+    href: str
+
+
+@dataclass(frozen=True)
+class Command:
+    line: str
+
+
+Cell = str | Link | Command
+
+
+@dataclass(frozen=True)
+class Table:
+    """Only the first MAX_TABLE_ROWS are shown, so the rows that matter most come first."""
+
+    header: Sequence[str]
+    """A heading that starts with # marks a column of numbers. Without headings, rows are labelled values."""
+    rows: Sequence[Sequence[Cell]]
+    folded_as: str = ""
+    """If given, the table opens on a click on these words."""
+
+
+Part = str | Picture | Table | Command
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    verdict: str
+    sentence: str
+    notes: Sequence[str]
+    sections: dict[str, list[Part]]
+
+    @property
+    def pictures(self) -> Iterator[Picture]:
+        return (part for parts in self.sections.values() for part in parts if isinstance(part, Picture))
+
+
+def worst_verdict(verdicts: Collection[str]) -> str:
+    return max(verdicts, key=VERDICTS.index, default="unfinished")
+
+
+def number(value: float | None, digits: int = 2) -> str:
+    if value is None or value != value:
+        return "–"
+    text = f"{value:,.{digits}f}"
+    return text.rstrip("0").rstrip(".") if digits else text
+
+
+def _data_url(picture: Picture) -> str:
+    """As an image, an SVG can neither run anything nor disturb the page."""
+    return "data:image/svg+xml;base64," + b64encode(render(picture, "svg")).decode()
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"data_url": _data_url, "kind": lambda part: type(part).__name__}
+    return environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+
+
+def to_html(page: Page) -> str:
+    return _template().render(page=page, most_rows=MAX_TABLE_ROWS)

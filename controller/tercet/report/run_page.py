@@ -1,0 +1,134 @@
+"""The report of one run."""
+
+from collections.abc import Iterator
+
+from tercet.planning import Plan
+from tercet.report.drawing import plan_pictures
+from tercet.report.latency import distribution, latencies, over_time
+from tercet.report.links import link_parts
+from tercet.report.page import Command, Page, Part, Table, number
+from tercet.report.slowest import slowest_parts
+from tercet.results.model import Results
+from tercet.results.wording import Summary, counted, explanation, host_advice, summary_rows, verdict_sentence
+
+_SHOWN_CAUSES = 8
+_DROPS = {
+    "duplicate": "a copy, or a repair that turned out not to be needed",
+    "stale": "from an earlier plan, or too old for its indices to be read",
+    "failed_check": "damaged on the way, or not from this run",
+    "unknown_sender": "from an address that is no neighbour's",
+    "injected_loss": "lost on purpose, by --loss or a cut",
+    "kernel_overflow": "a node's socket buffer was full",
+    "send_error": "the operating system refused to send it",
+    "entrance_overload": "an application sent faster than the network could take",
+    "entrance_oversize": "an application's datagram was longer than --size",
+    "entrance_kernel_overflow": "the buffer of an application's port was full",
+    "entrance_closed": "an application sent while the network was shutting down",
+    "exit_refused": "nothing was listening at the target",
+    "exit_forgotten_client": "a reply came for a client that had been forgotten",
+    "exit_error": "the operating system refused to send it to the application",
+}
+_EVENTS = {"fault": "injected fault: ", "replanned": "new plan, "}
+
+
+def run_page(results: Results) -> Page:
+    summary = results.summary
+    plans = [results.plan, *(Plan.from_json(epoch["plan"]) for epoch in results.epochs[1:][-1:])]
+    delivered = len(latencies(results)) > 0
+    figures = dict(summary_rows(summary))
+    sections: dict[str, list[Part]] = {
+        "The network and its plan": [*plan_pictures(results.topology, plans)],
+        "Latency": [_latency_sentence(summary), distribution(results), over_time(results)]
+        if delivered
+        else ["Nothing was delivered."],
+        "Faults and late messages": [*_troubles(summary)],
+        "The slowest message, hop by hop": slowest_parts(results) if delivered else [],
+        "Delay on each link": link_parts(summary),
+        "Transmissions and overhead": [Table([], [*_costs(summary, figures)])],
+        "Dropped datagrams": [_drops(summary)],
+        "Repeat this run": repeating(summary["command"]),
+    }
+    notes = [
+        *(["The run was interrupted before its end."] if summary["interrupted"] else []),
+        *filter(None, [host_advice(summary)]),
+        *summary["notes"],
+    ]
+    title = f"Tercet run of {results.topology.name or summary['target']} ({figures['Run']})"
+    return Page(title, summary["verdict"], verdict_sentence(summary), notes, sections)
+
+
+def repeating(command: str) -> list[Part]:
+    verb = command.split()[1]
+    return [
+        Command(command),
+        "Or, inside this folder, with its own copies of the input files:",
+        Command(f"tercet {verb} scenario.toml"),
+    ]
+
+
+def _latency_sentence(summary: Summary) -> str:
+    def spread(key: str) -> list[str]:
+        return [
+            number(value, 3 if key == "latency_ms" and not summary["slot_ms"] else 2)
+            for value in summary[key].values()
+        ]
+
+    unit = "slots" if summary["slot_ms"] else "ms"
+    median, most, worst = spread(f"latency_{unit}")
+    text = (
+        "A delivery is one message reaching one destination, and its latency runs from when the message was due. "
+        f"Half took at most {median} {unit}, 99% at most {most}, and the slowest {worst}"
+    )
+    if summary["slot_ms"]:
+        text += f" ({spread('latency_ms')[-1]} ms; a slot, in which a relay sends once, is {summary['slot_ms']:g} ms)"
+    if doubt := summary["clock"]["uncertainty_ms"]:
+        text += f". The hosts' clocks add an error of up to {doubt:g} ms"
+    if summary["bound_slots"] is None:
+        return f"{text}."
+    return f"{text}. The bound is the latency that no delivery may exceed; {number(summary['late']) if summary['late'] else 'none'} did."
+
+
+def _troubles(summary: Summary) -> Iterator[Part]:
+    if summary["events"]:
+        rows = [[number(e["slot"]), _EVENTS.get(e["kind"], "") + e["text"]] for e in summary["events"]]
+        yield Table(["Slot" if summary["slot_ms"] else "Tick", "What happened"], rows)
+    if summary["late_unexplained"]:
+        yield f"No measured cause explains {counted(summary['late_unexplained'], 'late delivery', 'late deliveries')}."
+    causes = [[number(entry["first_slot"]), explanation(entry)] for entry in summary["explanations"]]
+    header = ["From slot", "Why messages were late, the worst cause first"]
+    if causes:
+        yield Table(header, causes[:_SHOWN_CAUSES])
+    if rest := causes[_SHOWN_CAUSES:]:
+        yield Table(header, rest, counted(len(rest), "more cause"))
+
+
+def _costs(summary: Summary, figures: dict[str, str]) -> Iterator[tuple[str, str]]:
+    repair = summary["repair"]
+    yield "Deliveries", figures["Delivered"]
+    if summary["slot_ms"]:
+        yield "Planned rate", f"{number(summary['rate'])} deliveries a slot at full load"
+    if summary["throughput_per_second"]:
+        yield "Throughput", f"{number(summary['throughput_per_second'], 1)} deliveries a second"
+    yield (
+        "Relay transmissions",
+        f"{figures['Relay transmissions']} (a broadcast to all neighbours counts once)",
+    )
+    yield (
+        "UDP datagrams",
+        f"{summary['datagrams']['sent']:,}, of which {repair['datagrams']:,} repairs and "
+        f"{repair['status_datagrams']:,} status reports",
+    )
+    yield "Coding header", counted(summary["header_bits"], "bit")
+    yield (
+        "Overhead",
+        f"{summary['overhead_bytes']} bytes in a data datagram (header, length and check), "
+        f"beside messages of up to {counted(summary['size'], 'byte')}",
+    )
+
+
+def _drops(summary: Summary) -> Part:
+    drops = sorted(summary["drops"].items(), key=lambda entry: -entry[1])
+    rows = [
+        [reason.replace("_", " "), number(count), _DROPS.get(reason, "")] for reason, count in drops if count
+    ]
+    return Table(["Reason", "#Datagrams", "Meaning"], rows) if rows else "No datagram was dropped."
