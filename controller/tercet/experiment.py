@@ -1,6 +1,5 @@
 """Checks settings, fills in what was left open, and plans: everything before the first node starts."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -15,6 +14,7 @@ from tercet.errors import InputError
 from tercet.planning import Demand, Plan, make_plan
 from tercet.settings.options import Settings
 from tercet.topology import Topology, choose_sources, load_topology
+from tercet.workers import cores
 from tercet_node import schemes, wire
 from tercet_node.roles import ENVELOPE_BYTES, Address, Roles
 from tercet_node.scheme import Scheme
@@ -70,6 +70,11 @@ class Experiment:
     def slot_ns(self) -> int:
         """When free-running, the period of the clock that drives repair."""
         return self.settings.slot or DEFAULT_SLOT_NS
+
+    @property
+    def largest_datagram_bytes(self) -> int:
+        envelope = ENVELOPE_BYTES if self.open_ended else 0
+        return (self.settings.size or 0) + envelope + _most_overhead_bytes(self.header_bits(self.first))
 
     def roles(self, epoch: Epoch, node: int, addresses: Mapping[int, Address]) -> Roles:
         lanes = tuple(lane for lane in epoch.lanes if node in lane.nodes)
@@ -179,8 +184,7 @@ def _check_combinations(settings: Settings, open_ended: bool) -> None:
 def _with_defaults(settings: Settings, plan: Plan, open_ended: bool) -> Settings:
     slot = settings.slot
     if slot is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        crowding = ceil((len(plan.relays) + len(plan.sources)) / (NODES_PER_CORE * cores))
+        crowding = ceil((len(plan.relays) + len(plan.sources)) / (NODES_PER_CORE * cores()))
         slot = DEFAULT_SLOT_NS * (1 if settings.on == "sim" else crowding)
     return replace(
         settings,
@@ -193,9 +197,13 @@ def _with_defaults(settings: Settings, plan: Plan, open_ended: bool) -> Settings
     )
 
 
-def _with_size(settings: Settings, header_bits: int, open_ended: bool) -> Settings:
+def _most_overhead_bytes(header_bits: int) -> int:
     # A repair spells its indices out, so it is the longest datagram. A long header may be a coding vector.
-    overhead = wire.MAX_OVERHEAD_BYTES + (ceil(header_bits / 8) if header_bits > 64 else 0)
+    return wire.MAX_OVERHEAD_BYTES + (ceil(header_bits / 8) if header_bits > 64 else 0)
+
+
+def _with_size(settings: Settings, header_bits: int, open_ended: bool) -> Settings:
+    overhead = _most_overhead_bytes(header_bits)
     most = wire.MAX_DATAGRAM_BYTES - overhead - (ENVELOPE_BYTES if open_ended else 0)
     size = settings.size if settings.size is not None else most if open_ended else DEFAULT_SIZE
     if size > most:

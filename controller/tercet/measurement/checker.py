@@ -18,6 +18,7 @@ from tercet_node.roles import Stream
 STATUSES = ("on-time", "excused", "late", "corrupt", "repeated", "out-of-order")
 ON_TIME, EXCUSED, LATE, CORRUPT, REPEATED, OUT_OF_ORDER = range(len(STATUSES))
 Slots = NDArray[np.float64]
+_TOLERANCE = 1e-6  # of a slot, for rounding
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,8 @@ def _judge_times(
     )
     # A message that was decoded in good time may wait for the one before it, and for nothing else.
     waited_in_vain = delivered > np.maximum(decoded, np.append(0, delivered[:-1]))
+    # The first of a new epoch also waits for those that came again, which are not delivered twice.
+    waited_in_vain &= np.diff(messages["epoch"][rows], prepend=0) == 0
     for (number, lane), own in groups(messages["epoch"][rows], messages["lane"][rows]):
         epoch = ledger.epochs[number]
         bound = bound_for(experiment, epoch)
@@ -113,10 +116,13 @@ def _judge_times(
             continue
         period = _period(epoch.streams[stream], epoch.lanes[lane].block)
         clock = StoppedClock(overruns.get((number, lane), []), ceil(period))
-        allowance = _allowance(due[own], decoded[own], clock, float(period), epoch, experiment.open_ended)
+        index = messages["index"][rows[own]]
+        allowance = _allowance(
+            due[own], decoded[own], index, clock, float(period), epoch, experiment.open_ended
+        )
         excess = decoded[own] - due[own] - bound
-        excused = (excess <= allowance + 1e-9) & ~waited_in_vain[own]
-        if (excused & (excess > 0)).any():
+        excused = (excess <= allowance + _TOLERANCE) & ~waited_in_vain[own]
+        if (excused & late & ((excess > 0) | bool(number))).any():
             blamed.add((number, lane))
         judged = late & (messages["status"][rows[own]] == ON_TIME)
         messages["status"][rows[own][judged]] = np.where(excused[judged], EXCUSED, LATE)
@@ -124,27 +130,27 @@ def _judge_times(
 
 
 def _allowance(
-    due: Slots, decoded: Slots, clock: StoppedClock, period: float, epoch: Epoch, unpaced: bool
+    due: Slots, decoded: Slots, index: Column, clock: StoppedClock, period: float, epoch: Epoch, unpaced: bool
 ) -> Slots:
     """How far beyond the bound the lane's overruns can have pushed each message.
 
     That is the time for which the lane's clock stood still during the message's trip, plus the queue that
     earlier stops left at the source. The queue drains only as fast as there is spare capacity.
     """
-    steps = np.arange(len(due)) * period
-
-    def queueing(arrivals: Slots) -> Slots:
-        return np.maximum.accumulate(arrivals - steps) + steps - arrivals
-
-    # After a re-plan the lane cannot begin before its epoch does.
-    begun = np.maximum(due, epoch.start_slot)
+    steps = (index - 1) * period
+    # After a re-plan the lane begins with its epoch, and first carries again what was not confirmed.
+    start = np.array([float(epoch.start_slot)])
+    begun = np.maximum(due, start)
     stopped = clock.stopped(begun)
-    allowance: Slots = begun - due + queueing(begun - stopped) + clock.stopped(decoded) - stopped
+
+    def queueing(arrivals: Slots, opening: Slots) -> Slots:
+        return np.maximum.accumulate(np.maximum(arrivals - steps, opening)) + steps - arrivals
+
+    waiting = queueing(begun - stopped, start - clock.stopped(start))
+    allowance: Slots = begun - due + waiting + clock.stopped(decoded) - stopped
     if epoch.number:
-        return (
-            allowance + period
-        )  # the sources keep the first plan's schedule, which may miss this one's turns
-    if unpaced:
-        return allowance
-    allowance -= queueing(due)  # the schedule's own unevenness is in the bound already
-    return np.where(allowance > 1e-9, allowance + period - 1, 0)
+        allowance += period  # the sources keep the first plan's schedule, which may miss this one's turns
+    elif not unpaced:
+        allowance -= queueing(due, start)  # the schedule's own unevenness is in the bound already
+        allowance += np.where(allowance > _TOLERANCE, period - 1, 0)
+    return allowance

@@ -31,6 +31,13 @@ SHEETS: dict[str, dict[str, type]] = {
         "outcome": object,
     },
     "stalls.csv": {"node": object, "cause": object, "start_ms": float, "end_ms": float},
+    "runs.csv": {
+        **dict.fromkeys(("run", "seed"), int),
+        **dict.fromkeys(("delay", "faults", "verdict"), object),
+        **dict.fromkeys(("expected", "delivered", "late"), int),
+        **dict.fromkeys(("max_latency_slots", "bound_slots"), float),
+        "replay": object,
+    },
 }
 _CHUNK_ROWS = 50_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")

@@ -63,7 +63,7 @@ def host_advice(summary: Summary) -> str | None:
     return (
         f"This host could not hold a slot of {summary['slot_ms']:g} ms: it delayed "
         f"{host['slow_datagram_share']:.1%} of datagrams by more than a slot, and nodes skipped "
-        f"{counted(host['skipped_slots'], 'slot')}. Try --slot {host['suggested_slot']}, or ask `tercet doctor`."
+        f"{counted(host['skipped_slots'], 'slot')}. Try --slot {host['suggested_slot']}."
     )
 
 

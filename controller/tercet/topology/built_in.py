@@ -152,6 +152,11 @@ _FAMILIES = {
 USAGES = tuple(family.usage for family in _FAMILIES.values())
 
 
+def is_random(target: str) -> bool:
+    """Whether the seed draws this target's graph."""
+    return target.startswith(("er:", "geometric:"))
+
+
 def is_built_in(target: str) -> bool:
     """Whether the target names a family, whatever its arguments are."""
     return target.partition(":")[0] in _FAMILIES

@@ -1,0 +1,1 @@
+"""A seeded search over delay patterns and faults for a broken promise."""

@@ -1,0 +1,178 @@
+"""Runs the trials, keeps the worst, and shrinks what fails."""
+
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
+from typing import Any
+
+from tercet.chaos.shrink import shrink
+from tercet.chaos.trials import draw_trial
+from tercet.errors import InputError
+from tercet.experiment import Experiment, plan_for, prepare
+from tercet.planning import Plan
+from tercet.results.wording import verdict_sentence
+from tercet.runner import execute
+from tercet.settings.options import Settings
+from tercet.topology import Topology
+from tercet.topology.built_in import is_random
+from tercet.workers import in_parallel
+
+CHAOS_FORMAT = 1
+# Failures mostly share a cause, so only the first are shrunk, and only so many are listed.
+SHRUNK_FAILURES = 3
+LISTED_FAILURES = 100
+SHRINK_ATTEMPTS = 200
+SHRINK_ATTEMPTS_IN_REAL_TIME = 12
+_GRAPH_ATTEMPTS = 100
+
+
+@dataclass(frozen=True)
+class Trial:
+    number: int
+    settings: Settings
+    summary: dict[str, Any]
+
+    @property
+    def faults(self) -> str:
+        chances = [
+            f"{name}={p}" for name in ("loss", "duplicate", "corrupt") if (p := getattr(self.settings, name))
+        ]
+        return " ".join([*map(str, self.settings.fault), *chances])
+
+    @property
+    def failed(self) -> bool:
+        """With --strict, so has a run that broke D although nothing was injected."""
+        verdict = self.summary["verdict"]
+        return verdict == "violated" or (self.settings.strict and verdict != "held" and not self.faults)
+
+
+@dataclass
+class Findings:
+    base: Settings
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    failures: list[Trial] = field(default_factory=list)
+    worst: Trial | None = None
+    """Of the runs without faults, the one that came nearest to its bound, or furthest beyond it."""
+    interrupted: bool = False
+
+    def add(self, trial: Trial) -> None:
+        summary = trial.summary
+        latency, bound = summary["latency_slots"]["max"], summary["bound_slots"]
+        self.rows.append(
+            {
+                "run": trial.number,
+                "seed": trial.settings.seed,
+                "delay": trial.settings.delay or "uniform",
+                "faults": trial.faults,
+                **{name: summary[name] for name in ("verdict", "expected", "delivered", "late")},
+                "max_latency_slots": latency,
+                "bound_slots": bound,
+                "replay": trial.settings.command(),
+            }
+        )
+        if trial.failed and len(self.failures) < LISTED_FAILURES:
+            self.failures.append(trial)
+        if (
+            latency is not None
+            and not trial.faults
+            and (not self.worst or _excess(trial) > _excess(self.worst))
+        ):
+            self.worst = trial
+
+    def to_json(self) -> dict[str, Any]:
+        worst = self.worst and {
+            "latency_slots": self.worst.summary["latency_slots"]["max"],
+            "bound_slots": self.worst.summary["bound_slots"],
+            "replay": self.worst.settings.command(),
+        }
+        verdicts = [row["verdict"] for row in self.rows]
+        return {
+            "format": CHAOS_FORMAT,
+            "command": self.base.command("chaos"),
+            "runs": len(self.rows),
+            "verdicts": {name: verdicts.count(name) for name in ("held", "assumption-broken", "violated")},
+            "bound_slots": self.rows[0]["bound_slots"] if self.rows else None,
+            "worst": worst,
+            "failures": [
+                {
+                    "run": trial.number,
+                    "replay": trial.settings.command(),
+                    "reason": verdict_sentence(trial.summary),
+                }
+                for trial in self.failures
+            ],
+            "interrupted": self.interrupted,
+        }
+
+
+def _excess(trial: Trial) -> float:
+    return float(trial.summary["latency_slots"]["max"] - (trial.summary["bound_slots"] or 0))
+
+
+@lru_cache(maxsize=1)
+def _planned(settings: Settings) -> tuple[Topology, Plan, list[str]]:
+    return plan_for(settings)
+
+
+def _prepare(base: Settings, trial: Settings) -> Experiment:
+    """The trials of one search share a plan, unless the seed draws the graph or the plan too."""
+    seeded = is_random(base.target) or base.planner == "paper"
+    return prepare(trial, _planned(replace(base, seed=trial.seed) if seeded else base))
+
+
+def run_trial(base: Settings, number: int) -> Trial:
+    for attempt in range(_GRAPH_ATTEMPTS, -1, -1):
+        # A random graph may not suit the options; the user's own seed, which does, is the last resort.
+        seed = (base.seed + number + (_GRAPH_ATTEMPTS - attempt) * 10**9) % 2**63 if attempt else base.seed
+        seeded = replace(base, seed=seed)
+        try:
+            experiment = _prepare(base, seeded)
+        except InputError:
+            if not attempt:
+                raise
+        else:
+            break
+    return _run(base, number, draw_trial(seeded, experiment, number))
+
+
+def _run(base: Settings, number: int, settings: Settings) -> Trial:
+    summary = execute(_prepare(base, settings)).summary
+    if summary["interrupted"]:
+        raise KeyboardInterrupt
+    return Trial(number, settings, summary)
+
+
+def _trials(base: Settings) -> Generator[Trial, None, None]:
+    if base.on == "sim":
+        return in_parallel(partial(run_trial, base), range(base.runs))
+    # Real nodes need the cores to themselves.
+    return (run_trial(base, number) for number in range(base.runs))
+
+
+def _shrunk(base: Settings, trial: Trial) -> Trial:
+    smallest = trial
+
+    def fails(settings: Settings) -> bool:
+        nonlocal smallest
+        if (candidate := _run(base, trial.number, settings)).failed:
+            smallest = candidate
+        return candidate.failed
+
+    shrink(trial.settings, base, fails, SHRINK_ATTEMPTS if base.on == "sim" else SHRINK_ATTEMPTS_IN_REAL_TIME)
+    return smallest
+
+
+def search(base: Settings, watch: Callable[[Findings, Trial], None]) -> Findings:
+    """`watch` is called after each trial. Ctrl-C ends the search with what it has found."""
+    findings = Findings(base)
+    try:
+        with closing(_trials(base)) as trials:
+            for trial in trials:
+                findings.add(trial)
+                watch(findings, trial)
+        for place, trial in enumerate(findings.failures[:SHRUNK_FAILURES]):
+            findings.failures[place] = _shrunk(base, trial)
+    except KeyboardInterrupt:
+        findings.interrupted = True
+    return findings

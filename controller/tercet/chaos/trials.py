@@ -1,0 +1,105 @@
+"""Draws one trial: delays that stay within D, and faults that the network should survive."""
+
+from dataclasses import replace
+from fractions import Fraction
+from itertools import permutations
+from random import Random
+
+from tercet.control.replanning import replan
+from tercet.experiment import Experiment
+from tercet.settings.options import Settings
+from tercet.settings.specs import Fault, LinkSetting
+
+# The first trials put one model on every link, the worst first.
+SWEPT_MODELS = ("max", "sawtooth", "burst", "extremes", "uniform", "min")
+_LOADS = [Fraction(1), Fraction(1), Fraction(9, 10), Fraction(1, 2), Fraction(1, 10)]
+_CHANCES = (0.0, 0.0, 0.0, 0.01, 0.05, 0.15)
+_MOST_FAULTS = 4
+_MOST_LINK_SETTINGS = 12
+
+Ends = tuple[str, str]
+
+
+def draw_trial(base: Settings, experiment: Experiment, number: int) -> Settings:
+    """`experiment` is `base` prepared. What the user has set stays. After the first, odd trials have faults."""
+    random = Random(f"{base.seed}/chaos/{number}")
+    if base.size is None and base.min_size is None:
+        base = replace(base, size=random.choice((1, 16, 200)), min_size=0)
+    if number < len(SWEPT_MODELS) and not experiment.free_running:
+        return replace(base, delay=base.delay or SWEPT_MODELS[number])
+    names = experiment.names
+    links = sorted((names[a], names[b]) for link in experiment.first.links for a, b in permutations(link))
+    if base.load is None and base.on == "sim":
+        base = replace(base, load=random.choice(_LOADS))
+    if base.delay is None and not experiment.free_running:
+        base = _with_adversary(base, experiment, links, random)
+    if number % 2 == 0:
+        return base
+    return replace(
+        base,
+        fault=base.fault + (() if experiment.free_running else _faults(experiment, links, random)),
+        loss=base.loss or random.choice(_CHANCES),
+        duplicate=base.duplicate or random.choice(_CHANCES),
+        corrupt=base.corrupt or random.choice(_CHANCES),
+    )
+
+
+def _with_adversary(base: Settings, experiment: Experiment, links: list[Ends], random: Random) -> Settings:
+    taken = {(link.sender, link.receiver) for link in experiment.settings.link}
+    free = [link for link in links if link not in taken]
+    chosen = random.sample(free, random.randint(0, min(len(free), _MOST_LINK_SETTINGS)))
+    own = tuple(LinkSetting(*link, delay=_delay(experiment.max_delay, random)) for link in chosen)
+    return replace(base, delay=random.choice(SWEPT_MODELS), link=base.link + own)
+
+
+def _delay(most: int, random: Random) -> str:
+    """Jumps between the extremes reorder the most, and stretch the index window the furthest."""
+    length = random.randint(2, min(2 * most + 2, 24))
+    patterns = (
+        [most] + [1] * (length - 1),
+        [1] + [most] * (length - 1),
+        [random.choice((1, most)) for _ in range(length)],
+        [random.randint(1, most) for _ in range(length)],
+    )
+    return random.choice(["min", "max", *("pattern:" + ",".join(map(str, slots)) for slots in patterns)])
+
+
+def _faults(experiment: Experiment, links: list[Ends], random: Random) -> tuple[Fault, ...]:
+    """A fault lasts for ever only if the network has a plan without it; all others heal."""
+    plan, numbers, window = experiment.plan, experiment.numbers, experiment.first.lanes[0].window
+    may_last = not experiment.settings.fault
+    dead: set[int] = set()
+    cut: set[frozenset[int]] = set()
+    faults = []
+    for _ in range(random.randint(1, _MOST_FAULTS)):
+        kind = random.choice(["pause", "cut", "spike", *(["restart", "kill"] if plan.relays else [])])
+        at = random.randrange(max(1, experiment.settings.slots or 0))
+        lengths = (
+            1,
+            window - 1 or 1,
+            window,
+            window + 1,
+            2 * window,
+            random.randint(1, 8 * window),
+            20 * window,
+        )
+        fault = Fault(kind=kind, at=at, slots=random.choice(lengths))
+        if kind in ("cut", "spike"):
+            sender, receiver = random.choice(links)
+            fault = replace(fault, sender=sender, receiver=receiver)
+            link = frozenset((numbers[sender], numbers[receiver]))
+            if kind == "spike":
+                fault = replace(fault, delay=experiment.max_delay * random.choice((1, 2, 4, 16)) + 1)
+            elif may_last and random.random() < 0.25 and replan(experiment, dead, cut | {link}):
+                cut.add(link)
+                fault = replace(fault, slots=None)
+        else:
+            node = random.choice(plan.relays + (plan.sources if kind == "pause" else ()))
+            fault = replace(fault, node=node)
+            if kind == "kill" and may_last and replan(experiment, dead | {numbers[node]}, cut):
+                dead.add(numbers[node])
+                fault = replace(fault, slots=None)
+            elif kind == "kill":
+                fault = replace(fault, kind="restart")
+        faults.append(fault)
+    return tuple(faults)

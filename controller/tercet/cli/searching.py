@@ -1,0 +1,71 @@
+"""Shows a chaos search as it goes, and what it found."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from tercet.chaos.search import SHRUNK_FAILURES, Findings, Trial, search
+from tercet.cli import INTERRUPTED
+from tercet.cli.terminal import Meter, say, say_json, say_rows, tell
+from tercet.experiment import prepare
+from tercet.results.folder import Folder
+from tercet.results.sheets import SHEETS, write_sheet
+from tercet.results.store import store_scenario
+from tercet.results.wording import counted
+from tercet.settings.options import Settings
+
+
+def carry_out(settings: Settings) -> int:
+    settings = replace(settings, on=settings.on or "sim")
+    experiment = prepare(settings)
+    with Folder.claim(settings.out, f"chaos-{experiment.topology.name}") as folder:
+        with Meter() as meter:
+            for note in experiment.notes:
+                meter.line(f"note: {note}")
+            findings = search(settings, partial(_watch, meter))
+        document = findings.to_json()
+        if settings.json:
+            say_json(document)
+        else:
+            say_rows(_rows(document))
+            for failure in document["failures"][:SHRUNK_FAILURES]:
+                say(f"\nRun {failure['run']}: {failure['reason']}\n  {failure['replay']}")
+        folder.write_json("chaos.json", document)
+        store_scenario(folder, settings, experiment.topology, "chaos")
+        columns = SHEETS["runs.csv"].items()
+        sheet = {name: np.array([row[name] for row in findings.rows], kind) for name, kind in columns}
+        folder.write("runs.csv", partial(write_sheet, name="runs.csv", sheet=sheet))
+    tell(f"results are in {folder.path}")
+    return INTERRUPTED if findings.interrupted else int(bool(findings.failures))
+
+
+def _watch(meter: Meter, findings: Findings, trial: Trial) -> None:
+    if any(trial is failure for failure in findings.failures[:SHRUNK_FAILURES]):
+        meter.line(f"run {trial.number} fails" + (f" under {trial.faults}" if trial.faults else ""))
+    text = f"{len(findings.rows):,} of {counted(findings.base.runs, 'run')}, {len(findings.failures)} failing"
+    if worst := findings.worst:
+        text += (
+            f", worst latency {_against(worst.summary['latency_slots']['max'], worst.summary['bound_slots'])}"
+        )
+    meter.update(text, len(findings.rows), findings.base.runs)
+
+
+def _against(latency: float, bound: int | None) -> str:
+    return f"{latency:g} slots" + ("" if bound is None else f" (bound {bound})")
+
+
+def _rows(document: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    yield (
+        "Runs",
+        f"{document['runs']:,}: " + ", ".join(f"{n:,} {name}" for name, n in document["verdicts"].items()),
+    )
+    if worst := document["worst"]:
+        yield (
+            "Worst latency",
+            _against(worst["latency_slots"], worst["bound_slots"]) + ", of the runs without faults",
+        )
+        yield "", worst["replay"]
+    yield "Broken promises", str(max(len(document["failures"]), document["verdicts"]["violated"]) or "none")

@@ -1,0 +1,78 @@
+"""Seeded simulated runs over random graphs, demands and faults: `python tests/sweep.py RUNS [FIRST]`."""
+
+import sys
+from collections import Counter
+from dataclasses import replace
+from fractions import Fraction
+from random import Random
+
+from tercet.chaos.search import run_trial
+from tercet.chaos.trials import SWEPT_MODELS
+from tercet.errors import InputError
+from tercet.experiment import prepare
+from tercet.results.wording import verdict_sentence
+from tercet.settings.options import Settings
+from tercet.workers import in_parallel
+from tercet_node import schemes
+
+
+def draw(random):
+    arms = ",".join(str(random.randint(1, 4)) for _ in range(3))
+    target = random.choice(
+        [f"er:{random.randint(5, 16)},{random.choice([0.2, 0.3, 0.5])}"] * 4
+        + [f"geometric:{random.randint(8, 24)},0.4"] * 2
+        + [f"line-star:{arms}", f"ring:{arms}", "grid:4x3", f"line:{random.randint(2, 7)}"]
+    )
+    scheme = random.choice(["coded"] * 6 + schemes.names())
+    settings = Settings(
+        target,
+        on="sim",
+        scheme=scheme,
+        seed=random.randrange(10**6),
+        max_delay=1 if scheme == "sync" else random.choice([1, 2, 3, 4, 4, 5, 8]),
+        slots=random.choice([20, 60, 120]),
+        demand=random.choice(["multicast", "multicast", "unicast", "combined"]),
+    )
+    if random.random() < 0.25 and not target.startswith("line:"):
+        rates = [Fraction(random.randint(0, 4), random.choice([2, 3, 4, 5, 8])) for _ in range(4)]
+        settings = replace(settings, multicast_rate=rates[0] / 2, unicast_rates=tuple(rates[1:]))
+    return settings
+
+
+def one_run(number):
+    """Three runs in four have faults."""
+    random = Random(f"sweep/{number}")
+    while True:
+        settings = draw(random)
+        try:
+            prepare(settings)
+        except InputError:
+            continue
+        return run_trial(settings, len(SWEPT_MODELS) + (number % 4 > 0))
+
+
+def complaint(trial):
+    summary = trial.summary
+    if trial.failed:
+        return verdict_sentence(summary)
+    if not trial.faults and (summary["verdict"] != "held" or summary["repair"]["datagrams"]):
+        return "It was late or needed repair although D held."
+    return None
+
+
+def main(runs, first=0):
+    totals = Counter()
+    for trial in in_parallel(one_run, range(first, first + runs)):
+        summary = trial.summary
+        totals.update({name: summary[name] for name in ("delivered", "missing", "corrupt", "repeated")})
+        totals.update({summary["verdict"]: 1, "re-plans": len(summary["epochs"]) - 1})
+        if reason := complaint(trial):
+            totals["failed"] += 1
+            print(f"{reason}\n  {trial.settings.command()}", flush=True)
+    print(", ".join(f"{count:,} {name}" for name, count in totals.items()))
+    print(f"sweep: {runs - totals['failed']} passed, {totals['failed']} failed")
+    return int(totals["failed"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))
