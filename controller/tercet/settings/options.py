@@ -140,7 +140,7 @@ class Settings:
     image: str | None = _option(None, values.text, "NAME", _RUNS,
         "A ready container image, in place of building one.")
     out: str | None = _option(None, _path, "DIR", _RUNS,
-        "The folder to write. Default: a new one under results/.")
+        "The folder to write. Default: a new one under results/; for deploy, testbed.")
     json: bool = _option(False, values.switch, "", _ALL,
         "Print JSON alone on standard output.", show=bool)
     # fmt: on
