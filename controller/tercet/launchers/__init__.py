@@ -13,6 +13,14 @@ def make_launcher(experiment: "Experiment") -> "Launcher":
         from tercet.launchers.external import External
 
         return External(experiment)
+    if experiment.settings.on == "compose":
+        from tercet.containers.compose import Compose
+
+        return Compose(experiment)
+    if experiment.settings.on == "swarm":
+        from tercet.containers.swarm import Swarm
+
+        return Swarm(experiment)
     from tercet.launchers.processes import Processes
 
     return Processes()

@@ -1,0 +1,34 @@
+import click
+
+_EXAMPLES = """\b
+Examples:
+  tercet down                   every testbed that has ended
+  tercet down tercet-1f2e3d4c   that one, even if it is running
+"""
+
+
+@click.command("down", epilog=_EXAMPLES)
+@click.argument("names", nargs=-1, metavar="[TESTBED]...")
+@click.option("--all", "everything", is_flag=True, help="Also remove testbeds that are still running.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON alone on standard output.")
+def command(names: tuple[str, ...], everything: bool, as_json: bool) -> int:
+    """Remove what container runs have left behind, found by label."""
+    import trio
+
+    from tercet.cli.terminal import say, say_json
+    from tercet.containers.leftovers import take_down
+    from tercet.errors import InputError
+
+    if names and everything:
+        raise InputError("name testbeds or give --all, not both")
+    removed, running = trio.run(take_down, names, everything)
+    if as_json:
+        say_json({"format": 1, "removed": removed, "running": running})
+        return 0
+    for name in removed:
+        say(f"removed {name}")
+    for name in running:
+        say(f"left {name}, which is running; `tercet down {name}` removes it")
+    if not removed and not running:
+        say("nothing to remove")
+    return 0

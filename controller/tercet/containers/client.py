@@ -1,0 +1,112 @@
+"""Calls the `docker` command, which knows the user's contexts, credentials and remote hosts."""
+
+import json
+import os
+import shutil
+import subprocess
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import trio
+
+from tercet.errors import RunError
+
+ANSWER_SECONDS = 30
+# For any one command. Building the image or creating hundreds of containers is the slowest.
+COMMAND_SECONDS = 1800
+_QUOTED_LINES = 6
+
+
+class DockerError(RunError):
+    def __init__(self, command: Sequence[str], complaint: str) -> None:
+        name = " ".join(word for word in command[:2] if not word.startswith("-"))
+        super().__init__(f"`{name}` failed: {complaint}")
+        self.complaint = complaint
+
+
+@dataclass(frozen=True)
+class Engine:
+    manages_swarm: bool
+    swarm_hosts: int
+    now: datetime
+    """By the engine's own clock, which also stamps what it creates."""
+
+
+def last_words(output: bytes) -> str:
+    lines = [line.strip() for line in output.decode(errors="replace").splitlines() if line.strip()]
+    return "; ".join(lines[-_QUOTED_LINES:])
+
+
+async def call(words: Sequence[str], stdin: bytes = b"", variables: Mapping[str, str] | None = None) -> str:
+    """Run a command to its end and return its output."""
+    with trio.move_on_after(COMMAND_SECONDS):
+        try:
+            # Its own session keeps Ctrl-C from cutting it short, and "/" keeps it from reading a `.env` file.
+            done = await trio.run_process(
+                words,
+                stdin=stdin,
+                capture_stdout=True,
+                capture_stderr=True,
+                check=False,
+                env={**os.environ, **(variables or {})},
+                cwd="/",
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise DockerError(words, str(error.strerror)) from None
+        if done.returncode:
+            raise DockerError(words, last_words(done.stderr or done.stdout))
+        return done.stdout.decode(errors="replace")
+    raise DockerError(words, f"it did not finish within {COMMAND_SECONDS} seconds")
+
+
+async def docker(*words: str, stdin: bytes = b"") -> str:
+    return await call(["docker", *words], stdin)
+
+
+async def succeeds(*words: str) -> bool:
+    try:
+        await docker(*words)
+    except DockerError:
+        return False
+    return True
+
+
+async def open_attached(container: str) -> trio.Process:
+    """Start a container with its standard streams on pipes."""
+    with trio.CancelScope(shield=True):
+        return await trio.lowlevel.open_process(
+            ["docker", "start", "--attach", "--interactive", container],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            start_new_session=True,
+        )
+
+
+async def reach_engine() -> Engine:
+    if not shutil.which("docker"):
+        raise RunError("Docker is not installed: there is no `docker` command on PATH")
+    reason = f"no answer in {ANSWER_SECONDS} seconds"
+    with trio.move_on_after(ANSWER_SECONDS):
+        try:
+            await docker("version")
+            info = json.loads(await docker("info", "--format", "{{json .}}"))
+            swarm = info.get("Swarm") or {}
+            return Engine(
+                bool(swarm.get("ControlAvailable")),
+                swarm.get("Nodes", 0),
+                datetime.fromisoformat(info["SystemTime"]),
+            )
+        except DockerError as error:
+            reason = error.complaint
+    raise RunError(f"cannot reach the Docker engine: {reason}")
+
+
+async def compose_command() -> list[str]:
+    if await succeeds("compose", "version"):
+        return ["docker", "compose"]
+    if shutil.which("docker-compose"):
+        return ["docker-compose"]
+    raise RunError("Docker Compose is not installed: neither `docker compose` nor `docker-compose` answers")

@@ -1,0 +1,103 @@
+"""Writes a folder from which Compose or Swarm runs an experiment, with no Tercet installed."""
+
+import shlex
+import shutil
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from tercet.containers import manifest
+from tercet.containers.image import build_context, checkout
+from tercet.containers.mtu import OVERLAY_MTU, mtu_warning
+from tercet.containers.names import CONTROL_PORT, service_names
+from tercet.errors import InputError
+from tercet.experiment import Experiment, prepare
+from tercet.results.folder import CLAIM, Folder
+from tercet.results.store import store_scenario
+from tercet.settings.options import Settings
+from tercet.settings.scenario import with_files
+from tercet.topology.built_in import is_built_in
+
+FILE_NAMES = {"compose": "docker-compose.yml", "swarm": "stack.yml"}
+DEFAULT_FOLDER = "testbed"
+_SCENARIO_FOLDER = "tercet-scenario"
+_CONTEXT_FOLDER = "tercet-source"
+
+
+class Deployment:
+    def __init__(self, settings: Settings) -> None:
+        on = settings.on or "compose"
+        if on not in FILE_NAMES:
+            raise InputError(f"`deploy` writes files for --on compose or --on swarm, not --on {on}")
+        for fault in settings.fault:
+            if fault.node is not None:
+                raise InputError(
+                    f"{fault}: a controller in a container cannot {fault.kind} a node; "
+                    f"`tercet run --on {on}` can"
+                )
+        self._given = settings
+        self._swarm = on == "swarm"
+        self.experiment: Experiment = prepare(replace(settings, on=on))
+        self.folder = Path(settings.out or DEFAULT_FOLDER)
+        self.path = self.folder / FILE_NAMES[on]
+        self.services = service_names(self.experiment.names)
+        warning = self._swarm and mtu_warning(self.experiment, OVERLAY_MTU)
+        self.notes = [*self.experiment.notes, *([warning] if warning else [])]
+
+    @property
+    def _reads_files(self) -> bool:
+        given = self._given
+        return not is_built_in(given.target) or with_files(given, lambda path: "") != given
+
+    def _inside(self, settings: Settings) -> Settings:
+        """The settings as the controller's container runs them. It chooses the slot for its own host."""
+        listen = f"0.0.0.0:{CONTROL_PORT}"
+        return replace(settings, on="external", listen=listen, image=None, slot=self._given.slot)
+
+    @property
+    def _in_checkout(self) -> bool:
+        top = checkout()
+        return top is not None and top.resolve() == self.folder.resolve()
+
+    def text(self) -> str:
+        if self._reads_files:
+            arguments = ["run", f"{_SCENARIO_FOLDER}/{CLAIM}"]
+        else:
+            arguments = shlex.split(self._inside(self._given).command())[1:]
+        context = "." if self._in_checkout else _CONTEXT_FOLDER
+        return manifest.standalone(self.services, arguments, self._given.image, context, swarm=self._swarm)
+
+    def write(self) -> None:
+        text = self.text()
+        try:
+            self._make_room()
+        except OSError as error:
+            reason = "it is a file" if self.folder.is_file() else error.strerror
+            raise InputError(f"cannot write to {self.folder}: {reason}") from None
+        Folder(self.folder).write_text(self.path.name, text)
+        if self._reads_files:
+            settings = self._inside(self.experiment.settings)
+            store_scenario(Folder(self.folder / _SCENARIO_FOLDER), settings, self.experiment.topology, "run")
+        if not self._given.image and not self._in_checkout:
+            for name, path in build_context().items():
+                Folder(self.folder / _CONTEXT_FOLDER).write(name, partial(shutil.copyfile, path))
+
+    def _make_room(self) -> None:
+        """An earlier deployment is replaced. Nothing else is."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        files = [self.folder / name for name in FILE_NAMES.values()]
+        ours = [path for path in files if path.exists() and _was_deployed(path)]
+        taken = [] if self.path in ours else [self.path]
+        if not ours:
+            taken += [self.folder / _SCENARIO_FOLDER, self.folder / _CONTEXT_FOLDER]
+        for path in taken:
+            if path.exists():
+                raise InputError(f"`tercet deploy` did not write {path}: name another folder with --out")
+        # A file left from another version could end up in the image.
+        if not self._given.image and (self.folder / _CONTEXT_FOLDER).exists():
+            shutil.rmtree(self.folder / _CONTEXT_FOLDER)
+
+
+def _was_deployed(path: Path) -> bool:
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return file.read(len(manifest.HEADING)) == manifest.HEADING

@@ -1,0 +1,63 @@
+"""Stands in for the controller on a testbed's internal network. It runs in the nodes' image.
+
+It accepts the nodes' control connections and tunnels them over its standard streams. When its input closes,
+however the controller ended, it exits, and the nodes follow because their connections close.
+"""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import trio
+
+from tercet.containers.names import CONTROL_PORT
+from tercet.containers.tunnel import Tunnel
+
+
+def boot_id() -> str | None:
+    """Processes that see the same one share a kernel, and so a clock."""
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text()
+    except OSError:
+        return None
+
+
+async def splice(node: trio.abc.Stream, controller: trio.abc.Stream) -> None:
+    """Copy both ways. All that one side sent before it closed reaches the other."""
+
+    async def upwards() -> None:
+        async with controller:
+            with suppress(trio.BrokenResourceError):
+                async for data in node:
+                    await controller.send_all(data)
+
+    async with node, trio.open_nursery() as nursery:
+        nursery.start_soon(upwards)
+        with suppress(trio.ClosedResourceError):
+            async for data in controller:
+                # A node that has died may still have reports waiting to be read.
+                with suppress(trio.BrokenResourceError):
+                    await node.send_all(data)
+        nursery.cancel_scope.cancel()
+
+
+async def _serve() -> None:
+    tunnel = Tunnel(trio.StapledStream(trio.lowlevel.FdStream(os.dup(1)), trio.lowlevel.FdStream(os.dup(0))))
+
+    async def accept(stream: trio.SocketStream) -> None:
+        try:
+            peer = stream.socket.getpeername()[0]
+        except OSError:
+            return
+        if not tunnel.full:
+            await splice(stream, tunnel.open(peer))
+
+    async with trio.open_nursery() as nursery:
+        await nursery.start(trio.serve_tcp, accept, CONTROL_PORT)
+        tunnel.greet([boot_id(), int(Path("/sys/class/net/eth0/mtu").read_text())])
+        await tunnel.run()
+        nursery.cancel_scope.cancel()
+
+
+if __name__ == "__main__":
+    trio.run(_serve)

@@ -1,0 +1,75 @@
+"""The nodes' image, built from the very files that this controller runs."""
+
+import hashlib
+import io
+import os
+import tarfile
+from pathlib import Path
+
+import tercet
+import tercet_node
+from tercet.containers.client import DockerError, docker, succeeds
+from tercet.control.progress import Observer
+from tercet.errors import InputError
+
+BASE_VARIABLE = "TERCET_BASE_IMAGE"
+DOCKERFILE = "deploy/Dockerfile"
+_PACKAGE = Path(tercet.__file__).parent
+# A wheel carries these files in `_SHIPPED`: see pyproject.toml.
+_PROJECT_FILES = (DOCKERFILE, "pyproject.toml", "README.md", "LICENSE")
+_SHIPPED = _PACKAGE / "containers" / "project"
+
+
+def checkout() -> Path | None:
+    """The top of the source tree, if Tercet runs from one."""
+    return None if _SHIPPED.is_dir() else _PACKAGE.parent.parent
+
+
+def build_context() -> dict[str, Path]:
+    """Each file that the Dockerfile needs, by its path in a checkout."""
+    files = {name: (checkout() or _SHIPPED) / name for name in _PROJECT_FILES}
+    packages = {"controller/tercet": _PACKAGE, "node/tercet_node": Path(tercet_node.__file__).parent}
+    for prefix, package in packages.items():
+        for path in sorted(package.rglob("*")):
+            inside = path.relative_to(package)
+            if path.is_file() and "__pycache__" not in inside.parts and _SHIPPED not in path.parents:
+                files[f"{prefix}/{inside.as_posix()}"] = path
+    return files
+
+
+def _archive() -> bytes:
+    """It holds no dates or owners, so the same files give the same bytes."""
+    packed = io.BytesIO()
+    with tarfile.open(fileobj=packed, mode="w") as archive:
+        for name, path in build_context().items():
+            content, entry = path.read_bytes(), tarfile.TarInfo(name)
+            entry.size = len(content)
+            archive.addfile(entry, io.BytesIO(content))
+    return packed.getvalue()
+
+
+async def ready_image(named: str | None, observer: Observer) -> str:
+    """The name of an image that the engine has: the user's, or one built unless it was built before."""
+    if named is None:
+        return await _built(observer)
+    if not await succeeds("image", "inspect", "--", named):
+        observer.stage(f"pulling {named}")
+        try:
+            await docker("pull", "--quiet", "--", named)
+        except DockerError as error:
+            raise InputError(
+                f"--image: {named} is not here and cannot be pulled: {error.complaint}"
+            ) from None
+    return named
+
+
+async def _built(observer: Observer) -> str:
+    context, base = _archive(), os.environ.get(BASE_VARIABLE, "")
+    tag = f"tercet-node:{hashlib.sha256(context + os.fsencode(base)).hexdigest()[:12]}"
+    if not await succeeds("image", "inspect", tag):
+        observer.stage(f"building the image {tag}")
+        options = ["--file", DOCKERFILE, "--target", "node", "--tag", tag]
+        if base:
+            options += ["--build-arg", f"{BASE_VARIABLE}={base}"]
+        await docker("build", "--quiet", "--force-rm", *options, "-", stdin=context)
+    return tag

@@ -1,0 +1,153 @@
+"""What Compose and Swarm runs share. The controller stays in this process and reaches its nodes by a gateway.
+
+The order is network, gateway, nodes. Whatever creates something is let finish even after Ctrl-C: the engine
+would carry on without its client, and could create it after the clean-up had looked.
+"""
+
+import secrets
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+import trio
+
+from tercet.containers import leftovers
+from tercet.containers.client import Engine, docker, last_words, open_attached, reach_engine
+from tercet.containers.gateway import boot_id
+from tercet.containers.image import ready_image
+from tercet.containers.mtu import mtu_warning
+from tercet.containers.names import CONTROL_HOST, CONTROL_LABEL, TESTBED_LABEL, service_names
+from tercet.containers.tunnel import Connection, Tunnel, TunnelError
+from tercet.errors import InputError, RunError
+from tercet.experiment import Experiment
+from tercet.launchers.interface import Site
+
+GATEWAY_SECONDS = 60
+# How often to look for nodes that failed to start. It stops once all have connected.
+WATCH_SECONDS = 2
+_MAX_COMPLAINT_BYTES = 4096
+
+
+class ContainerLauncher(ABC):
+    swarm: bool
+    network_options: tuple[str, ...] = ()
+    token: str | None = None
+
+    def __init__(self, experiment: Experiment) -> None:
+        if experiment.open_ended:
+            raise InputError(
+                f"`up` cannot run --on {experiment.settings.on}: applications cannot reach its internal "
+                "network; use --on processes, or --on external for nodes on several hosts"
+            )
+        self.one_clock = False
+        self.start_seconds = 60.0 + 2 * len(experiment.names)
+        self.experiment = experiment
+        self.name = f"tercet-{secrets.token_hex(4)}"
+        self.label = f"{TESTBED_LABEL}={self.name}"
+        self.services = service_names(experiment.names)
+        self._connections = 0
+
+    @abstractmethod
+    async def check(self, engine: Engine) -> None:
+        """Raise if this engine cannot carry the run."""
+
+    @abstractmethod
+    async def start_nodes(self, image: str, token: str) -> None: ...
+
+    @abstractmethod
+    async def failures(self) -> dict[str, str]:
+        """The services whose node has ended or could not start, and why."""
+
+    @abstractmethod
+    async def act_on(self, action: str, service: str) -> None: ...
+
+    @asynccontextmanager
+    async def running(self, site: Site) -> AsyncIterator[None]:
+        self._site = site
+        await self.check(await reach_engine())
+        image = await ready_image(self.experiment.settings.image, site.observer)
+        site.observer.stage(f"creating the testbed {self.name}")
+        try:
+            async with trio.open_nursery() as nursery:
+                await self._create_network_and_gateway(image)
+                await nursery.start(self._run_gateway, image)
+                await self.start_nodes(image, site.token)
+                nursery.start_soon(self._watch_start)
+                yield
+                nursery.cancel_scope.cancel()
+        finally:
+            site.observer.stage(f"removing the testbed {self.name}")
+            with trio.CancelScope(shield=True):
+                try:
+                    await leftovers.remove(self.swarm, [self.name])
+                except RunError as error:  # it must not cost the results, or hide why the run failed
+                    site.observer.note(f"{error}; `tercet down` removes what is left")
+
+    async def act(self, action: str, name: str) -> None:
+        if action == "kill":
+            # Said first, because the controller sees the connection close before Docker answers.
+            self._site.ended(name, "was killed with its container")
+        await self.act_on(action, self.services[name])
+
+    async def _create_network_and_gateway(self, image: str) -> None:
+        with trio.CancelScope(shield=True):
+            await docker(
+                "network", "create", "--internal", "--label", self.label, *self.network_options, self.name
+            )
+            await docker(
+                *("create", "--interactive", "--name", f"{self.name}-gateway"),
+                *("--label", self.label, "--label", CONTROL_LABEL),
+                *("--network", self.name, "--network-alias", CONTROL_HOST),
+                *("--read-only", "--cap-drop", "ALL", "--security-opt", "no-new-privileges"),
+                # Its output is all the nodes' records, which a log would keep on disk.
+                *("--log-driver", "none"),
+                *("--", image, "python3", "-m", "tercet.containers.gateway"),
+            )
+
+    async def _run_gateway(self, image: str, task_status: trio.TaskStatus[None]) -> None:
+        process = await open_attached(f"{self.name}-gateway")
+        assert process.stdin and process.stdout and process.stderr
+        errors, complaint = process.stderr, bytearray()
+        patience, greeted = trio.move_on_after(GATEWAY_SECONDS), trio.Event()
+
+        def on_greeting(kernel: str | None, mtu: int) -> None:
+            self.one_clock = not self.swarm and kernel is not None and kernel == boot_id()
+            if warning := mtu_warning(self.experiment, mtu):
+                self._site.observer.note(warning)
+            patience.deadline = float("inf")
+            greeted.set()
+            task_status.started()
+
+        def on_open(connection: Connection, peer: str) -> None:
+            self._connections += 1
+            connections.start_soon(self._site.accept, connection, peer)
+
+        async def read_errors() -> None:
+            async for data in errors:
+                complaint[:] = (complaint + data)[-_MAX_COMPLAINT_BYTES:]
+
+        async with trio.StapledStream(process.stdin, process.stdout) as pipes, errors:
+            try:
+                with patience:
+                    async with trio.open_nursery() as connections:
+                        async with trio.open_nursery() as reading:
+                            reading.start_soon(read_errors)
+                            await Tunnel(pipes).run(on_greeting, on_open)
+                        connections.cancel_scope.cancel()
+            except* TunnelError:
+                complaint += b"\nit does not speak this version's protocol"
+            finally:
+                process.kill()
+                with trio.CancelScope(shield=True):
+                    await process.wait()
+        what = "container has ended" if greeted.is_set() else f"did not start from the image {image}"
+        raise RunError(f"the gateway {what}: {last_words(bytes(complaint)) or 'it gave no reason'}")
+
+    async def _watch_start(self) -> None:
+        nodes = {service: node for node, service in self.services.items()}
+        while True:
+            await trio.sleep(WATCH_SECONDS)
+            if self._connections >= len(nodes):
+                return
+            for service, reason in (await self.failures()).items():
+                self._site.ended(nodes[service], reason)

@@ -1,0 +1,116 @@
+"""Finds testbeds by their label and removes them. It needs no file, and touches nothing else."""
+
+import json
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+import trio
+
+from tercet.containers.client import DockerError, Engine, docker, reach_engine
+from tercet.containers.names import CONTROL_LABEL, TESTBED_LABEL
+from tercet.errors import RunError
+
+REMOVAL_SECONDS = 120
+# A testbed this young whose gateway or controller has not started yet is taken to be starting.
+STARTING = timedelta(seconds=30)
+_RETRY_SECONDS = 0.25
+# In the order of removal, since each may be using the later ones.
+KINDS = ("service", "container", "secret", "network", "volume")
+_SWARM_KINDS = ("service", "secret")
+# One deployed file can be started under several names, so those names tell testbeds apart.
+_NAMING_LABELS = ("com.docker.compose.project", "com.docker.stack.namespace", TESTBED_LABEL)
+
+
+@dataclass(frozen=True)
+class Part:
+    kind: str
+    id: str
+    details: Mapping[str, Any]
+    """What `docker inspect` says."""
+
+    @property
+    def labels(self) -> Mapping[str, str]:
+        holder = self.details.get("Config") or self.details.get("Spec") or self.details
+        return dict(holder["Labels"])
+
+    @property
+    def testbed(self) -> str:
+        return next(self.labels[label] for label in _NAMING_LABELS if label in self.labels)
+
+
+async def _parts(kind: str) -> list[Part]:
+    listing = [
+        kind,
+        "ls",
+        "--quiet",
+        "--filter",
+        f"label={TESTBED_LABEL}",
+        *["--all"] * (kind == "container"),
+    ]
+    ids = (await docker(*listing)).split()
+    while ids:
+        try:
+            found = json.loads(await docker(kind, "inspect", *ids))
+            return [Part(kind, id, details) for id, details in zip(ids, found, strict=True)]
+        except DockerError:
+            # Some may have gone since they were listed.
+            earlier, ids = ids, (await docker(*listing)).split()
+            if set(ids) == set(earlier):
+                raise
+    return []
+
+
+async def _all_parts(swarm: bool) -> list[Part]:
+    kinds = [kind for kind in KINDS if swarm or kind not in _SWARM_KINDS]
+    return [part for kind in kinds for part in await _parts(kind)]
+
+
+async def _is_running(parts: list[Part], engine: Engine) -> bool:
+    states = []
+    for part in parts:
+        if CONTROL_LABEL in part.labels and part.kind == "container":
+            states.append(part.details["State"]["Status"])
+        elif CONTROL_LABEL in part.labels:
+            tasks = await docker("service", "ps", "--format", "{{.DesiredState}}", part.id)
+            states += tasks.lower().split()
+    if started := set(states) - {"created"}:
+        return bool(started & {"running", "paused", "ready"})
+    return any(
+        engine.now - datetime.fromisoformat(part.details["Created"]) < STARTING
+        for part in parts
+        if part.kind == "network"
+    )
+
+
+async def remove(swarm: bool, testbeds: Collection[str]) -> None:
+    """Remove these testbeds, and look again until nothing is left: Swarm removes at its own pace."""
+    complaint = "Docker did not answer"
+    with trio.move_on_after(REMOVAL_SECONDS):
+        while parts := [part for part in await _all_parts(swarm) if part.testbed in testbeds]:
+            complaint = f"{parts[0].kind} {parts[0].id} is still there"
+            for kind in KINDS:
+                if ids := [part.id for part in parts if part.kind == kind]:
+                    try:
+                        await docker(kind, "rm", *["--force", "--volumes"] * (kind == "container"), *ids)
+                    except DockerError as error:  # gone already, or still in use: the next look tells
+                        complaint = error.complaint
+                        await trio.sleep(_RETRY_SECONDS)
+        return
+    raise RunError(f"could not remove everything within {REMOVAL_SECONDS} seconds: {complaint}")
+
+
+async def take_down(names: Collection[str], everything: bool) -> tuple[list[str], list[str]]:
+    """Remove the named testbeds, or else those that have ended. Returns those removed and those spared."""
+    engine = await reach_engine()
+    testbeds = defaultdict(list)
+    for part in await _all_parts(engine.manages_swarm):
+        if not names or part.testbed in names:
+            testbeds[part.testbed].append(part)
+    forced = everything or bool(names)
+    running = [name for name in sorted(testbeds) if not forced and await _is_running(testbeds[name], engine)]
+    removed = sorted(testbeds.keys() - running)
+    await remove(engine.manages_swarm, removed)
+    return removed, running

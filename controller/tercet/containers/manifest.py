@@ -1,0 +1,46 @@
+"""The text of Compose and Swarm files, in what Compose 1.29, Compose 2 and `docker stack` all read."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jinja2
+import yaml
+
+from tercet.containers import names
+from tercet.errors import InputError
+
+HEADING = "# Written by `tercet deploy`."
+
+
+def _literal(text: str | Sequence[str]) -> str:
+    """Text, or a list of it, on one line and safe from both YAML and Compose's `$` variables."""
+    if not isinstance(text, str):
+        return f"[{', '.join(map(_literal, text))}]"
+    if "\0" in text:
+        raise InputError(f"{text!r} holds a NUL character, which a container's command line cannot")
+    return yaml.safe_dump(text.replace("$", "$$"), default_style='"', width=float("inf")).strip()
+
+
+def _render(**values: Any) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("tercet.containers", "."),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    templates.filters["literal"] = _literal
+    return templates.get_template("manifest.yml.j2").render(names=names, heading=HEADING, **values)
+
+
+def for_launcher(services: Mapping[str, str], testbed: str, image: str, *, swarm: bool) -> str:
+    """Only the nodes. The launcher has made the network and the secret, both named as the testbed is."""
+    return _render(services=services, testbed=testbed, image=image, swarm=swarm, arguments=None)
+
+
+def standalone(
+    services: Mapping[str, str], arguments: Sequence[str], image: str | None, context: str, *, swarm: bool
+) -> str:
+    """The nodes, and a controller that runs `tercet` with these arguments. `context` is where to build."""
+    return _render(
+        services=services, testbed="deployed", image=image, swarm=swarm, arguments=arguments, context=context
+    )

@@ -1,0 +1,58 @@
+"""`--on swarm`: a service for each node, spread over the hosts of a Swarm."""
+
+import re
+
+import trio
+
+from tercet.containers import manifest
+from tercet.containers.client import Engine, docker
+from tercet.containers.launcher import ContainerLauncher
+from tercet.errors import InputError
+from tercet.experiment import Experiment
+
+
+class Swarm(ContainerLauncher):
+    swarm = True
+    # The gateway is a plain container on the manager, since a service has no standard input.
+    network_options = ("--driver", "overlay", "--attachable")
+
+    def __init__(self, experiment: Experiment) -> None:
+        super().__init__(experiment)
+        for fault in experiment.settings.fault:
+            if fault.kind == "pause":
+                raise InputError(f"{fault}: Swarm cannot pause a container; --on compose can")
+        # The other hosts may have to pull the image first.
+        self.start_seconds += 240
+
+    async def check(self, engine: Engine) -> None:
+        if not engine.manages_swarm:
+            raise InputError(
+                "--on swarm needs a Swarm's manager, and this engine is none: `docker swarm init`"
+            )
+        if engine.swarm_hosts > 1 and not self.experiment.settings.image:
+            raise InputError(
+                f"this Swarm has {engine.swarm_hosts} hosts, and an image built here would be on only one: "
+                "name one that all can get with --image"
+            )
+
+    async def start_nodes(self, image: str, token: str) -> None:
+        text = manifest.for_launcher(self.services, self.name, image, swarm=True)
+        with trio.CancelScope(shield=True):
+            await docker("secret", "create", "--label", self.label, self.name, "-", stdin=token.encode())
+            await docker(
+                *("stack", "deploy", "--with-registry-auth", "--resolve-image", "never"),
+                *("--compose-file", "-", self.name),
+                stdin=text.encode(),
+            )
+
+    async def failures(self) -> dict[str, str]:
+        listing = await docker(
+            "stack", "ps", "--no-trunc", "--format", "{{.Name}} {{.Node}} {{.Error}}", self.name
+        )
+        found = re.findall(r'_(node[^. ]+)\.\S+ (\S*) "(.+)"$', listing, re.MULTILINE)
+        return {service: f"failed on the host {host} ({error})" for service, host, error in found}
+
+    async def act_on(self, action: str, service: str) -> None:
+        # The service's stop signal is SIGKILL.
+        replicas = {"kill": 0, "start": 1}[action]
+        await docker("service", "scale", "--detach", f"{self.name}_{service}={replicas}")
