@@ -109,6 +109,10 @@ class Scheme(ABC):
     def bound(self, lane: Lane) -> int | None:
         """The promised worst latency in slots, before any wait for sharing; None if there is no promise."""
 
+    def reach(self, lane: Lane) -> int:
+        """For how many slots after a stall or a late datagram it can still hold up a new message."""
+        return 0
+
     @abstractmethod
     def header_bits(self, lane: Lane, roles: Roles) -> int:
         """Everything in a data datagram that says what its body is, except the block label."""

@@ -116,9 +116,9 @@ def _judge_times(
             continue
         period = _period(epoch.streams[stream], epoch.lanes[lane].block)
         clock = StoppedClock(overruns.get((number, lane), []), ceil(period))
-        index = messages["index"][rows[own]]
+        index, reach = messages["index"][rows[own]], experiment.scheme.reach(epoch.lanes[lane])
         allowance = _allowance(
-            due[own], decoded[own], index, clock, float(period), epoch, experiment.open_ended
+            due[own], decoded[own], index, clock, float(period), epoch, experiment.open_ended, reach
         )
         excess = decoded[own] - due[own] - bound
         excused = (excess <= allowance + _TOLERANCE) & ~waited_in_vain[own]
@@ -130,7 +130,14 @@ def _judge_times(
 
 
 def _allowance(
-    due: Slots, decoded: Slots, index: Column, clock: StoppedClock, period: float, epoch: Epoch, unpaced: bool
+    due: Slots,
+    decoded: Slots,
+    index: Column,
+    clock: StoppedClock,
+    period: float,
+    epoch: Epoch,
+    unpaced: bool,
+    reach: int,
 ) -> Slots:
     """How far beyond the bound the lane's overruns can have pushed each message.
 
@@ -141,7 +148,7 @@ def _allowance(
     # After a re-plan the lane begins with its epoch, and first carries again what was not confirmed.
     start = np.array([float(epoch.start_slot)])
     begun = np.maximum(due, start)
-    stopped = clock.stopped(begun)
+    stopped = clock.stopped(begun - reach)
 
     def queueing(arrivals: Slots, opening: Slots) -> Slots:
         return np.maximum.accumulate(np.maximum(arrivals - steps, opening)) + steps - arrivals

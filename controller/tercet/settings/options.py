@@ -48,6 +48,14 @@ def _names(value: object) -> tuple[str, ...]:
     return tuple(map(values.text, values.commas(value)))
 
 
+def _schemes(value: object) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(values.choice(_scheme_names), values.commas(value))))
+
+
+def _generations(value: object) -> tuple[int, ...]:
+    return tuple(dict.fromkeys(map(_generation, values.commas(value))))
+
+
 def _rates(value: object) -> tuple[Fraction, ...]:
     return tuple(map(values.fraction, values.commas(value)))
 
@@ -64,6 +72,7 @@ _TRAFFIC = "run compare chaos deploy"
 _RUNS = f"{_TRAFFIC} up"
 _ALL = f"plan {_RUNS}"
 _slots = values.whole(0, values.MAX_SLOTS)
+_generation = values.whole(1, 1024)
 _bytes = values.whole(0, 2**31)
 
 
@@ -87,8 +96,12 @@ class Settings:
         "processes, sim, compose, swarm, or external for nodes that you start.")
     scheme: str = _option("coded", values.choice(_scheme_names), "NAME", "plan run chaos deploy up",
         "coded (default), sync, routing or rlnc.")
-    generation: int | None = _option(None, values.whole(1, 1024), "N", _RUNS,
-        "RLNC's generation size, in messages from each source.", show=int)
+    generation: int | None = _option(None, _generation, "N", _RUNS,
+        "RLNC's generation size, in messages from each source. Default: the least that spans all blocks.", show=int)
+    schemes: tuple[str, ...] = _option(("coded", "routing", "rlnc"), _schemes, "A,B,...", "compare",
+        "The schemes to compare. Default coded,routing,rlnc.", show=",".join)
+    generations: tuple[int, ...] = _option((), _generations, "N,N,...", "compare",
+        "Run RLNC once with each of these generation sizes.", show=lambda sizes: ",".join(map(str, sizes)))
     max_delay: int | None = _option(None, specs.max_delay, "N", _ALL,
         "D, the delay bound of one hop in slots. Default 4, or what a trace needs.", show=int)
     delay: str | None = _option(None, specs.delay, "MODEL", _RUNS,

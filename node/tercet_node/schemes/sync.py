@@ -59,14 +59,13 @@ class LockStep(Code):
         self.rests = self._stride = _stride(lane)
         self.decoded = []
         self._lag = lag = _lag(lane)
-        # Lock step keeps a neighbour within two lags of this node.
+        # Lock step keeps a neighbour within a lag of this node, so each queue holds at most two lags.
         self._heard = {neighbour: Passage(lag) for neighbour in self.neighbours}
         self._newest = dict.fromkeys(self.neighbours, 0)
         self._step = 0
         self._slot = -1
-        # Up to `lag` sums X(v, t) − x_v(t) that are known but not yet sent, and the last 2·lag steps' X and x.
-        self._passing = deque([0] * lag)
-        self._past = deque([(0, 0)] * 2 * lag, 2 * lag)
+        self._passing = deque([0] * lag)  # X(v, t) − x_v(t) of the steps that can be taken
+        self._past = deque([(0, 0)] * 2 * lag, 2 * lag)  # X(v, t) and x_v(t) of the last steps
         self._origins = [source for source in lane.sources if source != node]
         self._arm = lane.sources.index(node) if node in lane.sources else None
         self._phase = 0 if self._arm is None else _phase(lane, node)
@@ -97,7 +96,7 @@ class LockStep(Code):
 
     def _combine(self) -> None:
         """Work out each step whose inputs are here, so that a source decodes without waiting for its turn."""
-        while len(self._passing) < self._lag and all(one.sent < one.have for one in self._heard.values()):
+        while all(one.sent < one.have for one in self._heard.values()):
             sent, own = self._past[len(self._passing)]
             others = own if len(self.neighbours) % 2 else own ^ sent
             for heard in self._heard.values():
@@ -142,7 +141,6 @@ class LockStep(Code):
         self._past.append((symbol, own))
         for outbox in self.outboxes:
             outbox.sent(step, slot, symbol)
-        self._combine()
         return (step,), to_body(symbol), (step,) * len(self.neighbours)
 
     def repair(self, outbox: Outbox, rank: int, item: int) -> Iterable[Repair]:
@@ -173,6 +171,10 @@ class Sync(Scheme):
     def bound(self, lane: Lane) -> int:
         turns, slots = lane.turns
         return -(-(lane.longest_path * _lag(lane) + _stride(lane) - 1) * slots // turns)
+
+    def reach(self, lane: Lane) -> int:
+        """A missed step spreads from neighbour to neighbour, and meets the messages that come towards it."""
+        return self.bound(lane)
 
     def header_bits(self, lane: Lane, roles: Roles) -> int:
         return 0
