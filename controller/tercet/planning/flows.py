@@ -188,7 +188,7 @@ class _CheapestFlow(_Flow):
             [offsets[goal] - HOP_COST * hop for hop in hops[: network.size]]
             for goal, hops in self._hops.items()
         ]
-        entering = list(map(max, *estimates)) if len(estimates) > 1 else estimates[0]
+        entering: list[int] = list(map(max, *estimates)) if len(estimates) > 1 else estimates[0]
         entering += offsets.values()
         entering += [offsets[goal] for (goal,) in self._heads[len(entering) :]]
         self._potential = entering + [level + HOP_COST for level in entering[:named]] + entering[named:]
