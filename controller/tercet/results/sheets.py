@@ -3,6 +3,7 @@
 import csv
 import gzip
 import warnings
+import zlib
 from pathlib import Path
 from typing import IO, Any
 
@@ -88,7 +89,7 @@ def read_sheet(path: Path) -> Sheet:
             rows = np.loadtxt(file, dtype, None, ",", converters, quotechar='"', ndmin=1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
-    except (ValueError, EOFError) as error:
+    except (ValueError, EOFError, zlib.error) as error:
         raise InputError(f"{path} is damaged: {error}") from None
     return {name: rows[name] for name in kinds}
 
