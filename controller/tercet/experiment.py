@@ -198,8 +198,8 @@ def _with_defaults(settings: Settings, plan: Plan, open_ended: bool) -> Settings
 
 
 def _most_overhead_bytes(header_bits: int) -> int:
-    # A repair spells its indices out, so it is the longest datagram. A long header may be a coding vector.
-    return wire.MAX_OVERHEAD_BYTES + (ceil(header_bits / 8) if header_bits > 64 else 0)
+    # A repair spells its indices out, so it is the longest datagram. It also holds any coding vector.
+    return wire.MAX_OVERHEAD_BYTES + ceil(header_bits / 8)
 
 
 def _with_size(settings: Settings, header_bits: int, open_ended: bool) -> Settings:

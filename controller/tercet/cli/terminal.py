@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from types import TracebackType
 from typing import Any, Self
 
@@ -41,6 +41,13 @@ def say_json(document: Any) -> None:
 def say_rows(rows: Iterable[tuple[str, str]]) -> None:
     for label, value in rows:
         say(f"{label:<21}{value}")
+
+
+def say_table(rows: Sequence[Sequence[str]]) -> None:
+    """The first column is text, and the others are set to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for label, *cells in rows:
+        say("  ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip())
 
 
 class Meter:

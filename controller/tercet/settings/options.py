@@ -97,7 +97,8 @@ class Settings:
     scheme: str = _option("coded", values.choice(_scheme_names), "NAME", "plan run chaos deploy up",
         "coded (default), sync, routing or rlnc.")
     generation: int | None = _option(None, _generation, "N", _RUNS,
-        "RLNC's generation size, in messages from each source. Default: the least that spans all blocks.", show=int)
+        "RLNC's generation size, in messages from each source. Default: the least that spans all blocks.",
+        show=int)
     schemes: tuple[str, ...] = _option(("coded", "routing", "rlnc"), _schemes, "A,B,...", "compare",
         "The schemes to compare. Default coded,routing,rlnc.", show=",".join)
     generations: tuple[int, ...] = _option((), _generations, "N,N,...", "compare",

@@ -13,16 +13,16 @@ from tercet_node.schemes.rlnc.span import Span, innovative_mix
 from tercet_node.striping import Striped
 
 
-def generation_size(stream: Stream, roles: Roles) -> int:
+def generation_size(stream: Stream, wanted: int | None) -> int:
     """By default, the smallest generation that spans the stream's blocks: one round of its stripe."""
     longest = max(strand.stride for strand in stream.strands)
-    return roles.generation or sum(longest // strand.stride for strand in stream.strands)
+    return wanted or sum(longest // strand.stride for strand in stream.strands)
 
 
 def lane_generation(lane: Lane, roles: Roles) -> int:
     """The streams on a lane use the same blocks, so any one of them gives the size."""
     stream = next(one for one in roles.streams if any(lane.id in strand.lanes for strand in one.strands))
-    return generation_size(stream, roles)
+    return generation_size(stream, roles.generation)
 
 
 class _Encoder:
@@ -71,7 +71,7 @@ class Generations:
             lambda lane, node: Recoder(lane, node, lane_generation(lane, roles), random, self._flush),
         )
         self.codes = self._striped.codes
-        self._sizes = {stream.id: generation_size(stream, roles) for stream in roles.streams}
+        self._sizes = {stream.id: generation_size(stream, roles.generation) for stream in roles.streams}
         self._encoders = {
             stream.id: _Encoder(stream, self._sizes[stream.id], random)
             for stream in roles.streams

@@ -1,0 +1,60 @@
+import click
+
+_EXAMPLES = """\b
+Examples:
+  tercet reproduce --out figures
+  tercet reproduce --planner paper --nodes 8,16,32
+"""
+_PAPER_SIZES = "8,16,32,64,128"
+# Three sources and a relay at least; at most as many as one simulated run starts.
+_LEAST_NODES, _MOST_NODES = 4, 256
+
+
+@click.command("reproduce", epilog=_EXAMPLES)
+@click.option(
+    "--nodes", metavar="N,N,...", default=_PAPER_SIZES, help=f"Graph sizes. Default {_PAPER_SIZES}."
+)
+@click.option("--planner", metavar="NAME", help="exact (default), or paper for the algorithms as published.")
+@click.option("--seed", metavar="N", help="Seeds the graphs and the messages. Default 1.")
+@click.option("--out", metavar="DIR", help="The folder to write. Default: a new one under results/.")
+@click.option("--json", is_flag=True, help="Print JSON alone on standard output.")
+def command(nodes: str, **flags: object) -> int:
+    """Regenerate the paper's figures as plots and CSV, and run its four-source ring."""
+    from contextlib import closing
+
+    from tercet.cli.terminal import Meter, say, say_json, say_table, tell
+    from tercet.errors import InputError
+    from tercet.reproduce.figures import write_figures
+    from tercet.reproduce.findings import beside_the_paper, findings
+    from tercet.reproduce.graphs import draws, study
+    from tercet.results.folder import CLAIM, Folder
+    from tercet.settings import values
+    from tercet.settings.options import Settings, flag
+    from tercet.workers import in_parallel
+
+    settings = Settings.parse("", flags, flag)
+    try:
+        sizes = sorted(set(map(values.whole(_LEAST_NODES, _MOST_NODES), values.commas(nodes))))
+    except ValueError as error:
+        raise InputError(f"--nodes: {error}") from None
+    wanted, graphs = draws(sizes, settings.seed, settings.planner), []
+    with Folder.claim(settings.out, "reproduce") as folder:
+        words = f"--nodes {','.join(map(str, sizes))} --planner {settings.planner} --seed {settings.seed}"
+        folder.write_text(CLAIM, f"# tercet reproduce {words}\n")
+        with Meter() as meter, closing(in_parallel(study, wanted)) as studied:
+            for graph in studied:
+                graphs.append(graph)
+                text = f"graph {len(graphs)} of {len(wanted)}: {graph.nodes} nodes, p = {graph.p}"
+                # A graph's work grows with its cut, which is about nodes·p.
+                meter.update(text, *(sum(one.nodes * one.p for one in some) for some in (graphs, wanted)))
+        found = findings(graphs, settings.planner, settings.seed)
+        if settings.json:
+            say_json(found)
+        else:
+            say()
+            say_table(beside_the_paper(found))
+            say()
+        folder.write_json("reproduce.json", found)
+        write_figures(folder, found)
+    tell(f"plots and CSV are in {folder.path}")
+    return 0

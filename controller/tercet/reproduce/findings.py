@@ -1,0 +1,78 @@
+"""From the graphs to the averages that the paper plots, and to its statements."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from statistics import fmean
+from typing import Any
+
+from tercet.reproduce import four_sources
+from tercet.reproduce.graphs import Graph
+from tercet.results.model import RESULTS_FORMAT
+
+Row = dict[str, float]
+_NOT_AVERAGED = ("nodes", "p", "seed")
+
+
+def _averages(rows: Sequence[Row]) -> list[Row]:
+    columns = [column for column in rows[0] if column not in _NOT_AVERAGED]
+    return [
+        {"nodes": nodes}
+        | {
+            column: round(fmean(row[column] for row in rows if row["nodes"] == nodes), 3)
+            for column in columns
+        }
+        for nodes in sorted({row["nodes"] for row in rows})
+    ]
+
+
+def findings(graphs: Sequence[Graph], planner: str, seed: int) -> dict[str, Any]:
+    """What `tercet reproduce --json` prints."""
+    rows = [asdict(graph) for graph in graphs]
+
+    def ratio(above: str, below: str) -> float | None:
+        total = sum(row[below] for row in rows)
+        return round(sum(row[above] for row in rows) / total, 3) if total else None
+
+    return {
+        "format": RESULTS_FORMAT,
+        "planner": planner,
+        "seed": seed,
+        "routing_over_coded": {
+            demand: ratio(f"{demand}_routing", f"{demand}_coded") for demand in ("unicast", "multicast")
+        },
+        "multicast_rate": {
+            "rings": round(fmean(graph.rings for graph in graphs), 3),
+            "line_stars": round(fmean(graph.line_stars / 2 for graph in graphs), 3),
+        },
+        "graphs_reaching_h": sum(2 * graph.rings + graph.line_stars == graph.h for graph in graphs),
+        "four_source_ring": {
+            "blocks": float(four_sources.measured_rate(four_sources.one_block, seed)),
+            "split_routing": float(four_sources.measured_rate(four_sources.split_routing, seed)),
+            "cut_bound": float(four_sources.cut_bound()),
+        },
+        "averages": _averages(rows),
+        "graphs": rows,
+    }
+
+
+def beside_the_paper(found: Mapping[str, Any]) -> list[Sequence[str]]:
+    """A row of headings, then each result with what the paper says."""
+    rates, ring = found["multicast_rate"], found["four_source_ring"]
+
+    def extra(demand: str) -> str:
+        ratio = found["routing_over_coded"][demand]
+        return "no relay is used" if ratio is None else f"{ratio - 1:.0%} (coding saves {1 - 1 / ratio:.0%})"
+
+    return [
+        ("result", "paper", "here"),
+        ("routing's extra relay sends, unicast", "100%", extra("unicast")),
+        ("routing's extra relay sends, multicast", "about 30%", extra("multicast")),
+        (
+            "mean rate from line-stars : rings",
+            "stars more",
+            f"{rates['line_stars']:.2f} : {rates['rings']:.2f}",
+        ),
+        ("graphs in which 2R + Q = h", "all", f"{found['graphs_reaching_h']} of {len(found['graphs'])}"),
+        ("four-source ring, blocks", "1/3", f"{ring['blocks']:.3f}"),
+        ("four-source ring, split routing", "2/3", f"{ring['split_routing']:.3f}"),
+    ]
