@@ -23,6 +23,11 @@ def multiply(a: int, b: int) -> int:
 @cache
 def products(coefficient: int) -> bytes:
     """The coefficient's row of the multiplication table."""
+    lowest_bit = coefficient & -coefficient
+    if coefficient != lowest_bit:
+        # Rows add, and that is a hundred times quicker: RLNC needs all of them in its first slots.
+        row = int.from_bytes(products(lowest_bit)) ^ int.from_bytes(products(coefficient ^ lowest_bit))
+        return row.to_bytes(256)
     return bytes(multiply(element, coefficient) for element in range(256))
 
 

@@ -87,11 +87,11 @@ class Forwarder(Code):
         hops = {(route[0], *hop) for route in lane.routes for hop in pairwise(route)}
         flows = range(len(lane.sources))
         self._origins = lane.sources
-        self._window = 1 << index_bits(lane, stride)
+        self.window = 1 << index_bits(lane, stride)
         self._upstream = {lane.sources.index(origin): near for origin, near, far in hops if far == node}
-        self._own = lane.sources.index(node) if node in lane.sources else None
+        self.own_flow = lane.sources.index(node) if node in lane.sources else None
         self._is_relay = node in lane.relays
-        self._passages = [Passage(self._window) for _ in flows]
+        self.passages = [Passage(self.window) for _ in flows]
         self._turn: int | None = None
         self._packets: list[Packet] = []  # at most one for each transmitter
         self.neighbours = tuple(sorted(set(self._upstream.values())))
@@ -113,7 +113,7 @@ class Forwarder(Code):
         # A unit may wait behind the other flows here, and again before the neighbour acknowledges it.
         wait_slots = 2 * (stride - 1) * -(-lane.turns[1] // lane.turns[0])
         exits = []
-        for flow, passage in enumerate(self._passages):
+        for flow, passage in enumerate(self.passages):
             outboxes = [Outbox(lane, one, flow) for one in group if one != self._upstream.get(flow)]
             for outbox in outboxes:
                 outbox.timeout_slots += wait_slots
@@ -139,26 +139,26 @@ class Forwarder(Code):
 
     def enter(self, unit: int) -> None:
         """Queue a unit of this source's own."""
-        assert self._own is not None
-        own = self._passages[self._own]
+        assert self.own_flow is not None
+        own = self.passages[self.own_flow]
         own.put(own.have + 1, unit)
 
     @property
     def backlog(self) -> int:
-        assert self._own is not None
-        own = self._passages[self._own]
+        assert self.own_flow is not None
+        own = self.passages[self.own_flow]
         return own.have - own.sent
 
     def comes_from(self, neighbour: int, flow: int) -> bool:
         return self._upstream.get(flow) == neighbour
 
     def floors(self, neighbour: int) -> Indices:
-        window = self._window
+        window = self.window
         return *(
             passage.have - window // 2 + 1
             if self._upstream.get(flow) == neighbour
             else self._sent_to(neighbour, flow) - window + 1
-            for flow, passage in enumerate(self._passages)
+            for flow, passage in enumerate(self.passages)
         ), 0
 
     def _sent_to(self, neighbour: int, flow: int) -> int:
@@ -174,16 +174,16 @@ class Forwarder(Code):
         if units is None:
             return STALE
         for flow, unit in units.items():
-            if self._passages[flow].lacks(indices[flow]):
+            if self.passages[flow].lacks(indices[flow]):
                 self._store(flow, indices[flow], unit)
                 news = True
         return USED if news else OVERTAKEN
 
     def _store(self, flow: int, index: int, unit: int) -> None:
-        passage = self._passages[flow]
+        passage = self.passages[flow]
         had = passage.have
         passage.put(index, unit)
-        if self._own is None:
+        if self.own_flow is None:
             return
         for arrived in range(had + 1, passage.have + 1):
             self.decoded.append((self._origins[flow], self.message(flow, passage.symbols[arrived])))
@@ -204,13 +204,13 @@ class Forwarder(Code):
         ready.sort(key=lambda exit: exit.ready_turn)
         draft = self.compose(ready, slot) or _BARE
         for exit in draft.exits:
-            passage = self._passages[exit.flow]
+            passage = self.passages[exit.flow]
             if all(other.sent > passage.sent for other in self._exits[exit.flow]):
                 passage.advance()
         return draft
 
     def _address(self, transmitter: _Transmitter, draft: Draft) -> None:
-        indices = [passage.sent for passage in self._passages]
+        indices = [passage.sent for passage in self.passages]
         for exit in transmitter.exits:
             indices[exit.flow] = exit.sent
         if draft is _BARE and (self._is_relay or sum(indices) == transmitter.told):
@@ -222,15 +222,15 @@ class Forwarder(Code):
         self._packets.append(((*indices, draft.field), draft.body, tuple(map(numbers.get, self.neighbours))))
 
     def _number(self, flow: int, index: int) -> int:
-        return index * len(self._passages) + flow
+        return index * len(self.passages) + flow
 
     def repair(self, outbox: Outbox, rank: int, item: int) -> Iterable[Repair]:
-        indices = [rank if flow == outbox.flow else 0 for flow in range(len(self._passages))]
+        indices = [rank if flow == outbox.flow else 0 for flow in range(len(self.passages))]
         field, body = self.alone(outbox.flow, item)
         return [((*indices, field), body, self._number(outbox.flow, rank))]
 
     def progress(self, neighbour: int, flow: int) -> int:
-        return self._passages[flow].sent
+        return self.passages[flow].sent
 
     def held(self, neighbour: int, flow: int) -> Iterable[int]:
-        return self._passages[flow].held()
+        return self.passages[flow].held()

@@ -3,13 +3,11 @@
 Every link carries one packet a slot each way. A packet is forwarded along one of its source's trees.
 """
 
-from collections import Counter, deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from itertools import pairwise
+from itertools import pairwise, permutations
 from random import Random
-
-from tercet.errors import RunError
 
 RING = (1, 2, 4, 3)
 _PAYLOAD_BYTES = 64
@@ -49,7 +47,7 @@ def measured_rate(strategy: Strategy, seed: int) -> Fraction:
         hop: deque() for source in RING for tree in trees[source] for hop in tree
     }
     sent: dict[int, dict[int, bytes]] = {}
-    arrived: Counter[int] = Counter()
+    arrived: defaultdict[int, dict[tuple[int, int], bytes]] = defaultdict(dict)
     done = done_at_start = 0
 
     def forward(node: int, source: int, number: int, payload: bytes) -> None:
@@ -66,11 +64,9 @@ def measured_rate(strategy: Strategy, seed: int) -> Fraction:
                 forward(source, source, number, payload)
         in_the_air = [(hop[1], queue.popleft()) for hop, queue in queues.items() if queue]
         for node, (source, number, payload) in in_the_air:
-            if payload != sent[number][source]:
-                raise RunError(f"source {node} got a wrong copy of message {number} from source {source}")
-            arrived[number] += 1
+            arrived[number][source, node] = payload
             forward(node, source, number, payload)
-        while arrived[done] == len(RING) * (len(RING) - 1):
+        while done in sent and arrived[done] == {pair: sent[done][pair[0]] for pair in permutations(RING, 2)}:
             del sent[done], arrived[done]
             done += 1
     return Fraction(done - done_at_start, _MEASURED_SLOTS)

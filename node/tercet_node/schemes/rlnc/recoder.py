@@ -48,10 +48,10 @@ class Recoder(Forwarder):
         self._halves: dict[Indices, int] = {}
 
     def offer(self, message: bytes) -> None:
-        assert self._own is not None
+        assert self.own_flow is not None
         number, vector_end = message[:NUMBER_BYTES], NUMBER_BYTES + self._generation
         vector, payload = from_body(message[NUMBER_BYTES:vector_end]), from_body(message[vector_end:])
-        row = vector << 8 * self._columns[self._own].start | payload << self._vector_bits
+        row = vector << 8 * self._columns[self.own_flow].start | payload << self._vector_bits
         self.enter(2 * row + (number != self._offered_number))
         self._offered_number = number
 
@@ -88,8 +88,8 @@ class Recoder(Forwarder):
         if unit & 1:
             self._received[flow] = Span(self._columns[flow])
         spans[exit.sent] = sent = Span(self._columns[flow]) if unit & 1 else spans[exit.sent - 1]
-        spans.pop(exit.sent - 2 * self._window, None)
-        if flow == self._own:
+        spans.pop(exit.sent - 2 * self.window, None)
+        if flow == self.own_flow:
             sent.add(row)
             return row
         self._received[flow].add(row)
@@ -99,7 +99,7 @@ class Recoder(Forwarder):
         row = from_body(body)
         present = [flow for flow, span in enumerate(self._received) if span.width(row)]
         unknown = [flow for flow in present if self.comes_from(neighbour, flow)]
-        if not any(self._passages[flow].lacks(indices[flow]) for flow in unknown):
+        if not any(self.passages[flow].lacks(indices[flow]) for flow in unknown):
             return {}
         for flow in present:
             if flow not in unknown:
@@ -114,7 +114,7 @@ class Recoder(Forwarder):
         other = self._halves.pop(indices, row)
         if other == row:
             self._halves[indices] = row
-            if len(self._halves) > self._window:
+            if len(self._halves) > self.window:
                 del self._halves[next(iter(self._halves))]
             return []
         rows = []
