@@ -1,13 +1,10 @@
 """The planner's speed, the quality of its plans, and how it grows."""
 
-import gc
 import math
 import subprocess
 import sys
 import tempfile
-import time
-import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import count, islice
 from pathlib import Path
@@ -17,6 +14,7 @@ from statistics import fmean
 import networkx as nx
 
 from benchmarks.figure import Figure
+from benchmarks.measuring import best_seconds, peak_megabytes
 from benchmarks.optimal_plans import optimal_plan
 from tercet.errors import InputError
 from tercet.planning import Plan, make_plan
@@ -35,7 +33,7 @@ def against_paper_planner() -> list[Figure]:
     topology = load_topology("er:128,0.5")
     make_plan(load_topology("star"), SOURCES, planner="paper")  # loads HiGHS off the clock
     job = partial(make_plan, topology, SOURCES)
-    ours, peer = _best_seconds(job, partial(job, planner="paper"))
+    ours, peer = best_seconds(job, partial(job, planner="paper"))
     name, target = "Multicast plan of er:128,0.5", "at least 20 times faster"
     return [Figure(name, ours, peer, "s", "--planner paper", target, 20 * ours <= peer)]
 
@@ -50,7 +48,7 @@ def whole_command() -> list[Figure]:
         file = Path(folder, "geometric.edges")
         file.write_text("".join(f"{u} {v}\n" for u, v in topology.links))
         command = [*PLAN_COMMAND, str(file), "--sources", ",".join(sources)]
-        ours, peer = _best_seconds(
+        ours, peer = best_seconds(
             partial(subprocess.run, command, check=True, capture_output=True),
             partial(nx.maximum_flow, graph, *sources[:2]),
             runs=5,
@@ -81,12 +79,12 @@ def at_ten_times_the_size() -> list[Figure]:
     links = len(topologies[1].links) / len(topologies[0].links)
     name = f"from {USUAL_NODES:,} to {10 * USUAL_NODES:,} nodes"
     figures = []
-    for measure, (usual, large) in ("time", _best_seconds(*jobs)), ("memory", map(_peak_megabytes, jobs)):
+    for measure, (usual, large) in ("time", best_seconds(*jobs)), ("memory", map(peak_megabytes, jobs)):
         growth = large / usual
         figures.append(
             Figure(f"Planning {measure} {name}", growth, links, "×", "links", "no more", growth <= links)
         )
-    usual, large = _best_seconds(*(partial(_number_links, topology) for topology in topologies))
+    usual, large = best_seconds(*(partial(_number_links, topology) for topology in topologies))
     return [
         *figures,
         Figure(f"Time to read the links {name}", large / usual, links, "×", "links", "report", None),
@@ -124,27 +122,6 @@ def _far_sources(topology: Topology) -> list[str]:
         min((math.dist(position, place), node) for node, position in topology.positions.items())[1]
         for place in SOURCE_POSITIONS
     ]
-
-
-def _best_seconds(*jobs: Callable[[], object], runs: int = 3) -> list[float]:
-    """The jobs take turns, so that a busy spell on the host slows them all."""
-    best = [math.inf] * len(jobs)
-    for _ in range(runs):
-        for index, job in enumerate(jobs):
-            gc.collect()
-            start = time.perf_counter()
-            job()
-            best[index] = min(best[index], time.perf_counter() - start)
-    return best
-
-
-def _peak_megabytes(job: Callable[[], object]) -> float:
-    tracemalloc.start()
-    try:
-        job()
-        return tracemalloc.get_traced_memory()[1] / 1e6
-    finally:
-        tracemalloc.stop()
 
 
 BENCHMARKS = {
