@@ -11,6 +11,7 @@ from tercet.chaos.search import SHRUNK_FAILURES, Findings, Trial, search
 from tercet.cli import INTERRUPTED
 from tercet.cli.terminal import Meter, say, say_json, say_rows, tell
 from tercet.experiment import prepare
+from tercet.report import write_report
 from tercet.results.folder import Folder
 from tercet.results.sheets import SHEETS, write_sheet
 from tercet.results.store import store_scenario
@@ -38,6 +39,7 @@ def carry_out(settings: Settings) -> int:
         columns = SHEETS["runs.csv"].items()
         sheet = {name: np.array([row[name] for row in findings.rows], kind) for name, kind in columns}
         folder.write("runs.csv", partial(write_sheet, name="runs.csv", sheet=sheet))
+        write_report(folder.path)
     tell(f"results are in {folder.path}")
     return INTERRUPTED if findings.interrupted else int(bool(findings.failures))
 
