@@ -39,8 +39,8 @@ def _tables(experiment: Experiment, ledger: Ledger) -> Iterator[str]:
     yield "local nodes = {"
     ends = {end for row in ledger.captured for end in ((row[3], row[1]), (row[4], row[2]))}
     for node, (host, port) in sorted(ends):
-        name = lua_string(experiment.names[node])
-        yield f'  ["{host_bytes(host).hex().upper()}:{port}"] = {{number = {node}, port = {port}, name = {name}}},'
+        address, name = f"{host_bytes(host).hex().upper()}:{port}", lua_string(experiment.names[node])
+        yield f'  ["{address}"] = {{number = {node}, port = {port}, name = {name}}},'
     yield "}"
     yield '-- For each epoch, its lanes by "node:node:label", the lower node first.'
     yield "local epochs = {"
@@ -61,5 +61,6 @@ def _lanes(experiment: Experiment, epoch: Epoch) -> Iterator[str]:
 
     for lane in epoch.lanes:
         widths = ", ".join(map(str, codes(lane.sources[0])[lane.id].widths))
+        entry = f"{{id = {lane.id}, block = {lane.block}, widths = {{{widths}}}}}"
         for low, high in map(sorted, lane_links(lane)):
-            yield f'    ["{low}:{high}:{lane.label}"] = {{id = {lane.id}, block = {lane.block}, widths = {{{widths}}}}},'
+            yield f'    ["{low}:{high}:{lane.label}"] = {entry},'

@@ -1,4 +1,4 @@
-"""The captured datagrams as a pcap file. Nodes see only UDP payloads, so the IP and UDP headers are made here."""
+"""The captured datagrams as a pcap file. Nodes see only payloads, so IP and UDP headers are made here."""
 
 import struct
 from bisect import bisect_right

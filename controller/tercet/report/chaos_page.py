@@ -1,6 +1,7 @@
 """The report of a chaos search."""
 
 import re
+import shlex
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -23,6 +24,7 @@ from tercet.results.model import read_document
 from tercet.results.sheets import Sheet, read_sheet
 from tercet.results.wording import counted
 from tercet.settings.scenario import read_scenario
+from tercet.topology.built_in import is_random
 
 Groups = dict[str, Values]  # for each name, its rows of runs.csv
 
@@ -34,13 +36,18 @@ _FAULT_KIND = re.compile(r"(?:^| )(kill|restart|pause|cut|spike|loss|duplicate|c
 def chaos_page(path: Path) -> Page:
     document, runs = read_document(path / "chaos.json"), read_sheet(path / "runs.csv")
     topology, plan, _ = plan_for(read_scenario(path / CLAIM))
+    command = document["command"]
+    redrawn = is_random(shlex.split(command)[2])
     faulty = runs["faults"] != ""
     by_delay = _grouped(np.flatnonzero(~faulty), lambda row: [runs["delay"][row].partition(":")[0]])
     by_fault = _grouped(np.flatnonzero(faulty), lambda row: set(_FAULT_KIND.findall(runs["faults"][row])))
-    calm = "Every hop is meant to take at most D slots here, so the bound must hold. Some links may have a pattern of their own."
+    calm = (
+        "These runs try delays that stay within D slots a hop, so the bound must hold. The delay model is "
+        "that of most links; single links may have a pattern of their own."
+    )
     stormy = (
-        "A fault breaks the assumption behind the bound, so messages may be late, but all must still arrive intact "
-        "and in order. A run with several kinds of fault counts under each."
+        "A fault breaks the assumption behind the bound, so messages may be late, but all must still "
+        "arrive intact and in order. A run with several kinds of fault counts under each."
     )
     sections: dict[str, list[Part]] = {
         "Broken promises": _failures(document),
@@ -48,13 +55,11 @@ def chaos_page(path: Path) -> Page:
         + _worst(document["worst"]),
         "Runs with faults": _findings(runs, by_fault, "Fault", stormy, log=True),
         "The network and its plan": [plan_picture(topology, plan)],
-        "Repeat this search": repeating(document["command"]),
+        "Repeat this search": [Command(command)] if redrawn else repeating(command),
     }
     notes = ["The search was interrupted before its end."] if document["interrupted"] else []
-    if len(np.unique(runs["bound_slots"])) > 1:
-        notes.append(
-            "The plan and its bound differ from run to run. The drawing shows the plan for the search's own seed."
-        )
+    if redrawn:
+        notes.append("Each run has a new random graph. The drawing shows the one for the search's own seed.")
     verdict = "violated" if document["failures"] else "held" if document["runs"] else worst_verdict({})
     return Page(f"Tercet chaos search on {topology.name}", verdict, _sentence(document), notes, sections)
 
@@ -67,7 +72,7 @@ def _sentence(document: Mapping[str, Any]) -> str:
         return "No run was finished."
     late = verdicts["assumption-broken"]
     return f"No promise was broken in {runs}" + (
-        f"; in {late:,} of them, faults or overruns of D made messages late." if late else "."
+        f"; in {late:,} of them, faults or slow hops made messages late." if late else "."
     )
 
 
@@ -117,6 +122,10 @@ def _findings(runs: Sheet, groups: Groups, heading: str, meaning: str, log: bool
     parts: list[Part] = [meaning, Table(header, rows)]
     if any((runs["max_latency_slots"][own] > 0).any() for own in groups.values()):
         caption = "The slowest delivery of each run. Runs with much the same result share a mark."
+        if log:
+            caption += (
+                " The scale is logarithmic. After a re-plan a run may have another bound than this first one."
+            )
         name = "latency-by-" + heading.lower().replace(" ", "-")
         parts.insert(1, Picture(name, caption, partial(_draw, runs, groups, log)))
     return parts

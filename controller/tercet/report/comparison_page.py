@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import partial
+from math import ceil
 from pathlib import Path
 from urllib.parse import quote
 
@@ -14,13 +15,19 @@ from tercet.errors import InputError
 from tercet.report.drawing import plan_picture
 from tercet.report.latency import Unit, latencies
 from tercet.report.page import REPORT, Cell, Link, Page, Part, Table, number, worst_verdict
-from tercet.report.picture import COLOURS, DASHES, Picture, chart, legend_above, legible, row_chart
+from tercet.report.picture import COLOURS, DASHES, GREY, Picture, chart, legend_above, legible, row_chart
 from tercet.report.run_page import repeating
 from tercet.report.thinning import Values, cumulative
 from tercet.results.model import read_document, read_results
 from tercet.results.wording import Summary, counted, host_advice, verdict_sentence
 
 CURVE_POINTS = 600
+_SCHEMES = {
+    "coded": "Coded is Tercet's own scheme: a relay sends sums of messages, so one broadcast serves several.",
+    "sync": "Sync is the same idea for hops of exactly one slot, and needs no header.",
+    "routing": "Routing forwards one message at a time.",
+    "rlnc": "RLNC sends random mixtures of a batch of messages, called a generation.",
+}
 
 
 @dataclass(frozen=True)
@@ -56,7 +63,7 @@ def comparison_page(path: Path) -> Page:
         runs.append(_Run(label, name, results.summary, cumulative(latencies(results), CURVE_POINTS)))
         if not network:
             network, subject = [plan_picture(results.topology, results.plan)], f" on {results.topology.name}"
-    sections = {
+    sections: dict[str, list[Part]] = {
         "Side by side": _side_by_side(runs) if runs else [],
         "Latency": _latency(runs),
         "The network and its plan": network,
@@ -76,11 +83,11 @@ def _sentence(runs: list[_Run], verdicts: Counter[str]) -> str:
     if not runs:
         return "No run was finished."
     if verdicts["held"] == len(runs):
-        return "Every scheme delivered everything intact, in order and within its bound, if it has one."
+        return "Every scheme delivered everything intact and in order, and none exceeded its delay bound."
     broken = [run.label for run in runs if run.summary["verdict"] == worst_verdict(verdicts)]
     if verdicts["violated"]:
         return f"A promise was broken under {'; '.join(broken)}."
-    return f"Everything arrived intact, but faults or overruns of D made messages late under {'; '.join(broken)}."
+    return f"Everything arrived intact, but some messages came late under {'; '.join(broken)}."
 
 
 def _side_by_side(runs: list[_Run]) -> list[Part]:
@@ -95,7 +102,7 @@ def _side_by_side(runs: list[_Run]) -> list[Part]:
             run.name,
             run.summary["verdict"],
             "{delivered:,} of {expected:,}".format_map(run.summary),
-            number(run.rate),
+            number(run.rate, 2),
             number(run.cost, 3),
             *(number(run.summary[f"latency_{unit}"][key]) for key in ("p50", "max")),
             number(run.summary["bound_slots"]),
@@ -104,12 +111,17 @@ def _side_by_side(runs: list[_Run]) -> list[Part]:
         for run in runs
     ]
     rates, costs = [run.rate for run in runs], [run.cost for run in runs]
+    schemes = dict.fromkeys(run.summary["scheme"] for run in runs)
+    words = [_SCHEMES[scheme] for scheme in schemes if scheme in _SCHEMES]
+    if unit == "slots":
+        words.append("Each is offered the same share of what it can carry, so their totals differ.")
     return [
+        " ".join(words),
         Table(header, rows),
         Picture(
             "throughput",
-            "A delivery is one message reaching one destination. Counted from the first message's due time to the "
-            "last delivery, so a short run stays below its planned rate. More is better.",
+            "A delivery is one message reaching one destination. Counted from the first message's due time "
+            "to the last delivery, so a short run stays below its planned rate. More is better.",
             partial(_draw_bars, runs, rates, f"deliveries per {per}", 2),
         ),
         Picture(
@@ -133,15 +145,13 @@ def _draw_bars(runs: list[_Run], values: list[float], meaning: str, digits: int,
 def _latency(runs: list[_Run]) -> list[Part]:
     if not any(len(run.curve[0]) for run in runs):
         return []
-    caption = (
-        "The share of the expected deliveries that arrived within each latency: further left is faster. A dot "
-        "marks a scheme's slowest delivery, and a triangle its bound."
-    )
+    caption = "The share of the expected deliveries that arrived within each latency: further left is faster."
     return [Picture("latency-distribution", caption, partial(_draw_curves, runs))]
 
 
 def _draw_curves(runs: list[_Run], figure: Figure) -> None:
-    axes = chart(figure, 2.4, top=0.25 + 0.2 * -(-len(runs) // 3))
+    columns = 5 if len(runs) <= 3 else 3
+    axes = chart(figure, 2.4, top=0.2 + 0.2 * ceil((len(runs) + 2) / columns))
     for place, run in enumerate(runs):
         values, counts = run.curve
         if not len(values):
@@ -154,8 +164,11 @@ def _draw_curves(runs: list[_Run], figure: Figure) -> None:
         axes.plot(values[-1], shares[-1], "o", color=colour, markersize=4.5)
         if run.summary["bound_slots"] is not None:
             axes.plot(run.summary["bound_slots"], 1.05, "v", color=colour, markersize=6)
+    axes.plot([], [], "o", color=GREY, markersize=4.5, label="slowest")
+    if any(run.summary["bound_slots"] is not None for run in runs):
+        axes.plot([], [], "v", color=GREY, markersize=6, label="bound")
     axes.set(xlabel=f"latency ({Unit.of(runs[0].summary).name})", ylabel="deliveries", ylim=(0, 1.09))
     axes.set_xlim(left=0)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid()
-    legend_above(axes, 3)
+    legend_above(axes, columns)

@@ -28,17 +28,18 @@ from tercet.results.wording import counted
 from tercet.topology import Topology
 
 MAX_NAMED_NODES = 130  # with more in use, relays are plain dots
+MAX_NAMED_IDLE_NODES = 15
 MAX_IDLE_LINKS = 2500
 MAX_LISTED_BLOCKS = 14
 # Lengths are in points.
-_WIDTH, _MAX_HEIGHT, _MARGIN, _LEGEND_ROW = 72 * WIDTH_INCHES, 400, 30, 14
+_WIDTH, _MAX_HEIGHT, _MARGIN, _LEGEND_ROW = 72 * WIDTH_INCHES, 430, 26, 14
 _ID_CHARACTERS = 3  # as many as fit inside a node
 _LEAST_PLAN_SHARE = 0.45  # of the view, or idle outskirts would squeeze the plan into a corner
 _SHAPES = {"source": "s", "hub": "h", "relay": "o"}
 _CAPTION = (
-    "Sources exchange messages through relays. The plan splits the network into blocks that each work on their "
-    "own: a line joins two sources, a ring joins three in a loop, and a line-star joins three through a hub. "
-    "A block's rate is in messages per slot from each source that it serves."
+    "Sources exchange messages through relays. The plan splits the network into blocks that each work on "
+    "their own: a line joins two sources, a ring joins three in a loop, and a line-star joins three through "
+    "a hub. A block's rate is in messages per slot from each source that it serves."
 )
 
 
@@ -93,7 +94,8 @@ def _draw(topology: Topology, plan: Plan, layout: Layout, figure: Figure) -> Non
 
 
 def _key(label: str, **style: Any) -> Line2D:
-    return Line2D([], [], label=label, **{"linestyle": "none", "markersize": 7} | style)
+    plain: dict[str, Any] = {"linestyle": "none", "markersize": 7}
+    return Line2D([], [], label=label, **plain | style)
 
 
 def _node_style(role: str) -> dict[str, Any]:
@@ -118,7 +120,12 @@ def _on_page(layout: Layout, gap: float) -> tuple[Places, float]:
     # Small networks need no more than this for a link, and would look blown up.
     most = 42 * len(layout.places) ** 0.75 / (max(size.real, size.imag) or 1)
     scale = min(fit(size), most)
-    if plan_size and len(layout.places) > 60 and _LEAST_PLAN_SHARE * fit(plan_size) > scale:
+    if (
+        layout.from_file
+        and plan_size
+        and len(layout.places) > 60
+        and _LEAST_PLAN_SHARE * fit(plan_size) > scale
+    ):
         scale = min(0.8 * fit(plan_size), 1e4 * scale)
         centre = plan_centre
     height = min(size.imag * scale + 2 * _MARGIN, _MAX_HEIGHT)
@@ -148,6 +155,17 @@ def _draw_idle(
     idle, total = places[inside].round(1), len(topology.nodes) - len(roles)
     style: dict[str, Any] = {"marker": "o", "color": "#b8b8b8", "markeredgewidth": 0, "linestyle": "none"}
     axes.plot(idle.real, idle.imag, markersize=6 if len(idle) < 40 else 3, **style)
+    if total <= MAX_NAMED_IDLE_NODES:
+        for node, row in layout.nodes.items():
+            if inside[row]:
+                axes.text(
+                    places[row].real + 4,
+                    places[row].imag + 3,
+                    legible(node, 12),
+                    size=7,
+                    color="#8c8c8c",
+                    clip_on=True,
+                )
     omitted = [f"{len(idle):,} of {total:,} shown"] * (len(idle) < total) + ["idle links left out"] * crowded
     label = "idle node" + (f" ({'; '.join(omitted)})" if omitted else "")
     return [_key(label, markersize=5, **style)] if total or crowded else []
@@ -195,6 +213,7 @@ def _draw_nodes(
         own = np.array([at[node] for node in roles if roles[node] == role], complex).round(1)
         axes.plot(own.real, own.imag, shape, markersize=sizes[role], **_node_style(role))
     taken = [(at[node], complex(1, 1) * sizes[roles[node]]) for node in named]
+    middle = sum(at.values()) / len(at)
     for node in sorted(named, key=lambda node: list(_SHAPES).index(roles[node])):
         source = roles[node] == "source"
         style: dict[str, Any] = {
@@ -216,7 +235,8 @@ def _draw_nodes(
             continue
         size = 9 if source else 7
         extent = complex(text_points(text, size * (1.12 if source else 1)) + 2, size + 2)
-        spot = _free_spot(at[node], sizes[roles[node]] / 2 + 1.5, extent, taken, height, insist=source)
+        gap = sizes[roles[node]] / 2 + 1.5
+        spot = _free_spot(at[node], at[node] - middle, gap, extent, taken, height, insist=source)
         if spot is not None:
             taken.append((spot, extent))
             backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.6}
@@ -227,6 +247,7 @@ def _draw_nodes(
 
 def _free_spot(
     node: complex,
+    outward: complex,
     gap: float,
     extent: complex,
     taken: list[tuple[complex, complex]],
@@ -236,6 +257,9 @@ def _free_spot(
     """The centre for a name beside its node where it covers nothing; or least, if it must be shown."""
     centres, extents = np.array(taken).T
     sides = np.array([1j, -1j, 1, -1, 1 + 1j, -1 + 1j, 1 - 1j, -1 - 1j])
+    sides = sides[
+        np.argsort(-np.cos(np.angle(sides) - np.angle(outward)) + 0.2 * np.abs(sides), kind="stable")
+    ]
     spots = node + sides.real * (gap + extent.real / 2) + 1j * sides.imag * (gap + extent.imag / 2)
     spots = spots.real.clip(extent.real / 2, _WIDTH - extent.real / 2) + 1j * spots.imag.clip(6, height - 6)
     apart, reach = spots[:, None] - centres, (extents + extent) / 2

@@ -19,6 +19,11 @@ class Untraceable(Exception):
     """The records do not show the journey. The message says why."""
 
 
+def _gap(sender: str, receiver: str) -> Untraceable:
+    """A node that is killed takes its last records with it."""
+    return Untraceable(f"the records lack its datagram from {sender} to {receiver}")
+
+
 @dataclass(frozen=True)
 class Hop:
     """The datagram for which the message had to wait on one link."""
@@ -48,9 +53,8 @@ class _Trip:
     index: int
 
     def on(self, sender: str, receiver: str, rows: Values) -> Values:
-        return rows[
-            (self.datagrams["sender"][rows] == sender) & (self.datagrams["receiver"][rows] == receiver)
-        ]
+        senders, receivers = self.datagrams["sender"][rows], self.datagrams["receiver"][rows]
+        return np.extract((senders == sender) & (receivers == receiver), rows)
 
     def first_arrival(self, rows: Values) -> int | None:
         rows = rows[np.isin(self.datagrams["outcome"][rows], _ARRIVED)]
@@ -58,7 +62,7 @@ class _Trip:
 
     def hop(self, sender: str, receiver: str, tries: Values, paired: bool = False) -> Hop:
         if (row := self.first_arrival(tries)) is None:
-            raise Untraceable(f"the records lack its datagram from {sender} to {receiver}")
+            raise _gap(sender, receiver)
         sent = self.datagrams["sent_ms"]
         return Hop(
             sender,
@@ -77,7 +81,7 @@ class _Trip:
 
     def holding(self, field: str, value: int) -> Values:
         rows = np.flatnonzero(self.datagrams[field] == value)
-        return rows[self.datagrams["kind"][rows] != "status"]
+        return np.extract(self.datagrams["kind"][rows] != "status", rows)
 
 
 def _coded(trip: _Trip) -> list[Hop]:
@@ -89,11 +93,11 @@ def _in_pairs(trip: _Trip, rows: Values) -> list[Hop]:
     """Out from the hub, the message is mixed with the third source's, and takes both halves of a pair."""
     thirds, halves = trip.datagrams[_FIELDS[3 - trip.origin - trip.target]], trip.datagrams["k"]
     own, before = (
-        thirds[trip.on(*trip.outward[:2], found)]
+        thirds[trip.on(trip.outward[0], trip.outward[1], found)]
         for found in (rows, trip.holding(_FIELDS[trip.origin], trip.index - 1))
     )
     if not len(own):
-        raise Untraceable(f"the records lack its datagram from {trip.outward[0]} to {trip.outward[1]}")
+        raise _gap(trip.outward[0], trip.outward[1])
     # A pair that advanced only this message's index may be superseded by the next.
     pairs = [own.min(), own.min() + 1] if before.max(initial=0) == own.min() else [own.min()]
     needed = [0, 1]
@@ -110,7 +114,7 @@ def _in_pairs(trip: _Trip, rows: Values) -> list[Hop]:
                 )
                 complete.append((last, third))
         if not complete:
-            raise Untraceable(f"the records lack its datagram from {link[0]} to {link[1]}")
+            raise _gap(*link)
         hop, third = min(complete, key=lambda entry: entry[0].arrived_ms)
         hops.append(hop)
         # A relay passes a first half on as soon as it has that one, and a second half when it has both.
@@ -118,7 +122,17 @@ def _in_pairs(trip: _Trip, rows: Values) -> list[Hop]:
     return hops[::-1]
 
 
-_TRACERS: dict[str, Callable[[_Trip], list[Hop]]] = {"coded": _coded}
+def _routed(trip: _Trip) -> list[Hop]:
+    flows = 3 if trip.outward else 2
+    rows = trip.holding("unit", trip.index * flows + trip.origin)
+    return trip.hops([*trip.inward, *trip.outward[1:]], rows)
+
+
+_TRACERS: dict[str, Callable[[_Trip], list[Hop]]] = {"coded": _coded, "routing": _routed}
+_NO_TRACE = {
+    "sync": "its packets are numbered by step, and no record says in which step a message left its source",
+    "rlnc": "it is solved from a whole generation of random mixtures, which take every path of the plan",
+}
 
 
 def trace(results: Results, row: int) -> list[Hop]:
@@ -126,14 +140,15 @@ def trace(results: Results, row: int) -> list[Hop]:
     message = {name: column[row] for name, column in results.messages.items()}
     scheme, datagrams = results.summary["scheme"], results.datagrams
     if scheme not in _TRACERS:
-        raise Untraceable(f"under {scheme}, a datagram's header does not name the messages that it carries")
+        reason = _NO_TRACE.get(scheme, "the report does not know which datagrams carry which message")
+        raise Untraceable(f"under {scheme}, {reason}")
     if not len(datagrams["lane"]):
         raise Untraceable("a free-running network records its datagrams only with --pcap")
     rows = np.flatnonzero((datagrams["epoch"] == message["epoch"]) & (datagrams["lane"] == message["lane"]))
     lane = results.epochs[message["epoch"]]["lanes"][message["lane"]]
     hops = _TRACERS[scheme](_trip({name: column[rows] for name, column in datagrams.items()}, lane, message))
     if hops[-1].arrived_ms > message["decoded_ms"]:
-        raise Untraceable(f"the records lack its datagram from {hops[-1].sender} to {hops[-1].receiver}")
+        raise _gap(hops[-1].sender, hops[-1].receiver)
     return hops
 
 

@@ -1,5 +1,6 @@
 """A run's latency: its distribution, and its course over time with the bound and the faults."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from tercet.errors import InputError
 from tercet.report.page import number
 from tercet.report.picture import (
     BLUE,
@@ -27,13 +29,20 @@ from tercet.report.picture import (
 from tercet.report.thinning import Values, envelope
 from tercet.results.model import Results
 from tercet.results.wording import Summary
-from tercet.settings.specs import Fault
 
 MAX_DOTS = 4000
 TIME_SPANS = 350
 MAX_BARS = 60
 MAX_MARKED_FAULTS = 60
 BOUND_STYLE: dict[str, Any] = {"color": INK, "linestyle": (0, (5, 2)), "linewidth": 1.2}
+
+
+# Anchored at both ends, since a node's name may itself look like a key.
+_FAULT = re.compile(
+    r"(?P<kind>\w+),(?:node=(?P<node>.*)|from=(?P<sender>.*),to=(?P<receiver>.*))"
+    r",at=(?P<at>\d+)(?:,for=(?P<slots>\d+))?(?:,delay=\d+)?",
+    re.DOTALL,
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +58,10 @@ class Unit:
 
 
 def latencies(results: Results) -> Values:
-    return results.messages[f"latency_{Unit.of(results.summary).name}"]
+    values, checked = results.messages[f"latency_{Unit.of(results.summary).name}"], results.summary["checked"]
+    if len(values) != checked:  # a file that was cut short could have lost the worst
+        raise InputError(f"messages.csv has {len(values):,} rows, but summary.json counts {checked:,}")
+    return values
 
 
 def _late(results: Results) -> Values:
@@ -97,7 +109,7 @@ def _mark_worst(axes: Axes, x: float, y: float, worst: float, unit: Unit, **styl
 
 def over_time(results: Results) -> Picture:
     caption = (
-        "Each dot is one delivery, at the time of its arrival."
+        "Every delivery, at the time of its arrival. Those with the same time and latency share a mark."
         if len(latencies(results)) <= MAX_DOTS
         else f"The run in {TIME_SPANS} equal spans of time. The band covers every delivery in each span."
     )
@@ -109,7 +121,8 @@ def _draw_over_time(results: Results, figure: Figure) -> None:
     times = results.messages["delivered_ms"] / unit.ms
     events = [event["slot"] for event in summary["events"] if unit.name == "slots"]
     end = 1.02 * max([float(times.max()), *events]) or 1
-    axes = chart(figure, 2.3, top=0.5 if events else 0.35)
+    replanned = len(summary["epochs"]) > 1 and bool(events)
+    axes = chart(figure, 2.3, top=0.5 if replanned else 0.35)
     if len(values) <= MAX_DOTS:
         late = _late(results)
         kinds = (~late, "o", BLUE, "in time" if late.any() else "delivery"), (late, "x", RED, "late")
@@ -136,24 +149,21 @@ def _draw_over_time(results: Results, figure: Figure) -> None:
     axes.set(xlabel=f"time of delivery ({unit.name})", ylabel=f"latency ({unit.name})")
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=unit.name == "slots"))
     axes.grid(axis="y")
-    legend_above(axes, 4 if events else 6)
+    legend_above(axes, 3 if replanned else 5)
 
 
 def _faults(summary: Summary) -> Iterator[tuple[int, int, str]]:
-    """Start, end and a short name. A fault with no end is marked where it struck."""
-    struck = set()
+    """Start, length and a short name. A fault with no end is marked where it struck."""
+    killed = set()
     for event in summary["events"]:
-        if event["kind"] == "fault":
-            fault = Fault.parse(event["text"])
-            ends = [fault.node] if fault.node is not None else [str(fault.sender), str(fault.receiver)]
-            struck.add(fault.node if fault.kind != "pause" else None)
-            yield (
-                fault.at,
-                fault.end or fault.at,
-                f"{fault.kind} {'→'.join(legible(end, 12) for end in ends)}",
-            )
-        elif event["kind"] == "died" and not any(f" {node} " in event["text"] for node in struck - {None}):
-            yield event["slot"], event["slot"], legible(event["text"])
+        if event["kind"] == "fault" and (fault := _FAULT.fullmatch(event["text"])):
+            ends = [fault["node"]] if fault["node"] is not None else [fault["sender"], fault["receiver"]]
+            if fault["kind"] in ("kill", "restart"):
+                killed.add(fault["node"])
+            name = f"{fault['kind']} {'→'.join(legible(end, 12) for end in ends)}"
+            yield int(fault["at"]), int(fault["slots"] or 0), name
+        elif event["kind"] == "died" and not any(f" {node} " in event["text"] for node in killed):
+            yield event["slot"], 0, legible(event["text"])
 
 
 def _mark_faults(axes: Axes, summary: Summary, end: float) -> int:
@@ -161,7 +171,7 @@ def _mark_faults(axes: Axes, summary: Summary, end: float) -> int:
     along = axes.get_xaxis_transform()
     faults = sorted(_faults(summary))
     if faults:
-        spans = [(start, stop - start) for start, stop, _ in faults]
+        spans = [fault[:2] for fault in faults]
         axes.broken_barh(spans, (0, 1), transform=along, color=ORANGE, alpha=0.22, linewidth=0, label="fault")
         axes.vlines([start for start, _ in spans], 0, 1, transform=along, color=ORANGE, linewidth=1)
     if replans := [epoch["start_slot"] for epoch in summary["epochs"][1:]]:

@@ -20,6 +20,7 @@ LEAST_PLACED_SHARE = 1 / 3
 _MAX_RELAXED = 700  # relaxing takes the square of the number of nodes
 _PIVOTS = 24
 _IDLE_LINK_LENGTH = 0.55  # a link in use has length 1
+_OUTSKIRTS = 1.1  # how far idle nodes may reach beyond the plan, in radii of the plan
 _GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
 
 
@@ -48,7 +49,9 @@ def lay_out(topology: Topology, plans: Sequence[Plan]) -> Layout:
         places = _filled(places, links)
     else:
         busy = _rows(nodes, list({link for plan in plans for block in plan.blocks for link in block.links}))
-        places = _computed(len(nodes), len(used), links, np.unique(np.sort(busy), axis=0))
+        places = _computed(
+            len(nodes), len(used), len(plans[0].sources), links, np.unique(np.sort(busy), axis=0)
+        )
     return Layout(nodes, len(used), places, links, from_file)
 
 
@@ -90,16 +93,23 @@ def _filled(places: Places, links: Pairs) -> Places:
         places[new] = sums[new] / counts[new] + beside[new]
         known |= new
     places[~known] = np.linspace(0, 1, (~known).sum()) - 0.08j
-    return places
+    return np.asarray(places, complex)
 
 
-def _computed(count: int, used: int, links: Pairs, busy: Pairs) -> Places:
+def _computed(count: int, used: int, sources: int, links: Pairs, busy: Pairs) -> Places:
     """The plan is laid out alone, so that its shape is clear. The idle nodes then settle around it."""
     places = np.zeros(count, complex)
     pivots = np.unique(np.linspace(0, used - 1, _PIVOTS).astype(int))
     places[:used] = _projected(_distances(used, busy, np.ones(len(busy)), pivots))
     if used <= _MAX_RELAXED:
-        places[:used] = _relaxed(places[:used], _distances(used, busy, np.ones(len(busy))), 0, 150)
+        distances = _distances(used, busy, np.ones(len(busy)))
+        places[:used] = _relaxed(places[:used], distances, 0, 100)
+        # Every block meets at the sources, so many short blocks would pull them into one knot.
+        side = 0.9 * used**0.5
+        if used > 8 and distances[:sources, :sources].max() < side:
+            places[:sources] = np.array([-0.5, 0.5, 0.85j])[:sources] * side - 0.3j * side * (sources - 2)
+            stretch = max(1, side / 2.1)
+            places[:used] = _relaxed(places[:used], stretch * distances[sources:], sources, 100)
     if count > used:
         lengths = np.where(links.max(axis=1) < used, 1, _IDLE_LINK_LENGTH)
         distances = _distances(count, links, lengths, np.arange(used, count))
@@ -107,9 +117,19 @@ def _computed(count: int, used: int, links: Pairs, busy: Pairs) -> Places:
         outward = anchors - places[:used].mean() + 0.5 * _directions(count - used)
         places[used:] = anchors + outward / np.abs(outward) * distances[:, :used].min(axis=1)
         places = _relaxed(places, distances, used, 60 if count <= _MAX_RELAXED else 5)
+    places = _drawn_in(places - places[:used].mean(), used)
     # Pages are wide, so the longest direction is turned level.
     places -= places.mean()
     return np.asarray(places * np.exp(-0.5j * np.angle((places**2).sum())), complex)
+
+
+def _drawn_in(places: Places, used: int) -> Places:
+    """Shrink the idle outskirts, as through a lens, so that the plan keeps much of the picture."""
+    radii = np.maximum(np.abs(places), 1e-9)
+    inner = radii[:used].max()
+    beyond = np.maximum(radii - inner, 0)
+    shrink = min(1, _OUTSKIRTS * inner / (beyond.max() or 1))
+    return np.asarray(places * (radii - beyond * (1 - shrink)) / radii, complex)
 
 
 def _distances(
@@ -121,7 +141,7 @@ def _distances(
     graph = csr_array((lengths, tuple(links.T.astype(np.int32))), shape=(count, count))
     distances = dijkstra(graph, directed=False, indices=starts)
     apart = np.isinf(distances)
-    return np.where(apart, distances[~apart].max() + 2, distances)
+    return np.asarray(np.where(apart, distances[~apart].max() + 2, distances), float)
 
 
 def _projected(distances: NDArray[np.float64]) -> Places:

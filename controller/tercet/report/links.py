@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tercet.report.latency import BOUND_STYLE
-from tercet.report.page import Part, Table, number
+from tercet.report.page import Part, Table, number, tally
 from tercet.report.picture import BLUE, INK, Picture, legend_above, legible, row_chart
 from tercet.results.wording import Summary, counted
 
@@ -30,9 +30,11 @@ def link_parts(summary: Summary) -> list[Part]:
     total, overruns, lost = (sum(link[key] for link in links) for key in ("datagrams", "overruns", "lost"))
     finding = (
         f"The delay bound assumes that no hop takes more than D = {counted(summary['max_delay'], 'slot')}. "
-        f"Of {counted(total, 'datagram')}, {number(overruns) if overruns else 'none'} took longer"
+        f"Of {counted(total, 'datagram')}, {tally(overruns)} took longer"
         + (f", and {lost:,} were lost or damaged." if lost else ".")
     )
+    if (overruns or lost) and summary["verdict"] == "held" and summary["bound_slots"] is not None:
+        finding += " No message was late because of it."
     caption = (
         "Each direction of each link in use, the slowest first. Injected is the delay that the testbed set; "
         "measured runs from the slot of sending to the receiver's first slot after the arrival."

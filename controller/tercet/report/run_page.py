@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from tercet.planning import Plan
 from tercet.report.drawing import plan_pictures
-from tercet.report.latency import distribution, latencies, over_time
+from tercet.report.latency import Unit, distribution, latencies, over_time
 from tercet.report.links import link_parts
-from tercet.report.page import Command, Page, Part, Table, number
+from tercet.report.page import Command, Page, Part, Table, number, tally
 from tercet.report.slowest import slowest_parts
 from tercet.results.model import Results
 from tercet.results.wording import Summary, counted, explanation, host_advice, summary_rows, verdict_sentence
@@ -49,7 +49,7 @@ def run_page(results: Results) -> Page:
         "Repeat this run": repeating(summary["command"]),
     }
     notes = [
-        *(["The run was interrupted before its end."] if summary["interrupted"] else []),
+        *(["The run was ended by an interrupt, such as Ctrl-C."] if summary["interrupted"] else []),
         *filter(None, [host_advice(summary)]),
         *summary["notes"],
     ]
@@ -67,33 +67,35 @@ def repeating(command: str) -> list[Part]:
 
 
 def _latency_sentence(summary: Summary) -> str:
-    def spread(key: str) -> list[str]:
-        return [
-            number(value, 3 if key == "latency_ms" and not summary["slot_ms"] else 2)
-            for value in summary[key].values()
-        ]
-
-    unit = "slots" if summary["slot_ms"] else "ms"
-    median, most, worst = spread(f"latency_{unit}")
-    text = (
-        "A delivery is one message reaching one destination, and its latency runs from when the message was due. "
-        f"Half took at most {median} {unit}, 99% at most {most}, and the slowest {worst}"
-    )
+    unit = Unit.of(summary).name
+    median, most, worst = (number(value) for value in summary[f"latency_{unit}"].values())
+    sentences = [
+        "A delivery is one message reaching one destination. Its latency runs from when the message was due.",
+        f"Half took at most {median} {unit}, 99% at most {most}, and the slowest {worst}.",
+    ]
     if summary["slot_ms"]:
-        text += f" ({spread('latency_ms')[-1]} ms; a slot, in which a relay sends once, is {summary['slot_ms']:g} ms)"
+        sentences.append(f"A slot, in which each relay sends once, lasts {summary['slot_ms']:g} ms.")
     if doubt := summary["clock"]["uncertainty_ms"]:
-        text += f". The hosts' clocks add an error of up to {doubt:g} ms"
-    if summary["bound_slots"] is None:
-        return f"{text}."
-    return f"{text}. The bound is the latency that no delivery may exceed; {number(summary['late']) if summary['late'] else 'none'} did."
+        sentences.append(f"The hosts' clocks add an error of up to {doubt:g} ms.")
+    if summary["bound_slots"] is not None:
+        sentences.append(
+            f"The bound is the most that a delivery may take; {tally(summary['late'])} took longer."
+        )
+    return " ".join(sentences)
 
 
 def _troubles(summary: Summary) -> Iterator[Part]:
     if summary["events"]:
         rows = [[number(e["slot"]), _EVENTS.get(e["kind"], "") + e["text"]] for e in summary["events"]]
         yield Table(["Slot" if summary["slot_ms"] else "Tick", "What happened"], rows)
-    if summary["late_unexplained"]:
-        yield f"No measured cause explains {counted(summary['late_unexplained'], 'late delivery', 'late deliveries')}."
+    if unexplained := summary["late_unexplained"]:
+        yield f"No measured cause explains {counted(unexplained, 'late delivery', 'late deliveries')}."
+    if summary["explanations"] and summary["load"]:
+        yield (
+            "Sources keep to their schedule whatever happens, so a backlog drains only through spare "
+            "capacity. At load 1, or under a new plan with a lower rate, there may be none, and later "
+            "messages are then late too."
+        )
     causes = [[number(entry["first_slot"]), explanation(entry)] for entry in summary["explanations"]]
     header = ["From slot", "Why messages were late, the worst cause first"]
     if causes:
@@ -108,7 +110,8 @@ def _costs(summary: Summary, figures: dict[str, str]) -> Iterator[tuple[str, str
     if summary["slot_ms"]:
         yield "Planned rate", f"{number(summary['rate'])} deliveries a slot at full load"
     if summary["throughput_per_second"]:
-        yield "Throughput", f"{number(summary['throughput_per_second'], 1)} deliveries a second"
+        clock = " of simulated time" if summary["on"] == "sim" else ""
+        yield "Throughput", f"{number(summary['throughput_per_second'], 1)} deliveries a second{clock}"
     yield (
         "Relay transmissions",
         f"{figures['Relay transmissions']} (a broadcast to all neighbours counts once)",

@@ -35,11 +35,11 @@ def slowest_parts(results: Results) -> list[Part]:
     )
     story = (
         f"Message {message['number']:,} from {message['source']} to {destination} was due {when}, and took "
-        f"{number(total)} {unit.name} through block {message['block'] + 1}"
+        f"{number(total)} {unit.name}"
     )
     if message["epoch"]:
         start = results.epochs[message["epoch"]]["start_slot"]
-        story += " of a new plan" + (f", which began in slot {start:,}" if unit.name == "slots" else "")
+        story += " under a new plan" + (f", which began in slot {start:,}" if unit.name == "slots" else "")
     try:
         hops = trace(results, row)
     except Untraceable as reason:
@@ -68,13 +68,15 @@ def slowest_parts(results: Results) -> list[Part]:
         "Each row is the datagram on which the message depended. Before it leaves, the message waits for the "
         "node's turn, behind earlier messages, or for a repair."
     )
+    if unit.name == "slots" and results.summary["on"] != "sim":
+        caption += " The last slot of an injected delay is the wait for the receiver's next turn."
     if len(steps) > MAX_PLOTTED_HOPS:
         caption += f" These are the {MAX_PLOTTED_HOPS} longest of {len(steps):,} steps."
         kept = np.sort(np.argsort([step[1] - step[3] for step in steps], kind="stable")[:MAX_PLOTTED_HOPS])
         steps = [steps[place] for place in kept]
     header = ["Hop", *(f"#{name} ({unit.name})" for name in ("Waited", "On the link", "So far")), "Remarks"]
     picture = Picture("slowest-message", caption, partial(_draw, steps, total, message["bound_slots"], unit))
-    return [f"{story}.", picture, Table(header, rows)]
+    return [f"{story}. It went through block {message['block'] + 1}.", picture, Table(header, rows)]
 
 
 def _remarks(hop: Hop, unit: Unit) -> Iterator[str]:

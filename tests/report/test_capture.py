@@ -1,0 +1,160 @@
+import csv
+import io
+import re
+import shutil
+import struct
+import subprocess
+
+import pytest
+
+import tercet
+from report import hostile
+from tercet.capture.dissector import lua_string
+from tercet.capture.pcap import ip_packet
+
+FIELDS = ["tag", "sender", "receiver", "kind", "epoch", "block", "lane", "flow", "progress", "asks"]
+FIELDS += [name + suffix for name in "pquk" for suffix in ("", "_bits")]
+FAULTS = {
+    "loss": 0.05,
+    "duplicate": 0.05,
+    "fault": ["spike,from=4,to=5,at=18,for=8,delay=30", "kill,node=8,at=25"],
+}
+
+
+def packets(folder):
+    data, start = (folder / "capture.pcap").read_bytes(), 24
+    while start < len(data):
+        seconds, nanoseconds, length, _ = struct.unpack_from("<IIII", data, start)
+        yield seconds * 10**9 + nanoseconds, data[start + 16 : start + 16 + length]
+        start += 16 + length
+
+
+def arrived(results):
+    """The senders' records of the datagrams that arrived, by tag and receiver."""
+    sheet = results.datagrams
+    rows = [dict(zip(sheet, row, strict=True)) for row in zip(*sheet.values(), strict=True)]
+    return {(row["tag"], row["receiver"]): row for row in rows if row["arrived_ms"] >= 0}
+
+
+def decode(folder):
+    assert shutil.which("tshark"), "this test needs tshark on the PATH"
+    fields = [*(f"tercet.{name}" for name in FIELDS), "_ws.expert.message"]
+    line = ["tshark", "-n", "-X", "lua_script:tercet.lua", "-r", "capture.pcap", "-T", "fields"]
+    line += [
+        "-o",
+        "ip.check_checksum:TRUE",
+        "-o",
+        "udp.check_checksum:TRUE",
+        *(f"-e{name}" for name in fields),
+    ]
+    done = subprocess.run(line, cwd=folder, capture_output=True, text=True, check=True, timeout=120)
+    assert "Lua" not in done.stderr
+    reader = csv.DictReader(
+        io.StringIO(done.stdout), [*FIELDS, "expert"], delimiter="\t", quoting=csv.QUOTE_NONE
+    )
+    rows = list(reader)
+    for row in rows:
+        # Wireshark guesses at this from the port number alone.
+        row["expert"] = re.sub(r"Possible traceroute: hop #\d+, attempt #\d+,?", "", row["expert"])
+    return rows
+
+
+def assert_fields_equal_records(folder, results):
+    decoded, records = decode(folder), arrived(results)
+    assert [row["expert"] for row in decoded if row["expert"]] == []
+    assert {(int(row["tag"]), row["receiver"]) for row in decoded} == records.keys()
+    for row in decoded:
+        record = records[int(row["tag"]), row["receiver"]]
+        for name in "sender", "kind", "epoch", "block", "lane":
+            assert row[name] == str(record[name])
+        if row["kind"] == "status":
+            assert [int(row[name]) for name in ("flow", "progress", "asks")] == [
+                record[name] for name in "pqu"
+            ]
+            continue
+        for name in "pquk":
+            window = 2 ** int(row[f"{name}_bits"] or 64)
+            assert int(row[name] or 0) == int(record[name]) % window
+    return decoded
+
+
+@pytest.mark.tools
+@pytest.mark.parametrize(
+    ("target", "options"),
+    [
+        ("demo", {"on": "processes"}),
+        ("line:4", {"on": "processes", "slot": "0"}),
+        ("line-star:1,2,3", {"max_delay": 40}),
+        ("star", {"unicast_rates": "1/4,1/4,1/2"}),
+        ("demo", {"scheme": "routing", "loss": 0.05}),
+        ("demo", {"scheme": "rlnc", "loss": 0.05}),
+        ("demo", {"scheme": "sync", "loss": 0.05, "size": 0}),
+    ],
+)
+def test_tshark_decodes_the_fields_that_the_nodes_recorded(tmp_path, target, options):
+    results = tercet.run(target, **{"on": "sim", "slots": 50, "pcap": True, "out": tmp_path} | options)
+    decoded = assert_fields_equal_records(tmp_path, results)
+    assert len(decoded) > 100
+    widest = max(sum(int(row[f"{name}_bits"] or 0) for name in "pquk") for row in decoded)
+    if results.summary["scheme"] != "rlnc":  # its header_bits include the coefficients in the body
+        assert widest + results.epochs[0]["label_bits"] == results.summary["header_bits"]
+
+
+@pytest.mark.tools
+def test_repairs_and_stragglers_from_an_earlier_epoch_are_decoded(tmp_path):
+    results = tercet.run("demo", on="sim", slots=50, pcap=True, out=tmp_path, **FAULTS)
+    decoded = assert_fields_equal_records(tmp_path, results)
+    assert {row["kind"] for row in decoded} == {"data", "repair", "status"}
+    epochs = [row["epoch"] for row in decoded]
+    assert epochs != sorted(epochs)
+
+
+@pytest.mark.tools
+def test_damaged_datagrams_cause_no_lua_error(tmp_path):
+    tercet.run("star", on="sim", unicast_rates="1/4,1/4,1/2", size=0, corrupt=0.4, pcap=True, out=tmp_path)
+    assert {row["expert"] for row in decode(tmp_path)} == {"", "Damaged, or not from this run"}
+
+
+@pytest.mark.tools
+def test_names_stay_text_in_wireshark(tmp_path):
+    tercet.run(hostile.write_topology(tmp_path), on="sim", slots=10, pcap=True, out=tmp_path / "out")
+    assert {row["sender"] for row in decode(tmp_path / "out")} == {*hostile.SOURCES, hostile.HUB}
+
+
+@pytest.mark.tools
+def test_nodes_on_ipv6_are_decoded(tmp_path):
+    from tercet.capture import write_capture
+    from tercet.experiment import prepare
+    from tercet.results.convert import to_results
+    from tercet.results.folder import Folder
+    from tercet.runner import execute
+    from tercet.settings.scenario import settings_for
+
+    outcome = execute(prepare(settings_for("demo", {"on": "sim", "slots": 40, "pcap": True} | FAULTS)))
+    outcome.ledger.captured[:] = [
+        (time, ("::1", sender[1]), ("::1", receiver[1]), *rest)
+        for time, sender, receiver, *rest in outcome.ledger.captured
+    ]
+    write_capture(outcome, Folder(tmp_path))
+    assert len(assert_fields_equal_records(tmp_path, to_results(outcome))) > 100
+
+
+def test_the_capture_holds_each_arrival_in_order_with_its_epoch(tmp_path):
+    records = arrived(tercet.run("demo", on="sim", slots=40, size=9, pcap=True, out=tmp_path, **FAULTS))
+    captured = list(packets(tmp_path))
+    assert [time for time, _ in captured] == sorted(time for time, _ in captured)
+    found = {
+        (int.from_bytes(packet[-7:]), int.from_bytes(packet[4:6]), len(packet) - 28) for _, packet in captured
+    }
+    assert found == {(row["tag"], row["epoch"], row["bytes"]) for row in records.values()}
+
+
+def test_an_ip_header_sums_to_all_ones():
+    header = ip_packet(("127.0.0.1", 1), ("127.0.0.2", 2), 7, b"odd")[:20]
+    assert sum(struct.unpack(">10H", header)) % 0xFFFF == 0
+
+
+@pytest.mark.parametrize("name", [*hostile.SOURCES, hostile.HUB, *hostile.IDLE, "\\\n1"])
+def test_a_name_cannot_leave_its_lua_string(name):
+    inside = re.fullmatch(r'"((?:[A-Za-z0-9]|\\\d{3})*)"', lua_string(name))[1]
+    assert re.sub(r"\\(\d{3})", lambda found: chr(int(found[1])), inside).encode("latin-1").decode() == name

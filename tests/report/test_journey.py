@@ -1,0 +1,75 @@
+from itertools import pairwise
+
+import pytest
+
+import tercet
+from tercet.report.journey import Untraceable, trace
+
+
+def deliveries(results):
+    sheet = results.messages
+    return [dict(zip(sheet, row, strict=True)) for row in zip(*sheet.values(), strict=True)]
+
+
+@pytest.mark.parametrize("scheme", ["coded", "routing"])
+@pytest.mark.parametrize(
+    ("target", "options"),
+    [
+        ("demo", {"slots": 16}),
+        ("line-star:3,1,4", {"delay": "extremes", "max_delay": 6, "load": 0.6}),
+        ("line-star:2,3,3", {"loss": 0.15, "duplicate": 0.1, "corrupt": 0.05, "load": 0.5}),
+        ("line:5", {"loss": 0.2}),
+        ("line:5", {"sources": "1,3,5", "loss": 0.1}),
+        ("star", {"unicast_rates": "1/4,1/4,1/2"}),
+    ],
+)
+def test_every_journey_is_a_chain_that_explains_the_time_of_decoding(scheme, target, options):
+    """The simulator decodes as soon as a message's last datagram and the message before it are there."""
+    results = tercet.run(target, on="sim", scheme=scheme, size=4, **{"slots": 60} | options)
+    links = {frozenset(link) for link in results.topology.links}
+    decoded_before = {}
+    explained = 0
+    for row, message in enumerate(deliveries(results)):
+        hops = trace(results, row)
+        assert (hops[0].sender, hops[-1].receiver) == (message["source"], message["destination"])
+        assert hops[0].sent_ms >= message["due_ms"]
+        assert all(frozenset((hop.sender, hop.receiver)) in links for hop in hops)
+        assert all(a.receiver == b.sender and a.arrived_ms <= b.sent_ms for a, b in pairwise(hops))
+        flow = message["lane"], message["source"], message["destination"]
+        # A pair also waits for the pairs before it, which may hold only the third source's messages.
+        if hops[-1].half is None:
+            assert message["decoded_ms"] == max(hops[-1].arrived_ms, decoded_before.get(flow, 0))
+        elif message["decoded_ms"] != hops[-1].arrived_ms:
+            sheet = results.datagrams
+            last = (sheet["receiver"] == message["destination"]) & (sheet["lane"] == message["lane"])
+            unblocking = last & (sheet["arrived_ms"] == message["decoded_ms"])
+            own = "pqu"[results.summary["sources"].index(message["source"])]
+            assert (sheet[own][unblocking] < message["index"]).any()
+        explained += message["decoded_ms"] == hops[-1].arrived_ms
+        decoded_before[flow] = message["decoded_ms"]
+    assert explained > results.summary["delivered"] / 10
+
+
+def test_with_the_longest_delays_each_hop_takes_d_slots():
+    results = tercet.run("line:4", on="sim", delay="max", max_delay=3, slots=5, slot="1ms")
+    assert [(hop.sent_ms, hop.arrived_ms) for hop in trace(results, 0)] == [(0, 3), (3, 6), (6, 9)]
+
+
+def test_a_lost_datagram_shows_as_a_repair():
+    results = tercet.run("line:3", on="sim", slots=1, fault="cut,from=2,to=3,at=0,for=6")
+    first, second = trace(results, results.messages["latency_ms"].argmax())
+    lost = (results.datagrams["outcome"] == "injected_loss") & (results.datagrams["p"] == 1)
+    assert (first.repair, second.repair, second.failed_tries) == (False, True, lost.sum())
+
+
+@pytest.mark.parametrize(("scheme", "reason"), [("rlnc", "whole generation"), ("sync", "numbered by step")])
+def test_schemes_that_name_no_message_say_so(scheme, reason):
+    with pytest.raises(Untraceable, match=reason):
+        trace(tercet.run("line:3", on="sim", scheme=scheme, slots=10), 0)
+
+
+def test_a_gap_in_the_records_is_not_papered_over():
+    results = tercet.run("line:4", on="sim", slots=5)
+    results.datagrams["outcome"][results.datagrams["sender"] == "2"] = "unrecorded"
+    with pytest.raises(Untraceable, match="lack its datagram from 2 to"):
+        trace(results, 0)
