@@ -97,23 +97,21 @@ class Pump:
         """Take arrivals and slots in the order in which they happened, however late this process is."""
         node, slot_ns = self._node, self._node.setup.slot_ns
         current = self.now_ns() // slot_ns
-        self._slot = max(self._slot, current - MAKE_UP_SLOTS - 1)
         for stamp, address, datagram in udp.drain_stamped(self._socket):
             arrived_ns = stamp - self._origin_ns
-            self._tick_through(arrived_ns // slot_ns)
+            self._tick_through(min(arrived_ns // slot_ns, current), current)
             now_ns = self.now_ns()
-            # A late source is a late decoder, so its arrivals count from when it looked.
-            node.receive(
-                self._senders.get(address), datagram, now_ns if node.setup.is_source else arrived_ns, now_ns
-            )
-        self._tick_through(current)
+            # It counts from when it could be used: at a source now, at a relay after its last slot.
+            usable_ns = now_ns if node.setup.is_source else max(arrived_ns, self._slot * slot_ns + 1)
+            node.receive(self._senders.get(address), datagram, usable_ns, now_ns)
+        self._tick_through(current, current)
         if node.exits:
             self.doors.let_out()
 
-    def _tick_through(self, slot: int) -> None:
-        while self._slot < slot:
-            self._slot += 1
-            self._send(self._node.tick(self._slot))
+    def _tick_through(self, last: int, current: int) -> None:
+        for slot in range(max(self._slot + 1, current - MAKE_UP_SLOTS), last + 1):
+            self._slot = slot
+            self._send(self._node.tick(slot))
 
     def _linger(self) -> None:
         node, select = self._node, self._selector.select

@@ -50,7 +50,7 @@ async def serve(name: str, controller: Address, token: str, wait_seconds: float)
         # Data uses the interface that reaches the controller: loopback, unless the controller is elsewhere.
         with udp.open_socket((stream.socket.getsockname()[0], 0)) as sock:
             try:
-                offset_ns = await _greet(channel, name, sock.getsockname()[1], token)
+                offset_ns = await greet(channel, name, sock.getsockname()[1], token)
                 await _Session(channel, sock, token, offset_ns).run()
             except* Closed:
                 raise NodeError("the controller has gone") from None
@@ -98,7 +98,7 @@ async def _expect(channel: Channel, kind: type[_Expected]) -> _Expected:
     return message
 
 
-async def _greet(channel: Channel, name: str, port: int, token: str) -> int:
+async def greet(channel: Channel, name: str, port: int, token: str) -> int:
     challenge = await _expect(channel, Challenge)
     if challenge.protocol != PROTOCOL:
         raise NodeError(f"the controller speaks protocol {challenge.protocol}, and this node {PROTOCOL}")
