@@ -21,7 +21,7 @@ Ends = tuple[str, str]
 
 
 def draw_trial(base: Settings, experiment: Experiment, number: int) -> Settings:
-    """`experiment` is `base` prepared. What the user has set stays. After the first, odd trials have faults."""
+    """`experiment` is `base` prepared. The user's settings stay. Later odd trials have faults."""
     random = Random(f"{base.seed}/chaos/{number}")
     if base.size is None and base.min_size is None:
         base = replace(base, size=random.choice((1, 16, 200)), min_size=0)

@@ -25,7 +25,7 @@ class Simulator:
         self._supervisor = supervisor = Supervisor(experiment, transfers, observer)
         numbers = range(len(experiment.names))
         supervisor.ledger.addresses = {number: ("127.0.0.1", _FIRST_PORT + number) for number in numbers}
-        self._nodes = {number: self._start(number) for number in numbers}
+        self.nodes = {number: self._start(number) for number in numbers}
         self._running: dict[int, Node] = {}
         self._busy: list[tuple[int, Node]] = []
         self._paused: dict[int, list[tuple[int, bytes, int]]] = {}
@@ -38,7 +38,7 @@ class Simulator:
         supervisor = self._supervisor
         supervisor.begin()
         self._run_slots()
-        for number, node in self._nodes.items():
+        for number, node in self.nodes.items():
             supervisor.on_report(number, node.report(final=True))
         return supervisor.ledger
 
@@ -62,7 +62,7 @@ class Simulator:
         if len(self._paused[receiver]) < SOCKET_DATAGRAMS:
             self._paused[receiver].append((sender, datagram, now_ns))
         else:
-            self._nodes[receiver].recorder.outcomes[KERNEL_OVERFLOW] += 1
+            self.nodes[receiver].recorder.outcomes[KERNEL_OVERFLOW] += 1
 
     def _supervise(self, slot: int) -> None:
         supervisor = self._supervisor
@@ -74,27 +74,27 @@ class Simulator:
             for number, order in orders:
                 if number in self._paused:
                     self._unread[number].append(order)
-                elif number in self._nodes:
-                    self._nodes[number].obey(order)
+                elif number in self.nodes:
+                    self.nodes[number].obey(order)
             if supervisor.actions:
                 self._act(*supervisor.actions.pop(0), slot * self._slot_ns)
         supervisor.review()
-        self._running = {number: node for number, node in self._nodes.items() if number not in self._paused}
+        self._running = {number: node for number, node in self.nodes.items() if number not in self._paused}
         self._busy = [(number, node) for number, node in self._running.items() if node.busy]
 
     def _act(self, action: str, number: int, now_ns: int) -> None:
-        if action == "start" and number not in self._nodes:
-            self._nodes[number] = self._start(number)
+        if action == "start" and number not in self.nodes:
+            self.nodes[number] = self._start(number)
             self._supervisor.on_return(number)
-        elif action == "pause" and number in self._nodes:
+        elif action == "pause" and number in self.nodes:
             self._paused.setdefault(number, [])
-        elif action == "kill" and number in self._nodes:
+        elif action == "kill" and number in self.nodes:
             self._paused.pop(number, None)
             self._unread.pop(number, None)
-            self._supervisor.on_report(number, self._nodes.pop(number).report())
+            self._supervisor.on_report(number, self.nodes.pop(number).report())
             self._supervisor.on_death(number, "was killed")
         elif action == "resume" and number in self._paused:
-            node = self._nodes[number]
+            node = self.nodes[number]
             for order in self._unread.pop(number, ()):
                 node.obey(order)
             for sender, datagram, arrived_ns in self._paused.pop(number):

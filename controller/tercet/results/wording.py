@@ -67,7 +67,7 @@ def host_advice(summary: Summary) -> str | None:
     )
 
 
-def _spread(figures: Mapping[str, float], unit: str, digits: int) -> str:
+def spread(figures: Mapping[str, Any], unit: str, digits: int) -> str:
     return "  ".join(f"{name} {round(value, digits):g}" for name, value in figures.items()) + f" {unit}"
 
 
@@ -83,11 +83,11 @@ def summary_rows(summary: Summary) -> Iterator[tuple[str, str]]:
     yield "Delivered", f"{summary['delivered']:,} of {summary['expected']:,}, {summary['late']:,} late"
     if summary["latency_slots"]["max"] is not None:
         bound = "" if summary["bound_slots"] is None else f"  (bound {summary['bound_slots']})"
-        yield "Decode latency", _spread(summary["latency_slots"], "slots", 2) + bound
+        yield "Decode latency", spread(summary["latency_slots"], "slots", 2) + bound
     if summary["latency_ms"]["max"] is not None:
         doubt = summary["clock"]["uncertainty_ms"]
         label = "" if summary["slot_ms"] else "Decode latency"
-        yield label, _spread(summary["latency_ms"], "ms", 3) + (f"  (clocks ± {doubt:g} ms)" if doubt else "")
+        yield label, spread(summary["latency_ms"], "ms", 3) + (f"  (clocks ± {doubt:g} ms)" if doubt else "")
     if not summary["slot_ms"] and summary["throughput_per_second"]:
         yield "Throughput", f"{summary['throughput_per_second']:,.0f} deliveries a second"
     each = (

@@ -1,0 +1,53 @@
+import click
+
+_EXAMPLES = """\b
+Examples:
+  tercet doctor
+  tercet doctor --nodes 60 --json
+"""
+
+
+@click.command("doctor", epilog=_EXAMPLES)
+@click.option("--nodes", type=click.IntRange(2, 256), default=11, metavar="N", help="Busy nodes. Default 11.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON alone on standard output.")
+def command(nodes: int, as_json: bool) -> int:
+    """Measure this host's timing and recommend a slot length."""
+    from tercet import doctor, field_check
+    from tercet.cli.terminal import say_json, say_rows, tell
+    from tercet.results.wording import spread
+    from tercet.workers import cores
+
+    timer, loopback, trials = doctor.timer_error(), doctor.loopback_error(), []
+    for trial in doctor.slot_trials(nodes):
+        tell(f"{nodes} nodes at {trial['slot_ms']} ms: {'held' if trial['held'] else 'not held'}")
+        trials.append(trial)
+    shortest = trials[-1]["slot_ms"] if trials[-1]["held"] else None
+    recommended = shortest and doctor.recommended_ms(shortest)
+    problems = field_check.problems()
+    if as_json:
+        say_json(
+            {
+                "format": 1, "cores": cores(), "nodes": nodes,
+                "timer_error_ms": timer, "loopback_ms": loopback, "trials": trials,
+
+                    "shortest_slot_ms": shortest,
+                    "recommended_slot_ms": recommended,
+                    "field_problems": problems
+                ,
+            }
+        )
+    else:
+        none = f"none up to {trials[-1]['slot_ms']} ms"
+        say_rows(
+            [
+                ("Timer lateness", spread(timer, "ms", 3)),
+                ("Loopback", spread(loopback, "ms", 3)),
+                ("Field arithmetic", "; ".join(problems) or "agrees with galois"),
+                (
+                    "Shortest slot held",
+                    f"{f'{shortest} ms' if shortest else none}, {nodes} nodes on {cores()} cores",
+                ),
+                ("Recommended", f"--slot {recommended}ms" if recommended else "fewer nodes, or --on sim"),
+            ]
+        )
+    return int(bool(problems) or not shortest)
