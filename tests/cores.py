@@ -1,0 +1,86 @@
+"""Joins bare cores in virtual time, with the test choosing every delay."""
+
+from collections import Counter, defaultdict
+from functools import cache
+
+from tercet.experiment import prepare
+from tercet.settings.options import Settings
+from tercet_node import outcomes, wire
+from tercet_node.core import Core
+from tercet_node.striping import stripe
+
+KEY = b"a key for the tests"
+
+
+@cache
+def blueprint(target, max_delay):
+    experiment = prepare(Settings(target, on="sim", max_delay=max_delay))
+    addresses = defaultdict(lambda: ("127.0.0.1", 9))
+    return experiment, [
+        experiment.roles(experiment.first, n, addresses) for n in range(len(experiment.names))
+    ]
+
+
+class Cores:
+    def __init__(self, target, max_delay, delay=lambda slot, sender, receiver: 1):
+        """`delay` returns a hop's slots, or None to lose the datagram."""
+        self.experiment, self.roles = blueprint(target, max_delay)
+        self.streams = self.experiment.first.streams
+        self.bound = self.experiment.first.bound
+        self.cores = [Core(roles, KEY, roles.node < len(self.streams), 256) for roles in self.roles]
+        self.delay = delay
+        self.slot = 0
+        self.air = defaultdict(list)
+        self.log = []
+        """(sender, receiver, kind, full indices, datagram)"""
+        self.outcomes = Counter()
+        self.due = defaultdict(list)
+        self.sent = defaultdict(list)
+        self.got = defaultdict(list)
+        self.latencies = []
+
+    def schedule(self, stream, messages):
+        """Give a source one entry for each of its places at full load; None leaves the place empty."""
+        for (slot, _), message in zip(stripe(self.streams[stream].strands), messages, strict=False):
+            if message is not None:
+                self.due[slot].append((stream, message))
+
+    def deliver(self, sender, receiver, datagram):
+        core = self.cores[receiver]
+        outcome = outcomes.NAMES[core.receive(sender, datagram, wire.tag(datagram), self.slot)]
+        self.outcomes[outcome] += 1
+        for stream, *_, message in core.deliveries:
+            got = self.got[stream, receiver]
+            self.latencies.append(self.slot - self.sent[stream][len(got)][0])
+            got.append(message)
+        core.deliveries.clear()
+        return outcome
+
+    def run(self, slots):
+        for _ in range(slots):
+            for arrival in self.air.pop(self.slot, ()):
+                self.deliver(*arrival)
+            for stream, message in self.due.pop(self.slot, ()):
+                assert self.cores[self.streams[stream].source].endpoint.offer(stream, message)
+                self.sent[stream].append((self.slot, message))
+            for sender, core in enumerate(self.cores):
+                for _, kind, indices, datagram, neighbours, _ in core.tick(self.slot):
+                    for receiver in neighbours:
+                        self.log.append((sender, receiver, kind, indices, datagram))
+                        if delay := self.delay(self.slot, sender, receiver):
+                            self.air[self.slot + delay].append((sender, receiver, datagram))
+            self.slot += 1
+        return self
+
+    def assert_all_arrived(self):
+        assert not self.due
+        for stream in self.streams:
+            for destination in stream.destinations:
+                assert self.got[stream.id, destination] == [message for _, message in self.sent[stream.id]]
+
+    def assert_promises_kept(self):
+        self.assert_all_arrived()
+        assert max(self.latencies, default=0) <= self.bound
+        assert all(kind == wire.DATA for _, _, kind, *_ in self.log), "repair while D held"
+        assert not any(port.beyond_window for core in self.cores for port in core.ports), "header too narrow"
+        assert set(self.outcomes) <= {"used", "overtaken"}

@@ -1,0 +1,82 @@
+from collections import Counter
+from random import Random
+
+import pytest
+
+from tercet_node.delays import delay_model
+from tercet_node.injection import COPIED, DAMAGED, LOST, Injector
+from tercet_node.roles import Link, Window
+
+
+def link(model="uniform", **more):
+    return Link(1, ("127.0.0.1", 9), model, 4, **more)
+
+
+def delays(model, **more):
+    return list(map(delay_model(link(model, **more), Random(1)), range(4000)))
+
+
+@pytest.mark.parametrize(
+    ("model", "values"),
+    [
+        *((name, {1, 2, 3, 4}) for name in ("uniform", "sawtooth")),
+        *((name, {1, 4}) for name in ("extremes", "burst")),
+        *((name, {1}) for name in ("min", "none")),
+        ("max", {4}),
+    ],
+)
+def test_a_model_takes_its_values_equally_often(model, values):
+    counts = Counter(delays(model))
+    assert set(counts) == values
+    assert min(counts.values()) > 0.9 * 4000 / len(values)
+
+
+def test_a_sawtooth_lands_d_datagrams_at_once():
+    assert Counter(slot + delay for slot, delay in enumerate(delays("sawtooth"))).most_common(1)[0][1] == 4
+
+
+def test_a_pattern_starts_at_slot_zero_and_a_trace_keeps_its_order():
+    assert delays("pattern", pattern=(3, 1, 2))[:4] == [3, 1, 2, 3]
+    assert "312" in "".join(map(str, delays("trace", pattern=(3, 1, 2))[:5]))
+
+
+def injector(seed=1, **more):
+    made = Injector(seed, 0)
+    made.connect(link(**more))
+    return made
+
+
+def test_a_datagram_is_held_for_one_slot_less_than_its_hop():
+    held = injector(model="max")
+    held.send(10, 1, b"x")
+    assert [held.release(slot) for slot in (10, 11, 12, 13)] == [[], [], [], [(1, b"x")]]
+
+
+def test_skipped_slots_strand_nothing():
+    held = injector()
+    for slot in range(5):
+        held.send(slot, 1, b"x")
+    assert len(held.release(100)) == 5
+
+
+def test_faults_strike_as_often_as_asked_and_leave_the_delays_alone():
+    def run(made):
+        return [made.send(slot, 1, b"abc") for slot in range(5000)]
+
+    faulty = run(injector(loss=0.2, duplicate=0.5, corrupt=0.25))
+    for flag, share in (LOST, 0.2), (COPIED, 0.4), (DAMAGED, 0.2):
+        assert sum(bool(flags & flag) for _, flags in faulty) / 5000 == pytest.approx(share, abs=0.02)
+    assert [delay for delay, _ in faulty] == [delay for delay, _ in run(injector())]
+    assert run(injector(seed=2)) != run(injector())
+
+
+def test_cuts_and_spikes_last_from_their_first_slot_to_before_their_end():
+    made = injector(model="min", windows=(Window(1, 3), Window(4, 5, 40)))
+    assert [made.send(slot, 1, b"x") for slot in range(6)] == [
+        (1, 0),
+        (1, LOST),
+        (1, LOST),
+        (1, 0),
+        (40, 0),
+        (1, 0),
+    ]

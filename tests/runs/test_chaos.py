@@ -1,0 +1,48 @@
+import shlex
+
+import pandas as pd
+import pytest
+
+from tercet_node.schemes.coded.line import Line
+
+
+def test_a_deadline_below_the_bound_is_missed_and_the_replay_fails(command):
+    done = command("chaos", "line:5", "-D", 4, "--deadline", 15, "--runs", 6, "--json")
+    assert (done.status, done.json["runs"]) == (1, 6)
+    replay = shlex.split(done.json["failures"][0]["replay"])
+    assert replay[:2] == ["tercet", "run"]
+    again = command(*replay[1:], "--json")
+    assert (again.status, again.json["verdict"]) == (1, "violated")
+    assert again.json["expected"] < 100, "the failure was not shrunk"
+
+
+def test_a_sound_network_reaches_its_bound_and_survives_every_kind_of_fault(command, tmp_path):
+    done = command("chaos", "demo", "--runs", 30, "--slots", 60, "--out", "found", "--json")
+    assert (done.status, done.json["failures"]) == (0, [])
+    assert done.json["worst"]["latency_slots"] == done.json["worst"]["bound_slots"] == 17
+    runs = pd.read_csv(tmp_path / "found" / "runs.csv")
+    for kind in "kill", "restart", "pause", "cut", "spike", "loss", "duplicate", "corrupt":
+        assert runs["faults"].str.contains(kind).any()
+    row = runs[runs["verdict"] == "assumption-broken"].iloc[0]
+    assert (
+        command(*shlex.split(row["replay"])[1:], "--json").json["latency_slots"]["max"]
+        == row["max_latency_slots"]
+    )
+    assert command("chaos", "found/scenario.toml", "--json").json["verdicts"] == done.json["verdicts"]
+
+
+def test_a_bug_in_repair_is_found_and_shrunk_to_one_cause(command, monkeypatch):
+    repair = Line.repair
+    monkeypatch.setattr(Line, "repair", lambda self, outbox, rank, item: repair(self, outbox, rank, item ^ 2))
+    done = command("chaos", "line:4", "--runs", 14, "--slots", 60, "--size", 8, "--json")
+    replay = done.json["failures"][0]["replay"]
+    assert "corrupt" in done.json["failures"][0]["reason"]
+    assert (
+        sum(replay.count(flag) for flag in ("--fault", "--loss", "--corrupt", "--duplicate", "--link")) == 1
+    )
+
+
+@pytest.mark.parametrize("target", ["er:10,0.3", "geometric:12,0.4"])
+def test_a_random_target_is_drawn_anew_for_each_run(command, tmp_path, target):
+    assert command("chaos", target, "--runs", 8, "--slots", 20, "--out", "found").status == 0
+    assert pd.read_csv(tmp_path / "found" / "runs.csv")["bound_slots"].nunique() > 1

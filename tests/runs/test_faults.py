@@ -1,0 +1,134 @@
+"""Faults and re-planning in the simulator."""
+
+import numpy as np
+import pytest
+
+import sweep
+import tercet
+
+TWO_STARS = "1 4\n2 4\n3 4\n1 5\n2 5\n3 5\n"
+SPARE = "1 3\n3 4\n4 2\n3 5\n5 6\n6 2\n"  # 5 and 6 are idle until 4 fails
+
+
+@pytest.fixture
+def run(tmp_path):
+    def simulate(target, **options):
+        if "\n" in target:
+            (path := tmp_path / "net.edges").write_text(target)
+            target, options["sources"] = path, "1,2,3" if target == TWO_STARS else "1,2"
+        return tercet.run(target, **{"on": "sim", "size": 16, "min_size": 0} | options)
+
+    return simulate
+
+
+def survived(results):
+    summary = results.summary
+    assert summary["verdict"] == "assumption-broken"
+    assert summary["delivered"] == summary["expected"] > 0
+    return summary
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ("pause,node=4,at=50,for=20", ("missed_slots", ["4"])),
+        ("pause,node=1,at=50,for=20", ("missed_slots", ["1"])),
+        ("cut,from=4,to=5,at=50,for=30", ("link", ["4", "5"])),
+        ("spike,from=4,to=5,at=50,for=10,delay=64", ("link", ["4", "5"])),
+        ("restart,node=4,at=50,for=20", ("replan", [])),
+        ("restart,node=7,at=50,for=300", ("replan", [])),
+    ],
+)
+def test_latency_returns_under_the_bound_and_the_verdict_names_the_cause(run, fault, cause):
+    results = run("demo", fault=fault, load="0.5", slots=900)
+    assert cause in [(entry["cause"], entry["nodes"]) for entry in survived(results)["explanations"]]
+    due, latency = results.messages["due_ms"], results.messages["latency_slots"]
+    assert latency[due < 300].max() <= 17
+    assert latency[due > 6000].max() <= 18
+
+
+def test_every_datagram_is_accounted_for(run):
+    results = run(
+        "demo", loss=0.1, duplicate=0.1, corrupt=0.1, fault="spike,from=4,to=5,at=20,for=9,delay=150"
+    )
+    summary = survived(results)
+    datagrams, drops = summary["datagrams"], summary["drops"]
+    assert all(drops[reason] for reason in ("injected_loss", "duplicate", "failed_check", "stale"))
+    accounted = datagrams["used"] + datagrams["overtaken"] + sum(drops.values())
+    assert datagrams["sent"] + datagrams["injected_copies"] == accounted + datagrams["unrecorded"]
+    assert datagrams["unrecorded"] < 10
+    assert np.count_nonzero(results.datagrams["outcome"] == "injected_loss") == drops["injected_loss"]
+    assert np.count_nonzero(results.datagrams["kind"] == "repair") == summary["repair"]["datagrams"] > 0
+
+
+def test_reordering_is_not_loss(run):
+    summary = run("demo", delay="extremes", max_delay=8, load="0.4").summary
+    assert summary["datagrams"]["overtaken"] > 0
+    assert not any(summary["drops"].values())
+
+
+def test_a_dead_relay_halves_the_rate_and_loses_nothing(run):
+    summary = survived(run(TWO_STARS, fault="kill,node=4,at=50"))
+    assert [epoch["multicast_rate"] for epoch in summary["epochs"]] == [1, 0.5]
+
+
+@pytest.mark.parametrize("fault", ["kill,node=4,at=50", "cut,from=4,to=2,at=50", "cut,from=2,to=4,at=50"])
+def test_idle_nodes_are_brought_in(run, fault):
+    results = run(SPARE, fault=fault)
+    survived(results)
+    assert [epoch["lanes"][0]["paths"] for epoch in results.epochs] == [[list("1342")], [list("13562")]]
+
+
+@pytest.mark.parametrize(
+    "fault", ["restart,node=4,at=50,for=40", "cut,from=4,to=2,at=50,for=300", "pause,node=4,at=50,for=300"]
+)
+def test_the_best_plan_returns_when_the_fault_heals(run, fault):
+    summary = survived(run(SPARE, fault=fault, slots=600))
+    assert [epoch["longest_path"] for epoch in summary["epochs"]] == [3, 4, 3]
+
+
+def test_an_idle_nodes_death_changes_nothing(run):
+    summary = run(SPARE, fault="kill,node=6,at=50").summary
+    assert (summary["verdict"], len(summary["epochs"])) == ("held", 1)
+
+
+@pytest.mark.parametrize("fault", ["restart,node=3,at=50,for=900", "cut,from=2,to=3,at=50,for=900"])
+def test_the_only_path_is_waited_for_when_it_will_come_back(run, fault):
+    survived(run("line:5", fault=fault))
+
+
+def test_every_stream_keeps_a_path_after_a_re_plan(run):
+    results = run("ring:2,2,2", unicast_rates="1,1,1", fault="kill,node=4,at=30")
+    assert all(survived(results)["epochs"][1]["unicast_rates"])
+
+
+@pytest.mark.parametrize(
+    ("options", "cause", "by_slot"),
+    [
+        ({"fault": "kill,node=3,at=50"}, "relay 3 was killed, and no plan is left", 50),
+        ({"fault": "kill,node=5,at=50"}, "source 5 was killed", 50),
+        ({"fault": "cut,from=2,to=3,at=50"}, "the link 2 - 3 is cut, and no plan is left", 200),
+        ({"link": "from=2,to=3,loss=1"}, "these links are silent: 2 - 3", 900),
+    ],
+)
+def test_a_hopeless_run_ends_promptly_with_its_cause_and_its_results(run, options, cause, by_slot):
+    results = run("line:5", slots=100_000, **options)
+    summary = results.summary
+    assert summary["verdict"] == "violated"
+    assert cause in summary["error"]
+    assert summary["duration_slots"] <= by_slot
+    assert len(results.messages["status"]) == summary["delivered"] == summary["expected"] - summary["missing"]
+
+
+def test_one_stuck_block_holds_the_source_back_without_blaming_the_others(run):
+    results = run("ring:1,1,1", sources="1,2", fault="spike,from=1,to=2,at=10,for=800,delay=60", slots=900)
+    assert "held_back" in results.stalls["cause"]
+    survived(results)
+
+
+@pytest.mark.parametrize("first", range(0, 120, 30))
+def test_a_slice_of_the_random_sweep(first):
+    trials = map(sweep.one_run, range(first, first + 30))
+    assert [
+        (sweep.complaint(trial), trial.settings.command()) for trial in trials if sweep.complaint(trial)
+    ] == []

@@ -1,0 +1,46 @@
+"""The distribution works away from the checkout."""
+
+import json
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+pytestmark = pytest.mark.tools
+
+
+def wheel(folder):
+    subprocess.run([sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", folder, ROOT], check=True)
+    return next(folder.glob("tercet-*.whl"))
+
+
+def git_url(folder):
+    """A repository of the files as they are now, committed or not."""
+    listed = subprocess.check_output(["git", "ls-files", "-coz", "--exclude-standard"], cwd=ROOT, text=True)
+    for name in filter(lambda name: (ROOT / name).is_file(), listed.split("\0")):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / name, folder / name)
+    for words in "init -q", "add .", "-c user.name=test -c user.email=test@example.org commit -qm all":
+        subprocess.run(["git", *words.split()], cwd=folder, check=True)
+    return f"git+{folder.as_uri()}"
+
+
+@pytest.mark.parametrize("origin", [wheel, git_url])
+def test_the_demo_runs_from_an_installed_package(tmp_path, origin):
+    venv = tmp_path / "venv"
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", venv], check=True)
+    install = [sys.executable, "-m", "pip", "--python", venv / "bin/python", "install", "-q", "--no-deps"]
+    subprocess.run([*install, origin(tmp_path / "origin")], check=True)
+    (packages,) = venv.glob("lib/*/site-packages")
+    assert {path.name for path in packages.iterdir() if "-" not in path.name} == {"tercet", "tercet_node"}
+    # This lends the dependencies. A folder that is added so has its own .pth files ignored, the checkout's too.
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    demo = [venv / "bin/tercet", "run", "demo", "--slots", "30", "--json", "--pcap", "--out", "out"]
+    summary = json.loads(subprocess.check_output(demo, cwd=tmp_path))
+    assert summary["delivered"] == summary["expected"] > 0
+    assert (tmp_path / "out/report.html").stat().st_size > 0
+    assert b"--controller" in subprocess.check_output([venv / "bin/tercet-node", "--help"])

@@ -1,0 +1,120 @@
+import codecs
+import shlex
+from fractions import Fraction
+
+import pytest
+
+from tercet.cli import flags
+from tercet.errors import InputError
+from tercet.settings.options import OPTIONS, Settings
+from tercet.settings.scenario import read_scenario, scenario_text, settings_for
+
+EVERY_OPTION = {
+    "sources": ["a,b", "c"],
+    "demand": "unicast",
+    "multicast_rate": "1/3",
+    "unicast_rates": [0.25, "1/3", 0],
+    "planner": "paper",
+    "on": "sim",
+    "generation": 4,
+    "schemes": ["routing", "sync"],
+    "generations": "2,8",
+    "max_delay": 7,
+    "delay": "pattern:1,2",
+    "slot": "2.5ms",
+    "slots": 0,
+    "load": 0.35,
+    "size": 10,
+    "min_size": 0,
+    "seed": 0,
+    "send": "c=/a file=1",
+    "deadline": 0,
+    "loss": 1e-5,
+    "duplicate": "1/4",
+    "corrupt": 0.5,
+    "fault": ["cut,from=a,b,to=c,at=0", {"kind": "spike", "from": 1, "to": 2, "at": 3, "for": 4, "delay": 5}],
+    "link": "from=c,to=a,b,delay=pattern:3,1,max-delay=3,loss=0",
+    "clock_offset": {"c": "-2s"},
+    "strict": True,
+    "pcap": True,
+    "runs": 3,
+    "forward": [["c", 1, "a,b", "[::1]:53"]],
+    "attach": "c 2 localhost:3",
+    "bind": "::1",
+    "listen": "127.0.0.1:1",
+    "image": "mine",
+}
+
+
+@pytest.mark.parametrize("verb", ["run", "up", "chaos", "compare"])
+def test_every_option_survives_a_scenario_file_and_a_command_line(tmp_path, verb):
+
+    assert set(OPTIONS) - set(EVERY_OPTION) == {"scheme", "out", "json"}
+    settings = Settings.parse(
+        "demo", {key: v for key, v in EVERY_OPTION.items() if verb in OPTIONS[key].commands}
+    )
+    (path := tmp_path / "scenario.toml").write_text(scenario_text(settings, verb))
+    assert read_scenario(path) == settings
+    command = flags.experiment_command(verb, "")(lambda given: given)
+    assert command.main(shlex.split(settings.command(verb))[2:], standalone_mode=False) == settings
+
+
+def test_flags_win_and_paths_are_relative_to_the_file(tmp_path):
+    path = tmp_path / "s.toml"
+    path.write_text(
+        'topology = "net.gml"\nmax-delay = 8\nloss = 0.5\nunicast_rates = "1,1,1"\ndelay = "trace:t"\nout = "o"'
+    )
+    settings = settings_for(path, {"loss": "0", "demand": "combined"})
+    assert settings == Settings(
+        str(tmp_path / "net.gml"),
+        demand="combined",
+        max_delay=8,
+        delay=f"trace:{tmp_path}/t",
+        out=str(tmp_path / "o"),
+    )
+
+
+@pytest.mark.parametrize(
+    ("mark", "encoding", "line_end"),
+    [
+        (codecs.BOM_UTF8, "utf-8", "\r\n"),
+        (b"", "utf-16", "\r"),
+        (b"", "utf-16-be", "\n"),
+        (b"", "cp1252", "\n"),
+    ],
+)
+def test_a_scenario_reads_the_same_however_it_was_saved(tmp_path, mark, encoding, line_end):
+    text = line_end.join(["# café", 'Topology = "demo"', "LOAD = 0.5", ""])
+    (path := tmp_path / "s.toml").write_bytes(mark + text.encode(encoding))
+    assert read_scenario(path) == Settings("demo", load=Fraction(1, 2))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('topology = "demo"\nmax_dealy = 3', "unknown key 'max_dealy': did you mean 'max_delay'"),
+        ('topology = "demo"\nslot = 10', "slot: 10 needs a unit"),
+        ('topology = "demo"\nstrict = "no"', "expected true or false"),
+        ('topology = "demo"\nseed = true', "expected a whole number"),
+        ('topology = "demo"\nD = 3\nmax_delay = 4', "given twice"),
+        ('topology = "demo"\n[[fault]]\nkind = "kill"\nnoed = 4', "did you mean 'node'"),
+        ('topology = "demo"\nformat = 2', "has format 2"),
+        ('topology = "demo"\nsources = "Zürich,Genève"', "not UTF-8"),
+        ("seed = 1", "must name a topology"),
+        ("topology = demo", "line 1"),
+        ("x = " + "[" * 5000, "nested too deeply"),
+    ],
+)
+def test_a_faulty_scenario_names_the_cause(tmp_path, text, cause):
+    (path := tmp_path / "s.toml").write_bytes(text.encode("cp1252"))
+    with pytest.raises(InputError, match=cause):
+        read_scenario(path)
+
+
+def test_a_trace_sets_d_unless_d_is_given(command, tmp_path):
+    (tmp_path / "t.txt").write_text("5ms\n61ms\n20ms\n")
+    run = "run", "line:3", "--on", "sim", "--delay", "trace:t.txt", "--slots", 30, "--json"
+    fitted, forced = command(*run), command(*run, "-D", 2)
+    assert (fitted.json["max_delay"], fitted.json["verdict"]) == (7, "held")
+    assert (forced.json["max_delay"], forced.json["verdict"]) == (2, "assumption-broken")
+    assert "will overrun D = 2" in forced.err
