@@ -1,0 +1,46 @@
+# Every target makes the virtual environment that it needs. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint test-tools test-containers sweep bench images
+
+demo: .venv/installed
+	@$(BIN)/tercet run demo --slots 600
+
+test: .venv/installed-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Needs chromium, tshark and irtt.
+test-tools: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 -m tools
+
+test-containers: .venv/installed-dev
+	PATH="$(CURDIR)/$(BIN):$$PATH" tests/containers/run
+
+RUNS ?= 10000
+sweep: .venv/installed
+	$(BIN)/python tests/sweep.py $(RUNS)
+
+# Needs socat, and libisal2 for the ISA-L rows. `make bench ONLY="timer slot"` runs some.
+bench: .venv/installed
+	$(BIN)/python -m benchmarks $(ONLY)
+
+images: .venv/installed
+	$(BIN)/python docs/images/make.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	@echo "Installing Tercet into .venv (once) ..."
+	@$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@touch $@ .venv/installed

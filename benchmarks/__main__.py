@@ -1,0 +1,44 @@
+"""`python -m benchmarks [NAME ...]` prints the figures as the rows of a Markdown table."""
+
+import os
+import platform
+import sys
+
+from benchmarks import arithmetic, forwarding, planning, reporting, simulation, start_up, timing
+from benchmarks.figure import Figure
+from tercet.workers import cores
+
+BENCHMARKS = {
+    name: benchmark
+    for module in (forwarding, timing, arithmetic, planning, start_up, simulation, reporting)
+    for name, benchmark in module.BENCHMARKS.items()
+}
+
+
+def row(name: str, figure: Figure) -> str:
+    ours, peer = (
+        f"{value:,.0f}" if value >= 1000 else f"{value:.3g}" for value in (figure.ours, figure.peer)
+    )
+    verdict = {True: "met", False: "**missed**", None: ""}[figure.met]
+    cells = (
+        *(f"`{name}`", figure.name, f"{ours} {figure.unit}", f"{peer} ({figure.peer_name})"),
+        *(f"{figure.ours / figure.peer:.3g}", figure.target, verdict),
+    )
+    return f"| {' | '.join(cells)} |"
+
+
+def main(names: list[str]) -> int:
+    if unknown := [name for name in names if name not in BENCHMARKS]:
+        print(f"no benchmark {unknown[0]}: choose from {', '.join(BENCHMARKS)}", file=sys.stderr)
+        return 2
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    print(f"{cores()} cores, {platform.system()} {platform.machine()}, Python {platform.python_version()}\n")
+    print("| name | what | Tercet | peer | ratio | target | |\n|---|---|---|---|---|---|---|")
+    for name in names or BENCHMARKS:
+        for figure in BENCHMARKS[name]():
+            print(row(name, figure), flush=True)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,91 @@
+"""Starting 200 nodes, up to the barrier at which all have acknowledged their roles."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from statistics import fmean, median
+
+from benchmarks.figure import Figure
+from tercet.control.progress import Observer
+from tercet.doctor import busy_network
+from tercet.experiment import plan_for, prepare
+from tercet.runner import execute
+from tercet.settings.options import Settings
+from tercet_node.roles import Address
+
+NODES, ROUNDS = 200, 3
+
+
+def _pss_mb(pid: int) -> float:
+    line = next(
+        line for line in Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines() if line.startswith("Pss:")
+    )
+    return int(line.split()[1]) * 1024 / 1e6
+
+
+class _Stopwatch(Observer):
+    seconds = megabytes = 0.0
+
+    def __init__(self) -> None:
+        self._start = time.perf_counter()
+
+    def stage(self, text: str) -> None:
+        if text == "running":
+            self.seconds = time.perf_counter() - self._start
+
+    def ready(self, pids: Mapping[str, int], doors: Sequence[tuple[str, int, Address]]) -> None:
+        self.megabytes = fmean(map(_pss_mb, pids.values()))
+
+
+def _ours() -> tuple[float, float]:
+    settings = Settings("", slots=2, max_delay=1)
+    experiment = prepare(settings, plan_for(settings, busy_network(NODES)))
+    execute(experiment, observer=(watch := _Stopwatch()))
+    return watch.seconds, watch.megabytes
+
+
+def _fresh_interpreters() -> tuple[float, float]:
+    command = [sys.executable, "-c", "import trio; print(flush=True); input()"]
+    start = time.perf_counter()
+    processes = [
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) for _ in range(NODES)
+    ]
+    try:
+        for process in processes:
+            assert process.stdout and process.stdout.readline()
+        return time.perf_counter() - start, fmean(_pss_mb(process.pid) for process in processes)
+    finally:
+        for process in processes:
+            with process:
+                process.kill()
+
+
+def two_hundred_nodes() -> list[Figure]:
+    rounds = [(*_ours(), *_fresh_interpreters()) for _ in range(ROUNDS)]
+    seconds, megabytes, their_seconds, their_megabytes = map(median, zip(*rounds, strict=True))
+    peer = "fresh interpreters importing trio"
+    return [
+        Figure(
+            "Starting 200 nodes",
+            seconds,
+            their_seconds,
+            "s",
+            peer,
+            "at most 0.25",
+            4 * seconds <= their_seconds,
+        ),
+        Figure(
+            "Memory of one of them (PSS)",
+            megabytes,
+            their_megabytes,
+            "MB",
+            peer,
+            "at most 15 MB",
+            megabytes <= 15,
+        ),
+    ]
+
+
+BENCHMARKS = {"start-up": two_hundred_nodes}
