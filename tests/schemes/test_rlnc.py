@@ -87,6 +87,12 @@ def test_a_generation_that_fills_slowly_leaves_partial_and_costs_only_its_messag
     assert (results.datagrams["unit"] > 0).sum() == results.summary["delivered"]
 
 
+def test_a_long_wait_for_a_large_generation_is_not_taken_for_a_failure():
+    results = simulate("rlnc", "line:2", generation=150, slots=150, max_delay=1)
+    assert_complete(results)
+    assert results.messages["delivered_ms"].min() == (2 * 150 - 1) * results.summary["slot_ms"]
+
+
 def test_a_seed_repeats_every_datagram():
     first, second = (simulate("rlnc", "line-star", generation=3).datagrams["tag"] for _ in range(2))
     assert first.tolist() == second.tolist()

@@ -231,6 +231,8 @@ class Supervisor:
             max((fault.delay or 0 for fault in self._active), default=0) + experiment.conditions.longest_delay
         )
         limit = 4 * self._patience + 4 * self.epoch.plan.longest_path * (self._linger + spike)
+        # Nothing of a generation is delivered until all of it has been gathered and has crossed.
+        limit += 2 * (experiment.settings.generation or 0) * self._linger
         if self._slot > self._progress_at + limit * (1 + 4 * bool(self._returning)):
             silent = ", ".join(self._link_name(link) for link in sorted(map(sorted, self._suspects)))
             self.fail(

@@ -1,6 +1,6 @@
 """The ends of an RLNC stream: the source's generations, and the destination's elimination."""
 
-from collections import deque
+from collections.abc import Iterator
 from fractions import Fraction
 from math import ceil
 from random import Random
@@ -11,6 +11,9 @@ from tercet_node.scheme import Delivery
 from tercet_node.schemes.rlnc.recoder import NUMBER_BYTES, Recoder
 from tercet_node.schemes.rlnc.span import Span, innovative_mix
 from tercet_node.striping import Striped
+
+# Rows are mixed only shortly before their turn. Mixing a large generation at once would stall the node.
+_ROWS_AHEAD = 8
 
 
 def generation_size(stream: Stream, wanted: int | None) -> int:
@@ -26,13 +29,14 @@ def lane_generation(lane: Lane, roles: Roles) -> int:
 
 
 class _Encoder:
-    """Holds at most a generation of messages, and the rows of the generation before."""
+    """Holds at most two generations: one that is filling, and one whose `row` is next to leave."""
 
     def __init__(self, stream: Stream, size: int, random: Random) -> None:
         rate = sum(Fraction(*strand.share) / strand.stride for strand in stream.strands)
         self.size = size
         self.symbols: list[int] = []
-        self.rows: deque[bytes] = deque()
+        self.row: bytes | None = None
+        self._rows: Iterator[bytes] = iter(())
         self.ended = False
         self._patience_slots = ceil(size / rate)  # a generation that takes longer to fill leaves partial
         self._opened_slot: int | None = None
@@ -47,17 +51,20 @@ class _Encoder:
         return self.ended or slot >= self._opened_slot + self._patience_slots
 
     def close(self) -> None:
-        count, columns = len(self.symbols), range(self.size)
-        whole, sent = Span(columns), Span(columns)
-        for place, symbol in enumerate(self.symbols):
-            whole.add(1 << 8 * place | symbol << 8 * self.size)
         self._number += 1
-        number = self._number.to_bytes(NUMBER_BYTES)
-        self.rows += (
-            number + to_body(innovative_mix(whole, sent, count, self._random)) for _ in range(count)
-        )
-        self.symbols.clear()
-        self._opened_slot = None
+        self._rows = self._mixed(self.symbols, self._number.to_bytes(NUMBER_BYTES))
+        self.symbols, self._opened_slot = [], None
+        self.advance()
+
+    def advance(self) -> None:
+        self.row = next(self._rows, None)
+
+    def _mixed(self, symbols: list[int], number: bytes) -> Iterator[bytes]:
+        whole, sent = Span(range(self.size)), Span(range(self.size))
+        for place, symbol in enumerate(symbols):
+            whole.add(1 << 8 * place | symbol << 8 * self.size)
+        for _ in symbols:
+            yield number + to_body(innovative_mix(whole, sent, len(symbols), self._random))
 
 
 class Generations:
@@ -67,7 +74,7 @@ class Generations:
         random = Random(f"rlnc/{roles.epoch}/{roles.node}")
         self._striped = Striped(
             roles,
-            backlog,
+            min(backlog, _ROWS_AHEAD),
             lambda lane, node: Recoder(lane, node, lane_generation(lane, roles), random, self._flush),
         )
         self.codes = self._striped.codes
@@ -96,10 +103,10 @@ class Generations:
             self._send(stream, encoder, encoder.is_due(slot))
 
     def _send(self, stream: int, encoder: _Encoder, due: bool) -> None:
-        if not encoder.rows and (due or len(encoder.symbols) == encoder.size):
+        if not encoder.row and (due or len(encoder.symbols) == encoder.size):
             encoder.close()
-        while encoder.rows and self._striped.offer(stream, encoder.rows[0]):
-            encoder.rows.popleft()
+        while encoder.row and self._striped.offer(stream, encoder.row):
+            encoder.advance()
 
     def collect(self, lane: int, now_ns: int) -> list[Delivery]:
         ready: list[Delivery] = []
