@@ -49,7 +49,7 @@ def _archive() -> bytes:
 
 
 async def ready_image(named: str | None, observer: Observer) -> str:
-    """The name of an image that the engine has: the user's, or one built unless it was built before."""
+    """An image that the engine has: the user's, or one built unless it was built before."""
     if named is None:
         return await _built(observer)
     if not await succeeds("image", "inspect", "--", named):
@@ -72,4 +72,5 @@ async def _built(observer: Observer) -> str:
         if base:
             options += ["--build-arg", f"{BASE_VARIABLE}={base}"]
         await docker("build", "--quiet", "--force-rm", *options, "-", stdin=context)
-    return tag
+    # Given a tag, Swarm would first look for it in a registry.
+    return (await docker("image", "inspect", "--format", "{{.Id}}", tag)).strip()

@@ -63,7 +63,7 @@ class ContainerLauncher(ABC):
 
     @asynccontextmanager
     async def running(self, site: Site) -> AsyncIterator[None]:
-        self._site = site
+        self.site = site
         await self.check(await reach_engine())
         image = await ready_image(self.experiment.settings.image, site.observer)
         site.observer.stage(f"creating the testbed {self.name}")
@@ -86,7 +86,7 @@ class ContainerLauncher(ABC):
     async def act(self, action: str, name: str) -> None:
         if action == "kill":
             # Said first, because the controller sees the connection close before Docker answers.
-            self._site.ended(name, "was killed with its container")
+            self.site.ended(name, "was killed with its container")
         await self.act_on(action, self.services[name])
 
     async def _create_network_and_gateway(self, image: str) -> None:
@@ -113,14 +113,14 @@ class ContainerLauncher(ABC):
         def on_greeting(kernel: str | None, mtu: int) -> None:
             self.one_clock = not self.swarm and kernel is not None and kernel == boot_id()
             if warning := mtu_warning(self.experiment, mtu):
-                self._site.observer.note(warning)
+                self.site.observer.note(warning)
             patience.deadline = float("inf")
             greeted.set()
             task_status.started()
 
         def on_open(connection: Connection, peer: str) -> None:
             self._connections += 1
-            connections.start_soon(self._site.accept, connection, peer)
+            connections.start_soon(self.site.accept, connection, peer)
 
         async def read_errors() -> None:
             async for data in errors:
@@ -150,4 +150,4 @@ class ContainerLauncher(ABC):
             if self._connections >= len(nodes):
                 return
             for service, reason in (await self.failures()).items():
-                self._site.ended(nodes[service], reason)
+                self.site.ended(nodes[service], reason)

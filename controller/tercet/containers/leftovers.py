@@ -17,6 +17,8 @@ REMOVAL_SECONDS = 120
 # A testbed this young whose gateway or controller has not started yet is taken to be starting.
 STARTING = timedelta(seconds=30)
 _RETRY_SECONDS = 0.25
+# Inspecting fails if a part has gone since it was listed, as happens while another run cleans up.
+_LOOKS = 40
 # In the order of removal, since each may be using the later ones.
 KINDS = ("service", "container", "secret", "network", "volume")
 _SWARM_KINDS = ("service", "secret")
@@ -41,26 +43,17 @@ class Part:
         return next(self.labels[label] for label in _NAMING_LABELS if label in self.labels)
 
 
-async def _parts(kind: str) -> list[Part]:
-    listing = [
-        kind,
-        "ls",
-        "--quiet",
-        "--filter",
-        f"label={TESTBED_LABEL}",
-        *["--all"] * (kind == "container"),
-    ]
-    ids = (await docker(*listing)).split()
-    while ids:
-        try:
-            found = json.loads(await docker(kind, "inspect", *ids))
-            return [Part(kind, id, details) for id, details in zip(ids, found, strict=True)]
-        except DockerError:
-            # Some may have gone since they were listed.
-            earlier, ids = ids, (await docker(*listing)).split()
-            if set(ids) == set(earlier):
-                raise
-    return []
+async def _parts(kind: str, tries: int = _LOOKS) -> list[Part]:
+    stopped_too = ["--all"] if kind == "container" else []
+    ids = (await docker(kind, "ls", "--quiet", "--filter", f"label={TESTBED_LABEL}", *stopped_too)).split()
+    try:
+        found = json.loads(await docker(kind, "inspect", *ids)) if ids else []
+    except DockerError:
+        if tries == 1:
+            raise
+        await trio.sleep(_RETRY_SECONDS)
+        return await _parts(kind, tries - 1)
+    return [Part(kind, id, details) for id, details in zip(ids, found, strict=True)]
 
 
 async def _all_parts(swarm: bool) -> list[Part]:

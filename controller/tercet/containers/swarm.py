@@ -10,6 +10,8 @@ from tercet.containers.launcher import ContainerLauncher
 from tercet.errors import InputError
 from tercet.experiment import Experiment
 
+_CLEARING_SECONDS = 30
+
 
 class Swarm(ContainerLauncher):
     swarm = True
@@ -36,6 +38,8 @@ class Swarm(ContainerLauncher):
             )
 
     async def start_nodes(self, image: str, token: str) -> None:
+        if any(fault.node is not None for fault in self.experiment.settings.fault):
+            self.site.observer.note("Swarm kills a container about 3 seconds after it is told to")
         text = manifest.for_launcher(self.services, self.name, image, swarm=True)
         with trio.CancelScope(shield=True):
             await docker("secret", "create", "--label", self.label, self.name, "-", stdin=token.encode())
@@ -53,6 +57,12 @@ class Swarm(ContainerLauncher):
         return {service: f"failed on the host {host} ({error})" for service, host, error in found}
 
     async def act_on(self, action: str, service: str) -> None:
+        service = f"{self.name}_{service}"
+        if action == "start":
+            # Swarm would count the dead task as the one replica, until it has cleared it away.
+            with trio.move_on_after(_CLEARING_SECONDS):
+                while await docker("service", "ps", "--quiet", service):
+                    await trio.sleep(0.1)
         # The service's stop signal is SIGKILL.
         replicas = {"kill": 0, "start": 1}[action]
-        await docker("service", "scale", "--detach", f"{self.name}_{service}={replicas}")
+        await docker("service", "scale", "--detach", f"{service}={replicas}")
