@@ -93,6 +93,14 @@ def test_down_spares_a_running_testbed_and_removes_one_whose_controller_was_kill
         docker("rm", bystander)
 
 
+def test_down_spares_a_testbed_that_is_just_starting(command):
+    name = f"tercet-{os.urandom(4).hex()}"
+    docker("network", "create", "--internal", "--label", f"tercet.testbed={name}", name)
+    spared = command("down", "--json").json["running"]
+    assert command("down", name).out == f"removed {name}\n"
+    assert name in spared
+
+
 def test_containers_are_confined_and_ctrl_c_keeps_the_results(run, tmp_path):
     process = run("line:2", *ENDLESS, "--out", "out")
     testbed = name_of_testbed(process)
