@@ -53,8 +53,12 @@ def _read_bytes(path: str | os.PathLike[str]) -> bytes:
     too_large = InputError(f"{path} holds more than the limit of {MAX_FILE_BYTES // 2**20} MiB")
     try:
         with open(path, "rb") as file:
-            oversize = os.fstat(file.fileno()).st_size > MAX_FILE_BYTES
-            data = b"" if oversize else file.read(MAX_FILE_BYTES + 1)
+            size = os.fstat(file.fileno()).st_size
+            oversize = size > MAX_FILE_BYTES
+            # `read` reserves all that it is asked for, so only a pipe is asked for the limit.
+            data = b"" if oversize else file.read(size + 1)
+            if len(data) > size:
+                data += file.read(MAX_FILE_BYTES - size)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except ValueError:
