@@ -13,7 +13,7 @@ USUAL_SLOTS = 2_000
 
 
 def at_ten_times_the_size() -> list[Figure]:
-    """`tercet report` on the demo. The peer is the figure at the usual size, times the growth in deliveries."""
+    """Growth from the usual size, for `tercet report` on the demo."""
     with tempfile.TemporaryDirectory() as scratch:
         folders = {slots: Path(scratch, str(slots)) for slots in (USUAL_SLOTS, 10 * USUAL_SLOTS)}
         usual_count, large_count = (
@@ -21,24 +21,23 @@ def at_ten_times_the_size() -> list[Figure]:
             for slots, folder in folders.items()
         )
         jobs = [partial(write_report, folder) for folder in folders.values()]
-        measures = [
-            ("time", "s", best_seconds(*jobs)),
-            ("memory", "MB", [peak_megabytes(job) for job in jobs]),
-            ("file size", "MB", [job().stat().st_size / 1e6 for job in jobs]),
-        ]
-    growth = large_count / usual_count
-    peer_name, target = f"{usual_count:,} deliveries × {growth:g}", "grows no faster than the run"
+        measures = {
+            "time": best_seconds(*jobs),
+            "memory": [peak_megabytes(job) for job in jobs],
+            "file size": [job().stat().st_size / 1e6 for job in jobs],
+        }
+    growth, span = large_count / usual_count, f"from {usual_count:,} to {large_count:,} deliveries"
     return [
         Figure(
-            f"Report {name} at {large_count:,} deliveries",
-            ours,
-            usual * growth,
-            unit,
-            peer_name,
-            target,
-            ours <= usual * growth,
+            f"Report {name} {span}",
+            large / usual,
+            growth,
+            "×",
+            "deliveries",
+            "no more",
+            large <= growth * usual,
         )
-        for name, unit, (usual, ours) in measures
+        for name, (usual, large) in measures.items()
     ]
 
 

@@ -11,7 +11,8 @@ from tercet.results.wording import verdict_sentence
 
 
 def main() -> None:
-    results = tercet.run("demo", on="processes")
+    # The plot is in slots, so a longer slot than the default changes only how busy the host may be.
+    results = tercet.run("demo", on="processes", slot="50ms")
     print(verdict_sentence(results.summary))
     if results.verdict != "held":
         sys.exit("The pictures are unchanged. Try again when this host is idle.")

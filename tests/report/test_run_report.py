@@ -32,7 +32,7 @@ def test_a_report_opens_with_the_verdict_and_ends_with_the_command(faulty):
     folder, summary = faulty
     page = Page(folder)
     assert page.text.startswith(f"Assumption broken. {verdict_sentence(summary)}")
-    assert list(page.pictures) == ["plan", "last plan", *RUN_PICTURES[1:]]
+    assert list(page.pictures) == ["plan", "new plan", *RUN_PICTURES[1:]]
     assert f"injected loss {summary['drops']['injected_loss']} lost on purpose" in page.text
     assert f"Relay transmissions {summary['relay_transmissions']:,}" in page.text
     assert summary["command"] in page.text

@@ -29,6 +29,7 @@ from tercet.topology.built_in import is_random
 Groups = dict[str, Values]  # for each name, its rows of runs.csv
 
 MARKS_IN_A_ROW = 150
+_WIDEST_LINEAR = 12  # the ratio of the greatest mark to the least
 _MARKS = dict(zip(VERDICTS, [("o", BLUE), ("s", ORANGE), ("X", RED)], strict=True))
 _FAULT_KIND = re.compile(r"(?:^| )(kill|restart|pause|cut|spike|loss|duplicate|corrupt)(?:,node=|,from=|=)")
 
@@ -51,9 +52,8 @@ def chaos_page(path: Path) -> Page:
     )
     sections: dict[str, list[Part]] = {
         "Broken promises": _failures(document),
-        "Runs without faults": _findings(runs, by_delay, "Delay model", calm, log=False)
-        + _worst(document["worst"]),
-        "Runs with faults": _findings(runs, by_fault, "Fault", stormy, log=True),
+        "Runs without faults": _findings(runs, by_delay, "Delay model", calm) + _worst(document["worst"]),
+        "Runs with faults": _findings(runs, by_fault, "Fault", stormy),
         "The network and its plan": [plan_picture(topology, plan)],
         "Repeat this search": [Command(command)] if redrawn else repeating(command),
     }
@@ -105,7 +105,7 @@ def _grouped(rows: Values, names: Callable[[int], Iterable[str]]) -> Groups:
     return {name: np.array(groups[name]) for name in sorted(groups)}
 
 
-def _findings(runs: Sheet, groups: Groups, heading: str, meaning: str, log: bool) -> list[Part]:
+def _findings(runs: Sheet, groups: Groups, heading: str, meaning: str) -> list[Part]:
     if not groups:
         return []
     rows = []
@@ -122,25 +122,23 @@ def _findings(runs: Sheet, groups: Groups, heading: str, meaning: str, log: bool
     parts: list[Part] = [meaning, Table(header, rows)]
     if any((runs["max_latency_slots"][own] > 0).any() for own in groups.values()):
         caption = "The slowest delivery of each run. Runs with much the same result share a mark."
-        if log:
-            caption += (
-                " The scale is logarithmic. After a re-plan a run may have another bound than this first one."
-            )
+        if heading == "Fault":
+            caption += " The line is the first plan's bound; a run that was re-planned may have had another."
         name = "latency-by-" + heading.lower().replace(" ", "-")
-        parts.insert(1, Picture(name, caption, partial(_draw, runs, groups, log)))
+        parts.insert(1, Picture(name, caption, partial(_draw, runs, groups)))
     return parts
 
 
-def _draw(runs: Sheet, groups: Groups, log: bool, figure: Figure) -> None:
+def _draw(runs: Sheet, groups: Groups, figure: Figure) -> None:
     axes = row_chart(figure, list(map(legible, groups)), 0.28)
     bounds = np.unique(runs["bound_slots"])
     # Different bounds cannot share an axis of slots.
     relative = len(bounds) > 1 and bounds[0] > 0
     values = runs["max_latency_slots"] / (runs["bound_slots"] if relative else 1)
-    for shift, (verdict, (marker, colour)) in enumerate(_MARKS.items(), start=-1):
+    for shift, (verdict, (marker, colour)) in zip((0, 1, -1), _MARKS.items(), strict=True):
         marks = np.concatenate(
             [
-                _thinned(values[own[runs["verdict"][own] == verdict]]) + 1j * (row + 0.2 * shift * log)
+                _thinned(values[own[runs["verdict"][own] == verdict]]) + 1j * (row + 0.2 * shift)
                 for row, own in enumerate(groups.values())
             ]
         )
@@ -152,7 +150,9 @@ def _draw(runs: Sheet, groups: Groups, log: bool, figure: Figure) -> None:
     if relative or (len(bounds) == 1 and not np.isnan(bounds[0])):
         label = "bound" if relative else f"bound: {bounds[0]:g} slots"
         axes.axvline(1 if relative else bounds[0], label=label, zorder=1, **BOUND_STYLE)
-    axes.set_xlabel("slowest delivery " + ("÷ the run's bound" if relative else "(slots)"))
+    log = axes.dataLim.x1 > _WIDEST_LINEAR * axes.dataLim.x0
+    meaning = "slowest delivery " + ("÷ the run's bound" if relative else "(slots)")
+    axes.set_xlabel(meaning + (", on a logarithmic scale" if log else ""))
     if log:
         axes.set_xscale("log", base=2)
         axes.xaxis.set_major_formatter(lambda value, _: number(value))

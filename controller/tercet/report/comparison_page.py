@@ -114,7 +114,7 @@ def _side_by_side(runs: list[_Run]) -> list[Part]:
     schemes = dict.fromkeys(run.summary["scheme"] for run in runs)
     words = [_SCHEMES[scheme] for scheme in schemes if scheme in _SCHEMES]
     if unit == "slots":
-        words.append("Each is offered the same share of what it can carry, so their totals differ.")
+        words.append("Each is offered the same share of what it can carry, so their totals may differ.")
     return [
         " ".join(words),
         Table(header, rows),

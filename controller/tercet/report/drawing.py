@@ -48,10 +48,13 @@ def plan_picture(topology: Topology, plan: Plan) -> Picture:
 
 
 def plan_pictures(topology: Topology, plans: list[Plan]) -> list[Picture]:
-    """The first plan, and the last if the network was re-planned."""
-    plans = plans[:1] + plans[1:][-1:]
+    """A run's first plan, and the last one that differs from it, if any does."""
+    plans = plans[:1] + [plan for plan in plans if plan.blocks != plans[0].blocks][-1:]
     layout = lay_out(topology, plans)
-    words = ("plan", _CAPTION), ("last-plan", "The plan with which the run ended, after re-planning.")
+    words = (
+        ("plan", _CAPTION),
+        ("new-plan", "After a fault the network was re-planned. This is the last plan that differed."),
+    )
     return [
         Picture(name, caption, partial(_draw, topology, plan, layout))
         for plan, (name, caption) in zip(plans, words, strict=False)
@@ -210,7 +213,8 @@ def _draw_nodes(
     sizes = dict.fromkeys(_SHAPES, 2 * radius if ids_fit else min(2 * radius, 9))
     sizes |= {"source": 18 if ids_fit else 12, "hub": 1.25 * sizes["hub"]}
     for role, shape in reversed(_SHAPES.items()):
-        own = np.array([at[node] for node in roles if roles[node] == role], complex).round(1)
+        own = np.array([at[node] for node in roles if roles[node] == role], complex)
+        own = np.unique(own.round(0 if len(own) > MAX_NAMED_NODES else 1))  # thousands may share a few spots
         axes.plot(own.real, own.imag, shape, markersize=sizes[role], **_node_style(role))
     taken = [(at[node], complex(1, 1) * sizes[roles[node]]) for node in named]
     middle = sum(at.values()) / len(at)

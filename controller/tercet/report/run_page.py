@@ -33,7 +33,7 @@ _EVENTS = {"fault": "injected fault: ", "replanned": "new plan, "}
 
 def run_page(results: Results) -> Page:
     summary = results.summary
-    plans = [results.plan, *(Plan.from_json(epoch["plan"]) for epoch in results.epochs[1:][-1:])]
+    plans = [Plan.from_json(epoch["plan"]) for epoch in results.epochs]
     delivered = len(latencies(results)) > 0
     figures = dict(summary_rows(summary))
     sections: dict[str, list[Part]] = {
