@@ -4,8 +4,6 @@ import shlex
 import pytest
 
 from tercet import read_results
-from tercet.compare import Comparison
-from tercet.settings.scenario import settings_for
 
 SHORT = "--slots", 30, "--size", 16
 
@@ -37,7 +35,7 @@ def test_the_table_sets_generation_sizes_side_by_side(command, tmp_path):
     runs = json.loads((tmp_path / "out/compare.json").read_text())["runs"]
     assert [run["folder"] for run in runs] == ["coded", "routing", "rlnc-2", "rlnc-8"]
     for line, run, header_bytes in zip(
-        finished.out.strip().splitlines()[2:], runs, (2, 2, 8, 26), strict=True
+        finished.out.strip().splitlines()[2:-2], runs, (2, 2, 8, 26), strict=True
     ):
         summary = run["summary"]
         offered, carried, cost, header, *latency, _, verdict = line.removeprefix(run["label"]).split()
@@ -64,9 +62,12 @@ def test_a_broken_promise_exits_1_and_the_other_schemes_still_run(command):
     assert [run["verdict"] for run in finished.json] == ["held", "violated", "held"]
 
 
-def test_a_free_running_table_is_in_seconds():
-    comparison = Comparison(settings_for("line:3", {"on": "processes", "slot": 0}))
-    assert {"a second", "(ms)"} <= {*comparison.table()[0], *comparison.table()[1]}
+@pytest.mark.usefixtures("without_reports")
+def test_a_free_running_table_has_no_offered_rate_and_no_bound(command):
+    finished = command("compare", "line:2", *SHORT, "--on", "processes", "--slot", 0, "--schemes", "routing")
+    _, offered, *_, bound, verdict = finished.out.strip().splitlines()[2].split()
+    assert (offered, bound, verdict) == ("-", "-", "held")
+    assert "milliseconds" in finished.out
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,18 @@ from tercet.settings.options import Settings
 from tercet_node.schemes.rlnc.generations import generation_size
 
 _RLNC = "rlnc"
+_HEADINGS = (
+    ("", "scheme"),
+    ("rate", "offered"),
+    ("rate", "carried"),
+    ("relay sends", "per delivery"),
+    ("header", "bytes"),
+    ("latency", "p50"),
+    ("", "p99"),
+    ("", "max"),
+    ("", "bound"),
+    ("", "verdict"),
+)
 
 
 @dataclass(frozen=True)
@@ -55,22 +67,14 @@ class Comparison:
     def table(self) -> list[Sequence[str]]:
         """Two rows of headings, then a row for each run."""
         timed = bool(self.settings.slot)
-        headings = [
-            ("", "scheme"),
-            ("rate", "offered"),
-            ("a slot" if timed else "a second", "carried"),
-            ("relay sends", "a delivery"),
-            ("header", "bytes"),
-            ("latency", "p50"),
-            ("(slots)" if timed else "(ms)", "p99"),
-            ("", "max"),
-            ("", "bound"),
-            ("", "verdict"),
-        ]
-        return [
-            *zip(*headings, strict=True),
-            *(_row(run["label"], run["summary"], timed) for run in self.runs),
-        ]
+        rows = (_row(run["label"], run["summary"], timed) for run in self.runs)
+        return [*zip(*_HEADINGS, strict=True), *rows]
+
+    @property
+    def units(self) -> str:
+        if self.settings.slot:
+            return "Rates are deliveries in a slot, and latencies are in slots."
+        return "Rates are deliveries in a second, and latencies are in milliseconds."
 
 
 def _choices(settings: Settings) -> Iterator[tuple[str, int | None]]:

@@ -40,7 +40,7 @@ def command(settings: Settings) -> int:
         else:
             say()
             say_table(comparison.table())
-            say()
+            say(f"\n{comparison.units}\n")
         write_report(folder.path)
     tell(f"results are in {folder.path}")
     return max(exit_status(summary, settings.strict) for summary in summaries)
