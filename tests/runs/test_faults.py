@@ -41,10 +41,24 @@ def survived(results):
 )
 def test_latency_returns_under_the_bound_and_the_verdict_names_the_cause(run, fault, cause):
     results = run("demo", fault=fault, load="0.5", slots=900)
-    assert cause in [(entry["cause"], entry["nodes"]) for entry in survived(results)["explanations"]]
+    first = survived(results)["explanations"][0]
+    assert (first["cause"], first["nodes"]) == cause
     due, latency = results.messages["due_ms"], results.messages["latency_slots"]
     assert latency[due < 300].max() <= 17
     assert latency[due > 6000].max() <= 18
+
+
+@pytest.mark.parametrize("load", ["0.5", "0.9"])
+@pytest.mark.parametrize("delay", ["max", "uniform"])
+@pytest.mark.parametrize("target", ["demo", "line-star:1,3,4"])
+def test_a_queue_on_an_arm_drains_although_the_hub_fills_every_slot(run, target, delay, load):
+    """Sources with unequal arms leave their gaps at different times, so the hub always has a pair to send."""
+    hub_side = "5" if target == "demo" else tercet.plan(target).blocks[0].paths[2][-2]
+    for overrun in 1, 2, 3:
+        spike = f"spike,from=4,to={hub_side},at=40,for=2,delay={4 + overrun}"
+        results = run(target, delay=delay, load=load, slots=300, fault=spike)
+        assert results.verdict != "violated"
+        assert set(results.messages["status"][results.messages["due_ms"] > 1500]) == {"on-time"}
 
 
 def test_every_datagram_is_accounted_for(run):

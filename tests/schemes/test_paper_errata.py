@@ -38,7 +38,7 @@ class SolvingRelay(ArmRelay):
     """Decodes both outward messages and encodes them again, as the paper has it."""
 
     def _next_ranks(self):
-        whole = [rank for rank in super()._next_ranks() if 2 * rank + 1 in self._halves]
+        whole = [rank for rank in super()._next_ranks() if {2 * rank, 2 * rank + 1} <= self._halves.keys()]
         for rank in whole:
             halves = self._halves[2 * rank], self._halves[2 * rank + 1]
             one, other = solve(self._arm, halves[0][3], halves[1][3])

@@ -88,6 +88,45 @@ def _period(stream: Stream, block: int) -> Fraction:
     return strand.stride / Fraction(*strand.share)
 
 
+@dataclass(frozen=True)
+class _Pace:
+    """How fast a lane carries one stream."""
+
+    period: float
+    epoch: Epoch
+    is_star: bool
+    reach: int
+    unpaced: bool
+
+    def allowance(self, due: Slots, decoded: Slots, index: Column, clock: StoppedClock) -> Slots:
+        """How far beyond the bound the lane's overruns can have pushed each message.
+
+        That is the time for which the lane's clock stood still during the message's trip, plus the queue
+        that earlier stops left. The queue drains only as fast as there is spare capacity.
+        """
+        # After a re-plan the lane begins with its epoch, and first carries again what was not confirmed.
+        start = np.array([float(self.epoch.start_slot)])
+        begun = np.maximum(due, start)
+        steps = (index - 1) * self.period
+        if self.is_star:
+            # A gap in one stream frees only half a pair on an arm, if the other stream has none there.
+            spare = np.diff(begun - steps, prepend=begun[0] - steps[0])
+            steps = steps + np.cumsum(np.maximum(spare, 0)) / 2
+
+        def queueing(arrivals: Slots, opening: Slots) -> Slots:
+            return np.maximum.accumulate(np.maximum(arrivals - steps, opening)) + steps - arrivals
+
+        stopped = clock.stopped(begun - self.reach)
+        waiting = queueing(begun - stopped, start - clock.stopped(start))
+        allowance: Slots = begun - due + waiting + clock.stopped(decoded) - stopped
+        if self.epoch.number:
+            allowance += self.period  # sources keep the first plan's schedule, which may miss these turns
+        elif not self.unpaced:
+            allowance -= queueing(due, start)  # the schedule's own unevenness is in the bound already
+            allowance += np.where(allowance > _TOLERANCE, self.period - 1, 0)
+        return allowance
+
+
 def _judge_times(
     experiment: Experiment,
     ledger: Ledger,
@@ -114,12 +153,15 @@ def _judge_times(
         late = messages["delivered_ns"][rows[own]] - messages["due_ns"][rows[own]] > bound * slot_ns
         if not late.any():
             continue
-        period = _period(epoch.streams[stream], epoch.lanes[lane].block)
-        clock = StoppedClock(overruns.get((number, lane), []), ceil(period))
-        index, reach = messages["index"][rows[own]], experiment.scheme.reach(epoch.lanes[lane])
-        allowance = _allowance(
-            due[own], decoded[own], index, clock, float(period), epoch, experiment.open_ended, reach
+        pace = _Pace(
+            float(_period(epoch.streams[stream], epoch.lanes[lane].block)),
+            epoch,
+            epoch.lanes[lane].kind == "line-star",
+            experiment.scheme.reach(epoch.lanes[lane]),
+            experiment.open_ended,
         )
+        clock = StoppedClock(overruns.get((number, lane), []), ceil(pace.period))
+        allowance = pace.allowance(due[own], decoded[own], messages["index"][rows[own]], clock)
         excess = decoded[own] - due[own] - bound
         excused = (excess <= allowance + _TOLERANCE) & ~waited_in_vain[own]
         if (excused & late & ((excess > 0) | bool(number))).any():
@@ -127,37 +169,3 @@ def _judge_times(
         judged = late & (messages["status"][rows[own]] == ON_TIME)
         messages["status"][rows[own][judged]] = np.where(excused[judged], EXCUSED, LATE)
     return blamed
-
-
-def _allowance(
-    due: Slots,
-    decoded: Slots,
-    index: Column,
-    clock: StoppedClock,
-    period: float,
-    epoch: Epoch,
-    unpaced: bool,
-    reach: int,
-) -> Slots:
-    """How far beyond the bound the lane's overruns can have pushed each message.
-
-    That is the time for which the lane's clock stood still during the message's trip, plus the queue that
-    earlier stops left at the source. The queue drains only as fast as there is spare capacity.
-    """
-    steps = (index - 1) * period
-    # After a re-plan the lane begins with its epoch, and first carries again what was not confirmed.
-    start = np.array([float(epoch.start_slot)])
-    begun = np.maximum(due, start)
-    stopped = clock.stopped(begun - reach)
-
-    def queueing(arrivals: Slots, opening: Slots) -> Slots:
-        return np.maximum.accumulate(np.maximum(arrivals - steps, opening)) + steps - arrivals
-
-    waiting = queueing(begun - stopped, start - clock.stopped(start))
-    allowance: Slots = begun - due + waiting + clock.stopped(decoded) - stopped
-    if epoch.number:
-        allowance += period  # the sources keep the first plan's schedule, which may miss this one's turns
-    elif not unpaced:
-        allowance -= queueing(due, start)  # the schedule's own unevenness is in the bound already
-        allowance += np.where(allowance > _TOLERANCE, period - 1, 0)
-    return allowance

@@ -180,7 +180,7 @@ def _links(experiment: Experiment, hops: Table) -> list[dict[str, Any]]:
 def _explanations(
     experiment: Experiment, ledger: Ledger, overruns: dict[LaneKey, list[Overrun]], blamed: set[LaneKey]
 ) -> list[dict[str, Any]]:
-    """Who broke what, on the lanes where that made a message late; the worst first."""
+    """Who broke what, on the lanes where that made a message late."""
     found: dict[tuple[object, ...], dict[str, Any]] = {}
     for epoch, lane in sorted(blamed):
         block = ledger.epochs[epoch].lanes[lane].block
@@ -198,7 +198,11 @@ def _explanations(
                 "count": len(overrun.starts),
                 "worst_slots": int((overrun.ends - overrun.starts).max()),
             }
-    return sorted(found.values(), key=lambda entry: -entry.get("worst_slots", 1 << 62))
+    # The large ones come first, and of those the earliest, since what follows is often its consequence.
+    large = max((entry.get("worst_slots", 0) for entry in found.values()), default=0) / 4
+    return sorted(
+        found.values(), key=lambda entry: (entry.get("worst_slots", large) < large, entry["first_slot"])
+    )
 
 
 def _clock(experiment: Experiment, ledger: Ledger) -> dict[str, Any]:

@@ -98,15 +98,17 @@ def _in_pairs(trip: _Trip, rows: Values) -> list[Hop]:
     )
     if not len(own):
         raise _gap(trip.outward[0], trip.outward[1])
-    # A pair that advanced only this message's index may be superseded by the next.
-    pairs = [own.min(), own.min() + 1] if before.max(initial=0) == own.min() else [own.min()]
+    # A pair that advanced only this message's index needs only its second half, or the next pair.
+    single = own.min() if before.max(initial=0) == own.min() else None
+    pairs = [own.min()] if single is None else [single, single + 1]
     needed = [0, 1]
     hops = []
     for link in reversed(list(pairwise(trip.outward))):
         here = trip.on(*link, rows)
         complete = []
         for third in pairs:
-            tries = [here[(thirds[here] == third) & (halves[here] == k)] for k in needed]
+            wanted = needed[-1:] if third == single else needed
+            tries = [here[(thirds[here] == third) & (halves[here] == k)] for k in wanted]
             if all(trip.first_arrival(each) is not None for each in tries):
                 last = max(
                     (trip.hop(*link, each, True) for each in tries),

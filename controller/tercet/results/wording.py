@@ -32,9 +32,9 @@ def verdict_sentence(summary: Summary) -> str:
         "The one message arrived intact" if expected == 1 else f"All {expected:,} deliveries arrived intact"
     )
     if summary["verdict"] == "assumption-broken":
-        return (
-            f"{arrived}, but {summary['late']:,} came late because {explanation(summary['explanations'][0])}."
-        )
+        first, *others = summary["explanations"]
+        more = f", and for {counted(len(others), 'other measured reason')}" if others else ""
+        return f"{arrived}, but {summary['late']:,} came late because {explanation(first)}{more}."
     if bound is None:
         return f"{arrived} and in order; this run has no delay bound."
     bounds = sorted({epoch["bound_slots"] for epoch in summary["epochs"]})

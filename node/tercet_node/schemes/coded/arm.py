@@ -2,6 +2,9 @@
 
 A relay subtracts the inward message, which it knows, and passes the outward sum on unsolved: solving
 would make it wait for both halves of a pair, and cost a slot at every relay. Only the source solves.
+
+A pair that advances only one index has one unknown, so its second half says all. A relay that is behind
+sends just that half. Such pairs can fill every slot at half load, so otherwise its queue might never drain.
 """
 
 from collections.abc import Iterable
@@ -63,13 +66,13 @@ class Arm(Code):
         return USED
 
     def _next_ranks(self) -> tuple[int, ...]:
-        """The pairs that can follow the last complete one and whose first half is here, oldest first.
+        """The pairs that can follow the last complete one and that can begin, oldest first.
 
         A pair that advances both indices may have overtaken one that advances only one. The header cannot
         tell, but the later pair holds all that the earlier does, so either may be completed.
         """
         rank = self._done[0] + self._done[1]
-        ranks = (rank + 1,) if 2 * rank + 2 in self._halves else ()
+        ranks = (rank + 1,) if 2 * rank + 2 in self._halves or 2 * rank + 3 in self._halves else ()
         double = self._halves.get(2 * rank + 4)
         return (*ranks, rank + 2) if double and double[0] == self._done[0] + 1 else ranks
 
@@ -104,16 +107,17 @@ class Arm(Code):
         return sum(self._done)
 
     def held(self, neighbour: int, flow: int) -> Iterable[int]:
-        done = sum(self._done)
-        return (
-            unit // 2 for unit in self._halves if unit % 2 and unit // 2 > done and unit - 1 in self._halves
-        )
+        """Second halves that have their first, or that follow the pair just before them."""
+        done, halves = sum(self._done), self._halves
+        seconds = (unit for unit in halves if unit % 2 and unit // 2 > done)
+        return (unit // 2 for unit in seconds if unit - 1 in halves or unit - 2 in halves)
 
 
 class ArmSource(Arm):
     def __init__(self, lane: Lane, node: int) -> None:
         super().__init__(lane, node)
         self._origins = [lane.sources[arm] for arm in OTHERS[self._arm]]
+        self._solved = 0, 0
         self._echo_owed = False
         self.outboxes = (self._inner,)
         self.neighbours = (self._inner.neighbour,)
@@ -128,13 +132,21 @@ class ArmSource(Arm):
     def _solve_next(self) -> bool:
         for rank in self._next_ranks():
             if half := self._halves.get(2 * rank + 1):
-                symbols = solve(self._arm, self._halves[2 * rank][3], half[3])
+                self._solved = symbols = self._solve(rank, half)
                 for which in 0, 1:
                     if half[which] > self._done[which]:
                         self.decoded.append((self._origins[which], to_message(symbols[which])))
                 self._complete(half)
                 return True
         return False
+
+    def _solve(self, rank: int, half: Half) -> tuple[int, int]:
+        first, second = self._solved
+        if half[0] == self._done[0]:
+            return first, half[3] ^ first
+        if half[1] == self._done[1]:
+            return half[3] ^ second, second
+        return solve(self._arm, self._halves[2 * rank][3], half[3])
 
     def turn(self, turn: int, slot: int) -> Packet | None:
         index = self._advance_inward(turn, slot)
@@ -178,23 +190,26 @@ class ArmRelay(Arm):
     def _advance_outward(self, slot: int) -> int:
         """Pass on the oldest half that can go, and return its unit."""
         for rank in self._next_ranks() if self._outer.has_room else ():
+            second = self._halves.get(2 * rank + 1)
+            alone = second is not None and rank == sum(self._done) + 1
+            if second and (alone or rank in self._begun):
+                self._begun -= {rank - 1, rank}
+                self._outer.sent(rank, slot, (second,) if alone else (self._halves[2 * rank], second))
+                self._newest = max(self._newest, second[:2])
+                self._complete(second)
+                return 2 * rank + 1
             if rank not in self._begun:
                 self._begun.add(rank)
                 self._current = self._halves[2 * rank]
                 self._newest = max(self._newest, self._current[:2])
                 return 2 * rank
-            if half := self._halves.get(2 * rank + 1):
-                self._begun -= {rank - 1, rank}
-                self._outer.sent(rank, slot, (self._halves[2 * rank], half))
-                self._complete(half)
-                return 2 * rank + 1
         return 0
 
     def turn(self, turn: int, slot: int) -> Packet | None:
         index, unit = self._advance_inward(turn, slot), self._advance_outward(slot)
         return self._packet((index, unit)) if index or unit else None
 
-    def repair(self, outbox: Outbox, rank: int, item: int | tuple[Half, Half]) -> Iterable[Repair]:
+    def repair(self, outbox: Outbox, rank: int, item: int | tuple[Half, ...]) -> Iterable[Repair]:
         if isinstance(item, int):
             return super().repair(outbox, rank, item)
         return [(header(self._arm, 0, *half[:3]), to_body(half[3]), 2 * rank + half[2]) for half in item]
