@@ -37,7 +37,7 @@ def test_the_demo_runs_from_an_installed_package(tmp_path, origin):
     subprocess.run([*install, origin(tmp_path / "origin")], check=True)
     (packages,) = venv.glob("lib/*/site-packages")
     assert {path.name for path in packages.iterdir() if "-" not in path.name} == {"tercet", "tercet_node"}
-    # This lends the dependencies. A folder that is added so has its own .pth files ignored, the checkout's too.
+    # This lends the dependencies, but not the checkout: .pth files in a lent folder are ignored.
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     demo = [venv / "bin/tercet", "run", "demo", "--slots", "30", "--json", "--pcap", "--out", "out"]
     summary = json.loads(subprocess.check_output(demo, cwd=tmp_path))

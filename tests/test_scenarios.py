@@ -62,7 +62,8 @@ def test_every_option_survives_a_scenario_file_and_a_command_line(tmp_path, verb
 def test_flags_win_and_paths_are_relative_to_the_file(tmp_path):
     path = tmp_path / "s.toml"
     path.write_text(
-        'topology = "net.gml"\nmax-delay = 8\nloss = 0.5\nunicast_rates = "1,1,1"\ndelay = "trace:t"\nout = "o"'
+        'topology = "net.gml"\nmax-delay = 8\nloss = 0.5\nunicast_rates = "1,1,1"\n'
+        'delay = "trace:t"\nout = "o"'
     )
     settings = settings_for(path, {"loss": "0", "demand": "combined"})
     assert settings == Settings(

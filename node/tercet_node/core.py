@@ -38,7 +38,7 @@ class Core:
 
     def receive(self, sender: int, datagram: bytes, tag: int, now_ns: int) -> int:
         """Return the datagram's outcome. Only a sound one changes anything."""
-        kind = kind_if_intact(datagram, self._crc_seed)
+        kind = kind_if_intact(datagram, tag, self._crc_seed)
         if kind is None:
             return FAILED_CHECK
         if tag in self._recent or tag in self._older:

@@ -8,6 +8,7 @@ from functools import cache
 
 POLYNOMIAL = 0x11D  # x^8 + x^4 + x^3 + x^2 + 1, the Conway polynomial
 MARKER = b"\x01"
+_from_bytes = int.from_bytes  # binding the class method costs as much as a short conversion
 
 
 def multiply(a: int, b: int) -> int:
@@ -39,11 +40,11 @@ def scale(coefficient: int, symbol: int) -> int:
     if coefficient == 1:
         return symbol
     elements = symbol.to_bytes((symbol.bit_length() + 7) >> 3, "little")
-    return int.from_bytes(elements.translate(products(coefficient)), "little")
+    return _from_bytes(elements.translate(products(coefficient)), "little")
 
 
 def to_symbol(message: bytes) -> int:
-    return int.from_bytes(message + MARKER, "little")
+    return _from_bytes(message + MARKER, "little")
 
 
 def to_message(symbol: int) -> bytes:
@@ -57,4 +58,4 @@ def to_body(first: int, second: int = 0) -> bytes:
 
 
 def from_body(body: bytes) -> int:
-    return int.from_bytes(body, "little")
+    return _from_bytes(body, "little")

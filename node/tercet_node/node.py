@@ -3,7 +3,7 @@
 The daemon and the simulator both drive this class, with the same bytes.
 """
 
-from collections import Counter
+from collections import defaultdict
 from zlib import crc32
 
 from tercet_node.core import Core
@@ -14,7 +14,7 @@ from tercet_node.port import Transmission
 from tercet_node.records import HELD_BACK, MISSED_SLOTS, Recorder, Report
 from tercet_node.roles import Roles, Setup
 from tercet_node.traffic import Source
-from tercet_node.wire import MAX_FIELDS, PADDING, tag
+from tercet_node.wire import DATA, MAX_FIELDS, PADDING, tag
 
 # Messages that a source may queue on one lane: so many that a short fault leaves the other blocks alone.
 LANE_BACKLOG = 256
@@ -40,7 +40,7 @@ class Node:
             traffic.stream.id: Source(traffic, setup.seed, slot_ns, self.recorder)
             for traffic in setup.traffic
         }
-        self._delivered: Counter[int] = Counter()
+        self._delivered: defaultdict[int, int] = defaultdict(int)
         self._assume(roles)
 
     def _assume(self, roles: Roles) -> None:
@@ -135,22 +135,25 @@ class Node:
 
     def _send(self, slot: int, now_ns: int, transmissions: list[Transmission]) -> list[Datagram]:
         recorder, inject, recording = self.recorder, self._injector.send, self.setup.record_datagrams
+        departures = recorder.departures
         for lane, kind, indices, datagram, neighbours, units in transmissions:
             recorder.transmissions[kind] += 1
             if recording:
-                row = (self.roles.epoch, lane, kind, now_ns, len(datagram), tag(datagram), *indices, *PADDING)
-                row = row[: 6 + MAX_FIELDS]
-            for neighbour, unit in zip(neighbours, units):  # noqa: B905 - strict costs a fifth here
-                if unit is None:
+                p, q, u, k = (indices + PADDING)[:MAX_FIELDS]
+                row = self.roles.epoch, lane, kind, now_ns, len(datagram), tag(datagram), p, q, u, k
+            for place, unit in enumerate(units):
+                # When free-running, waking a neighbour for an echo would cost more than the hop itself.
+                if not unit and (unit is None or (kind == DATA and self.setup.free_running)):
                     continue
+                neighbour = neighbours[place]
                 delay, flags = inject(slot, neighbour, datagram)
                 recorder.datagrams[kind] += 1
                 if flags:
                     recorder.outcomes[INJECTED_LOSS] += bool(flags & LOST)
                     recorder.copies += bool(flags & COPIED)
                 if recording:
-                    recorder.departures += row
-                    recorder.departures += neighbour, unit, delay, flags
+                    departures += row
+                    departures += neighbour, unit, delay, flags
         return self._injector.release(slot)
 
     def _count_beyond_window(self) -> None:

@@ -22,6 +22,7 @@ class Port:
         self._status_owed: set[int] = set()
         self._told = dict.fromkeys(code.inflows, 0)
         self._free_turn = 0
+        self._quarter_window = max(1, lane.window // 4)
         self.beyond_window = 0
         """Datagrams whose header alone did not give their indices. None do while D holds."""
 
@@ -67,7 +68,7 @@ class Port:
         return self.lane.id, DATA, indices, self._own.write(indices, body), self.code.neighbours, units
 
     def run_free(self, slot: int, out: list[Transmission]) -> None:
-        """Take turns until the code rests. Packets go only where they bring something new."""
+        """Take turns until the code rests. Bare echoes are left out."""
         code, silent = self.code, 0
         while silent < code.rests:
             self._free_turn += 1
@@ -78,11 +79,9 @@ class Port:
             silent = 0
             indices, body, units = packet
             if any(units):
-                news = tuple([unit or None for unit in units])
-                out.append(
-                    (self.lane.id, DATA, indices, self._own.write(indices, body), code.neighbours, news)
-                )
-        self.acknowledge(slot, max(1, self.lane.window // 4), out)
+                datagram = self._own.write(indices, body)
+                out.append((self.lane.id, DATA, indices, datagram, code.neighbours, units))
+        self.acknowledge(slot, self._quarter_window, out)
 
     def acknowledge(self, slot: int, least: int, out: list[Transmission]) -> None:
         """Free-running nodes send no bare echoes, so they report progress of `least` or more by status."""

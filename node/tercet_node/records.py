@@ -1,6 +1,6 @@
 """What a node writes down. Rows are whole numbers; times are nanoseconds since the start of slot 0."""
 
-from array import array
+import struct
 from dataclasses import dataclass
 from typing import Final
 
@@ -74,7 +74,7 @@ class Recorder:
             ("injected_copies", self.copies),
             *self.others.items(),
         )
-        rows = tuple(array("q", table).tobytes() for table in tables)
+        rows = tuple(struct.pack(f"{len(table)}q", *table) for table in tables)
         report = Report(
             epoch, rows, totals, tuple(sorted(silent)), tuple(self.payloads), tuple(self.captured), final
         )

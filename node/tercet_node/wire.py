@@ -26,6 +26,7 @@ MAX_DATAGRAM_BYTES: Final = 65_507  # UDP over IPv4
 # Repair and status datagrams are rare, so they spell out the label, the sender's slot and whole indices.
 LONG_HEADER: Final = struct.Struct(f">HQ{MAX_FIELDS}Q")
 PADDING: Final = (0,) * MAX_FIELDS
+_from_bytes = int.from_bytes
 
 
 def overhead_bytes(header_bits: int) -> int:
@@ -38,16 +39,17 @@ MAX_OVERHEAD_BYTES: Final = overhead_bytes(8 * LONG_HEADER.size)
 
 def tag(datagram: bytes) -> int:
     """The trailer as a number. It tells datagrams apart, so records of sending and arrival join on it."""
-    return int.from_bytes(datagram[-TRAILER_BYTES:])
+    return _from_bytes(datagram[-TRAILER_BYTES:])
 
 
-def kind_if_intact(datagram: bytes, crc_seed: int) -> int | None:
+def kind_if_intact(datagram: bytes, its_tag: int, crc_seed: int) -> int | None:
     """The datagram's kind, or None if it is damaged or from another run. This does not authenticate."""
-    if len(datagram) < TRAILER_BYTES:
-        return None
-    tail = datagram[-2] << 8 | datagram[-1]
-    kind = tail >> CRC_BITS
-    if kind > STATUS or crc32(datagram[:-2], crc_seed + kind) & CRC_MASK != tail & CRC_MASK:
+    kind = its_tag >> CRC_BITS & 3
+    if (
+        kind > STATUS
+        or len(datagram) < TRAILER_BYTES
+        or (crc32(datagram[:-2], crc_seed + kind) ^ its_tag) & CRC_MASK
+    ):
         return None
     return kind
 
@@ -72,14 +74,24 @@ class Format:
         for width in widths:
             shift -= width
             self._fields.append((shift, (1 << width) - 1))
+        # Spelling out four fields, some perhaps empty, is twice as fast as a loop over them.
+        self._shifts, self._masks = zip(*(self._fields + [(0, 0)] * MAX_FIELDS)[:MAX_FIELDS], strict=True)
+        self._padding, self._count = PADDING[len(widths) :], len(widths)
         self._pack_indices = struct.Struct(f">{len(widths)}qB").pack
         self._keyed = blake2b(struct.pack(">III", epoch, lane, sender), key=key, digest_size=CHECK_BYTES)
         self._crc_seed = crc_seed(key)
 
     def write(self, indices: Indices, body: bytes) -> bytes:
-        bits = self._label
-        for index, (shift, mask) in zip(indices, self._fields):  # noqa: B905 - strict costs a fifth here
-            bits |= (index & mask) << shift
+        p, q, u, k = indices + self._padding
+        p_at, q_at, u_at, k_at = self._shifts
+        p_mask, q_mask, u_mask, k_mask = self._masks
+        bits = (
+            self._label
+            | (p & p_mask) << p_at
+            | (q & q_mask) << q_at
+            | (u & u_mask) << u_at
+            | (k & k_mask) << k_at
+        )
         front = bits.to_bytes(self._header_bytes) + body
         return self._seal(DATA, front, self._pack_indices(*indices, DATA))
 
@@ -95,9 +107,16 @@ class Format:
 
     def unwrap(self, datagram: bytes, floors: Indices) -> Indices:
         """The least indices, none below its floor, that end in the header's bits."""
-        bits = int.from_bytes(datagram[: self._header_bytes])
-        pairs = zip(floors, self._fields)  # noqa: B905
-        return tuple([floor + ((bits >> shift) - floor & mask) for floor, (shift, mask) in pairs])
+        bits = _from_bytes(datagram[: self._header_bytes])
+        p, q, u, k = floors + self._padding
+        p_at, q_at, u_at, k_at = self._shifts
+        p_mask, q_mask, u_mask, k_mask = self._masks
+        return (
+            p + ((bits >> p_at) - p & p_mask),
+            q + ((bits >> q_at) - q & q_mask),
+            u + ((bits >> u_at) - u & u_mask),
+            k + ((bits >> k_at) - k & k_mask),
+        )[: self._count]
 
     def other_laps(self, indices: Indices, counters: int) -> Iterator[Indices]:
         """What the indices may be when D was broken: the first `counters` fields, a window up or down."""

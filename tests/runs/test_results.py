@@ -2,6 +2,7 @@ import errno
 import json
 import shlex
 import shutil
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,8 @@ NAMES = ['=cmd|"x"', "a,b", "../up", "'quoted", "007", "line\nbreak", "é <b>"]
 
 def test_the_summary_has_the_promised_keys_and_the_rows_agree_with_it(command, tmp_path):
     summary = command(*RUN, "--out", "out").json
-    promised = """format on scheme seed max_delay longest_path bound_slots verdict expected delivered corrupt late
+    promised = """format on scheme seed max_delay longest_path bound_slots verdict expected delivered
+        corrupt late
         latency_slots latency_ms relay_transmissions header_bits overhead_bytes"""
     assert list(summary)[:17] == promised.split()
     assert json.loads((tmp_path / "out/summary.json").read_text()) == summary
@@ -97,7 +99,7 @@ def test_a_full_disk_loses_neither_the_summary_nor_the_whole_files(command, tmp_
 
 
 def test_names_stay_text_in_the_rows_and_in_paths(tmp_path):
-    topology = tercet.Topology(tuple(NAMES), tuple(zip(NAMES, NAMES[1:], strict=False)))
+    topology = tercet.Topology(tuple(NAMES), tuple(pairwise(NAMES)))
     (tmp_path / "file").write_bytes(b"hello")
     options = {"sources": [NAMES[2], NAMES[0], NAMES[-1]], "send": {NAMES[2]: tmp_path / "file"}, "slots": 10}
     ran = tercet.run(topology, on="sim", out=tmp_path / "out", fault="pause,node=a,b,at=1,for=2", **options)

@@ -13,7 +13,7 @@ from tercet.cli.terminal import Meter, say, say_json, say_rows, tell
 from tercet.experiment import prepare
 from tercet.report import write_report
 from tercet.results.folder import Folder
-from tercet.results.sheets import SHEETS, write_sheet
+from tercet.results.sheets import SHEETS, Sheet, write_sheet
 from tercet.results.store import store_scenario
 from tercet.results.wording import counted
 from tercet.settings.options import Settings
@@ -37,7 +37,7 @@ def carry_out(settings: Settings) -> int:
         folder.write_json("chaos.json", document)
         store_scenario(folder, settings, experiment.topology, "chaos")
         columns = SHEETS["runs.csv"].items()
-        sheet = {name: np.array([row[name] for row in findings.rows], kind) for name, kind in columns}
+        sheet: Sheet = {name: np.array([row[name] for row in findings.rows], kind) for name, kind in columns}
         folder.write("runs.csv", partial(write_sheet, name="runs.csv", sheet=sheet))
         write_report(folder.path)
     tell(f"results are in {folder.path}")

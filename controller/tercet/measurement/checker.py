@@ -114,7 +114,7 @@ class _Pace:
             steps = steps + np.cumsum(np.maximum(spare, 0)) / 2
 
         def queueing(arrivals: Slots, opening: Slots) -> Slots:
-            return np.maximum.accumulate(np.maximum(arrivals - steps, opening)) + steps - arrivals
+            return np.asarray(np.maximum.accumulate(np.maximum(arrivals - steps, opening)) + steps - arrivals)
 
         stopped = clock.stopped(begun - self.reach)
         waiting = queueing(begun - stopped, start - clock.stopped(start))

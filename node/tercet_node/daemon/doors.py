@@ -10,14 +10,17 @@ import struct
 from collections import OrderedDict
 from collections.abc import Callable
 from functools import partial
+from itertools import groupby
+from operator import itemgetter
 
 from tercet_node.daemon import udp
 from tercet_node.node import Node
-from tercet_node.roles import ATTACH_ROUTE, ENVELOPE_BYTES, Address, Door
+from tercet_node.roles import ENVELOPE_BYTES, Address, Door
 
 # For each door. Beyond it the client that was silent longest is forgotten, and its replies are dropped.
 MAX_CLIENTS = 256
 _ENVELOPE = struct.Struct(">BH")
+_envelope_of = itemgetter(slice(ENVELOPE_BYTES))
 
 
 class DoorError(Exception):
@@ -97,31 +100,26 @@ class Doors:
         return client
 
     def let_out(self) -> None:
-        for message in self._node.exits:
-            route, client = _ENVELOPE.unpack_from(message)
+        for envelope, messages in groupby(self._node.exits, _envelope_of):
+            route, client = _ENVELOPE.unpack(envelope)
             # Over a multicast stream, a forward's datagrams also reach the source that has no door for them.
             if door := self._doors.get(route):
+                datagrams = [message[ENVELOPE_BYTES:] for message in messages]
                 try:
-                    self._send(door, client, message[ENVELOPE_BYTES:])
+                    self._send(door, client, datagrams)
                 except OSError:
-                    self._count("exit_error")
+                    self._count("exit_error", len(datagrams))
         self._node.exits.clear()
 
-    def _send(self, door: Door, client: int, datagram: bytes) -> None:
-        if door.target is None:
-            if address := self._addresses.get((door.route, client)):
-                self._listeners[door.route].sendto(datagram, address)
-            else:
-                self._count("exit_forgotten_client")
-        elif door.route == ATTACH_ROUTE:
-            self._listeners[door.route].sendto(datagram, door.target)
-        else:
-            sock = self._stand_in(door, door.target, client)
-            try:
-                sock.send(datagram)
-            except ConnectionRefusedError:  # that was about an earlier datagram; this one has not left
-                self._count("exit_refused")
-                sock.send(datagram)
+    def _send(self, door: Door, client: int, datagrams: list[bytes]) -> None:
+        address = door.target or self._addresses.get((door.route, client))
+        if address is None:
+            self._count("exit_forgotten_client", len(datagrams))
+            return
+        sock = self._listeners[door.route] if door.listen else self._stand_in(door, address, client)
+        # A stand-in is connected, so that it hears only its target, and some systems then refuse an address.
+        for error in udp.send_all(sock, datagrams, address if door.listen else None):
+            self._count("exit_refused" if isinstance(error, ConnectionRefusedError) else "exit_error")
 
     def _stand_in(self, door: Door, target: Address, client: int) -> socket.socket:
         sockets = self._stand_ins[door.route]

@@ -36,7 +36,9 @@ class Pump:
         self._selector = selectors.DefaultSelector()
         self.doors = Doors(node, self._selector, self.now_ns)
         setup = node.setup
-        if udp.LINUX and not setup.free_running:
+        if setup.free_running:
+            udp.accept_batches(sock)
+        elif udp.LINUX:
             udp.stamp_arrivals(sock)
         # With the kernel's stamps a relay needs one wake-up a slot. A source decodes the moment it can.
         if setup.free_running or setup.is_source or not udp.LINUX:
@@ -115,24 +117,32 @@ class Pump:
 
     def _linger(self) -> None:
         node, select = self._node, self._selector.select
-        until = time.monotonic_ns() + LINGER_NS
-        while time.monotonic_ns() < until and (events := select(LINGER_NS / 1e9)):
+        until_ns = self.now_ns() + LINGER_NS
+        while events := select(LINGER_NS / 1e9):
             for key, _ in events:
                 key.data()
             if node.exits:
                 self.doors.let_out()
-            self._send(node.flush(self.now_ns()))
+            now_ns = self.now_ns()
+            self._send(node.flush(now_ns))
+            if now_ns >= until_ns:
+                return
 
     def _receive_free(self) -> None:
-        for _ in range(udp.MAX_BATCH):
-            try:
-                datagram, address = self._socket.recvfrom(udp.RECEIVE_BYTES)
-            except BlockingIOError:
-                return
-            now_ns = self.now_ns()
-            self._node.receive(self._senders.get(address[:2]), datagram, now_ns, now_ns)
+        receive, senders = self._node.receive, self._senders
+        for address, datagram in udp.drain(self._socket):
+            now_ns = time.monotonic_ns() - self._origin_ns
+            receive(senders.get(address), datagram, now_ns, now_ns)
 
     def _send(self, datagrams: list[Datagram]) -> None:
+        if len(datagrams) > 2 and self._node.setup.free_running:
+            batches: dict[int, list[bytes]] = {}
+            for neighbour, datagram in datagrams:
+                batches.setdefault(neighbour, []).append(datagram)
+            for neighbour, batch in batches.items():
+                errors = udp.send_all(self._socket, batch, self._addresses[neighbour])
+                self._node.recorder.outcomes[SEND_ERROR] += len(errors)
+            return
         for neighbour, datagram in datagrams:
             try:
                 self._socket.sendto(datagram, self._addresses[neighbour])
@@ -141,7 +151,9 @@ class Pump:
 
     def report(self, final: bool = False) -> Report:
         node = self._node
-        if final:
+        if final and node.setup.free_running:
+            self._receive_free()
+        elif final:
             for stamp, address, datagram in udp.drain_stamped(self._socket):
                 node.receive(self._senders.get(address), datagram, stamp - self._origin_ns, self.now_ns())
         node.recorder.outcomes[KERNEL_OVERFLOW] = udp.overflows(self._socket)

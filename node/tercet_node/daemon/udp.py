@@ -1,4 +1,4 @@
-"""Non-blocking UDP sockets, with what Linux adds: arrival stamps and a count of overflows."""
+"""Non-blocking UDP sockets, with what Linux adds: arrival stamps, a count of overflows, and batches."""
 
 import contextlib
 import socket
@@ -7,6 +7,7 @@ import sys
 import time
 
 from tercet_node.roles import Address
+from tercet_node.wire import MAX_DATAGRAM_BYTES
 
 LINUX = sys.platform == "linux"
 BUFFER_BYTES = 4 << 20  # the kernel grants less where its limit is lower
@@ -16,6 +17,9 @@ MAX_BATCH = 1024
 
 _SO_TIMESTAMPNS = 35
 _SO_MEMINFO = 55
+_UDP_SEGMENT = 103
+_UDP_GRO = 104
+_MAX_SEGMENTS = 64
 _TIMESPEC = struct.Struct("ll")
 _MEMINFO = struct.Struct("9I")  # its last field counts drops
 
@@ -61,3 +65,57 @@ def drain_stamped(sock: socket.socket) -> list[tuple[int, Address, bytes]]:
             arrived_ns = min(arrived_ns, seconds * 1_000_000_000 + nanoseconds + to_monotonic)
         batch.append((arrived_ns, address[:2], datagram))
     return batch
+
+
+def accept_batches(sock: socket.socket) -> None:
+    """Let one call read a run of datagrams that were sent with one. Only `drain` can then read the socket."""
+    if LINUX:
+        with contextlib.suppress(OSError):
+            sock.setsockopt(socket.IPPROTO_UDP, _UDP_GRO, 1)
+
+
+def drain(sock: socket.socket) -> list[tuple[Address, bytes]]:
+    batch: list[tuple[Address, bytes]] = []
+    while len(batch) < MAX_BATCH:
+        try:
+            data, notes, _, address = sock.recvmsg(RECEIVE_BYTES, 64)
+        except BlockingIOError:
+            break
+        if notes:
+            size, sender = int.from_bytes(notes[0][2], sys.byteorder), address[:2]
+            batch += [(sender, data[start : start + size]) for start in range(0, len(data), size)]
+        else:
+            batch.append((address[:2], data))
+    return batch
+
+
+def send_all(sock: socket.socket, datagrams: list[bytes], address: Address | None) -> list[OSError]:
+    """Send in order, and return the error of each datagram that could not be sent.
+
+    On Linux a run of equal lengths takes one call. They are still separate datagrams to the receiver.
+    """
+    errors, start = [], 0
+    while start < len(datagrams):
+        size, end = len(datagrams[start]), start + 1
+        most = (
+            min(len(datagrams), start + _MAX_SEGMENTS, start + MAX_DATAGRAM_BYTES // size)
+            if size and LINUX
+            else end
+        )
+        while end < most and len(datagrams[end]) == size:
+            end += 1
+        run, start = datagrams[start:end], end
+        if len(run) > 1:
+            try:
+                sock.sendmsg(
+                    run, [(socket.IPPROTO_UDP, _UDP_SEGMENT, size.to_bytes(2, sys.byteorder))], 0, address
+                )
+                continue
+            except OSError:
+                pass  # an older kernel, or datagrams above the MTU: they go one by one
+        for datagram in run:
+            try:
+                sock.sendto(datagram, address) if address else sock.send(datagram)
+            except OSError as error:
+                errors.append(error)
+    return errors

@@ -73,10 +73,10 @@ class Line(Code):
         forward, backward = self._passages
         before, after = self._facing
         p = q = 0
-        if after and forward.sent < forward.have and after.has_room:
+        if after and forward.sent < forward.have and len(after.pending) < self._window:
             p = forward.advance()
             after.sent(p, slot, forward.symbols[p])
-        if before and backward.sent < backward.have and before.has_room:
+        if before and backward.sent < backward.have and len(before.pending) < self._window:
             q = backward.advance()
             before.sent(q, slot, backward.symbols[q])
         if not (p or q or self._echo_owed):
