@@ -13,8 +13,11 @@ RUN python3 -m venv /opt/tercet && pip install "msgpack>=1.0" "trio>=0.27"
 # Tercet itself is copied in last, so that editing it rebuilds in seconds and without the network.
 FROM runtime AS package
 RUN pip install "hatchling>=1.27"
-COPY . /source
-RUN pip install --no-deps --no-build-isolation --prefix /package /source
+WORKDIR /source
+COPY . .
+RUN pip install --no-deps --no-build-isolation --prefix /package . \
+    && python3 -c "import tomllib; project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
+print(*project['dependencies'], sep='\n')" > /requirements.txt
 
 FROM runtime AS node
 COPY --from=package /package /opt/tercet
@@ -22,12 +25,8 @@ USER 65534:65534
 CMD ["tercet-node", "--help"]
 
 FROM runtime AS controller
-COPY pyproject.toml /tmp/
-RUN cd /tmp \
-    && python3 -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" \
-        > requirements.txt \
-    && pip install -r requirements.txt \
-    && rm pyproject.toml requirements.txt
+COPY --from=package /requirements.txt /opt/tercet/
+RUN pip install -r /opt/tercet/requirements.txt
 COPY --from=package /package /opt/tercet
 ENV HOME=/tmp
 USER 65534:65534
