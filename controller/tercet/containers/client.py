@@ -76,13 +76,14 @@ async def succeeds(*words: str) -> bool:
 async def open_attached(container: str) -> trio.Process:
     """Start a container with its standard streams on pipes."""
     with trio.CancelScope(shield=True):
-        return await trio.lowlevel.open_process(
+        process = await trio.lowlevel.open_process(
             ["docker", "start", "--attach", "--interactive", container],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             start_new_session=True,
         )
+    return process  # noqa: RET504 (mypy takes the scope for one that may swallow a return)
 
 
 async def reach_engine() -> Engine:
