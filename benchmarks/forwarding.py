@@ -15,8 +15,8 @@ from statistics import median
 
 from benchmarks.figure import Figure
 
-SIZE, IN_FLIGHT, RELAYS, ROUNDS = 1200, 32, 5, 7
-PINGS, EXCHANGES = 1000, 10_000
+SIZE, IN_FLIGHT, RELAYS, ROUNDS = 1200, 32, 5, 25
+PINGS, EXCHANGES = 300, 3000
 _ECHO = """
 import socket
 sock = socket.socket(type=socket.SOCK_DGRAM)
@@ -88,8 +88,12 @@ def _round_trips_a_second(client: socket.socket, payloads: list[bytes]) -> float
     return len(payloads) / (time.perf_counter() - start)
 
 
+def _middle(pairs: list[tuple[float, float]]) -> tuple[float, float]:
+    return sorted(pairs, key=lambda pair: pair[0] / pair[1])[len(pairs) // 2]
+
+
 def through_five_relays() -> list[Figure]:
-    """The two chains take turns, and each figure is the median of the rounds."""
+    """The two chains take short turns, as a host's speed drifts. A figure is the round of median ratio."""
     payloads = [os.urandom(SIZE) for _ in range(EXCHANGES)]
     with ExitStack() as stack:
         echo = int(_first_line(stack.enter_context(_process([sys.executable, "-c", _ECHO]))))
@@ -106,7 +110,8 @@ def through_five_relays() -> list[Figure]:
             ]
             for _ in range(ROUNDS)
         ]
-    trip, their_trip, rate, their_rate = map(median, zip(*rounds, strict=True))
+    trip, their_trip = _middle([(figures[0], figures[1]) for figures in rounds])
+    rate, their_rate = _middle([(figures[2], figures[3]) for figures in rounds])
     peer = "five socat relays"
     return [
         Figure(

@@ -97,7 +97,7 @@ class Core:
         """Free-running nodes still need a slow clock, for repair and for the last acknowledgements."""
         out: list[Transmission] = []
         for port in self.ports:
-            port.acknowledge(slot, 1, out)
+            port.acknowledge(slot, out)
             port.mend(slot, out)
         return out
 

@@ -40,6 +40,10 @@ class Injector:
         if link.neighbour not in self._directions:
             self._directions[link.neighbour] = _Direction(link, f"{self._name}/{link.neighbour}")
 
+    @property
+    def has_faults(self) -> bool:
+        return any(direction.faulty for direction in self._directions.values())
+
     def send(self, slot: int, neighbour: int, datagram: bytes) -> tuple[int, int]:
         """Return the injected delay and flags."""
         direction = self._directions[neighbour]

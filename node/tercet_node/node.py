@@ -4,6 +4,7 @@ The daemon and the simulator both drive this class, with the same bytes.
 """
 
 from collections import defaultdict
+from itertools import compress
 from zlib import crc32
 
 from tercet_node.core import Core
@@ -23,9 +24,9 @@ FREE_LANE_BACKLOG = 32
 
 
 class Node:
-    """In each slot, `receive` what has arrived and `tick`.
+    """In each slot, `receive` what has arrived and `tick`, and send what that returns.
 
-    When free-running, also call `flush` after each batch of arrivals. Send what those two return.
+    When free-running, give it arrivals with `receive_run`. After each batch of them `deliver`, then `flush`.
     """
 
     def __init__(self, setup: Setup, key: bytes, roles: Roles) -> None:
@@ -50,6 +51,10 @@ class Node:
         self._slot = roles.start_slot - 1
         for link in roles.links:
             self._injector.connect(link)
+        # With nothing to inject or record, datagrams need not pass the injector and the recorder.
+        self._direct = (
+            self.setup.free_running and not self.setup.record_datagrams and not self._injector.has_faults
+        )
         # What was delivered but not yet confirmed comes again in the new epoch.
         self._repeats = {stream.id: self._delivered[stream.id] - stream.first for stream in roles.streams}
         for stream in roles.streams:
@@ -88,9 +93,18 @@ class Node:
             if self.setup.capture:
                 recorder.captured.append((arrived_ns, sender, datagram))
         if self._core.deliveries:
-            self._deliver(now_ns)
+            self.deliver(now_ns)
 
-    def _deliver(self, now_ns: int) -> None:
+    def receive_run(self, sender: int | None, datagrams: list[bytes], now_ns: int) -> None:
+        if sender is None or not self._direct:
+            for datagram in datagrams:
+                self.receive(sender, datagram, now_ns, now_ns)
+            return
+        receive, outcomes = self._core.receive, self.recorder.outcomes
+        for datagram in datagrams:
+            outcomes[receive(sender, datagram, tag(datagram), now_ns)] += 1
+
+    def deliver(self, now_ns: int) -> None:
         recorder, epoch = self.recorder, self.roles.epoch
         for stream, lane, index, decoded_ns, message in self._core.deliveries:
             if self._repeats[stream] > 0:
@@ -119,19 +133,35 @@ class Node:
                 self.recorder.stall(now_ns, now_ns + slot_ns, HELD_BACK)
         return self._send(slot, now_ns, self._core.tick(slot))
 
-    def flush(self, now_ns: int) -> list[Datagram]:
+    def flush(self, now_ns: int) -> dict[int, list[bytes]]:
+        """All that can be sent now, for each neighbour."""
         slot, core = self._slot, self._core
         if slot < self.roles.start_slot:
-            return []
+            return {}
+        out = self._run_with_sources(slot, now_ns) if self.sources else core.run_free(slot)
+        batches: defaultdict[int, list[bytes]] = defaultdict(list)
+        if not self._direct:
+            for neighbour, datagram in self._send(slot, now_ns, out):
+                batches[neighbour].append(datagram)
+            return batches
+        broadcasts, datagrams = self.recorder.transmissions, self.recorder.datagrams
+        for _, kind, _, datagram, neighbours, units in out:
+            broadcasts[kind] += 1
+            for neighbour in neighbours if kind else compress(neighbours, units):
+                datagrams[kind] += 1
+                batches[neighbour].append(datagram)
+        return batches
+
+    def _run_with_sources(self, slot: int, now_ns: int) -> list[Transmission]:
         out: list[Transmission] = []
         while True:
             emptied = True
             for source in self.sources.values():
-                emptied &= source.emit(core.endpoint, now_ns)
-            more = core.run_free(slot)
+                emptied &= source.emit(self._core.endpoint, now_ns)
+            more = self._core.run_free(slot)
             out += more
             if emptied or not more:
-                return self._send(slot, now_ns, out)
+                return out
 
     def _send(self, slot: int, now_ns: int, transmissions: list[Transmission]) -> list[Datagram]:
         recorder, inject, recording = self.recorder, self._injector.send, self.setup.record_datagrams

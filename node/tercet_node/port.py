@@ -3,7 +3,7 @@
 from tercet_node.outcomes import DUPLICATE, OVERTAKEN, STALE, USED
 from tercet_node.roles import Lane, Roles
 from tercet_node.scheme import Code
-from tercet_node.wire import DATA, REPAIR, STATUS, Format, Indices
+from tercet_node.wire import DATA, REPAIR, STATUS, Format, Indices, LineFormat
 
 Transmission = tuple[int, int, Indices, bytes, tuple[int, ...], tuple[int | None, ...]]
 """Lane, kind, full indices, the datagram, then neighbours and their units as in `scheme.Packet`."""
@@ -15,14 +15,18 @@ class Port:
         self.code = code
         label = lane.label, roles.label_bits
         self._formats = {
-            sender: Format(key, roles.epoch, lane.id, sender, label, code.widths)
+            sender: (LineFormat if len(code.widths) == 2 else Format)(
+                key, roles.epoch, lane.id, sender, label, code.widths
+            )
             for sender in (roles.node, *code.neighbours)
         }
         self._own = self._formats[roles.node]
         self._status_owed: set[int] = set()
         self._told = dict.fromkeys(code.inflows, 0)
         self._free_turn = 0
-        self._quarter_window = max(1, lane.window // 4)
+        self._told_before = self._told.copy()
+        self._inflows = [(code.neighbours.index(inflow[0]), inflow) for inflow in code.inflows]
+        self._half_window = lane.window // 2
         self.beyond_window = 0
         """Datagrams whose header alone did not give their indices. None do while D holds."""
 
@@ -30,13 +34,12 @@ class Port:
         theirs, code = self._formats[sender], self.code
         if kind != DATA:
             return self._receive_long(sender, kind, datagram)
-        indices = theirs.unwrap(datagram, code.floors(sender))
-        body = theirs.read(datagram, indices)
+        indices, body = theirs.read(datagram, code.floors(sender))
         if body is not None:
             return code.receive(sender, indices, body)
         self.beyond_window += 1
         for lap in theirs.other_laps(indices, code.counters):
-            body = theirs.read(datagram, lap)
+            _, body = theirs.read(datagram, lap)
             if body is not None:
                 return code.receive(sender, lap, body)
         return STALE
@@ -69,27 +72,34 @@ class Port:
 
     def run_free(self, slot: int, out: list[Transmission]) -> None:
         """Take turns until the code rests. Bare echoes are left out."""
-        code, silent = self.code, 0
+        code, lane, write = self.code, self.lane.id, self._own.write
+        turn, silent = self._free_turn, 0
+        last: tuple[int | None, ...] = ()
         while silent < code.rests:
-            self._free_turn += 1
-            packet = code.turn(self._free_turn, slot)
+            turn += 1
+            packet = code.turn(turn, slot)
             if packet is None:
                 silent += 1
                 continue
+            indices, body, last = packet
             silent = 0
-            indices, body, units = packet
-            if any(units):
-                datagram = self._own.write(indices, body)
-                out.append((self.lane.id, DATA, indices, datagram, code.neighbours, units))
-        self.acknowledge(slot, self._quarter_window, out)
-
-    def acknowledge(self, slot: int, least: int, out: list[Transmission]) -> None:
-        """Free-running nodes send no bare echoes, so they report progress of `least` or more by status."""
-        for inflow, told in self._told.items():
-            progress = self.code.progress(*inflow)
-            if progress - told >= least:
+            if any(last):
+                out.append((lane, DATA, indices, write(indices, body), code.neighbours, last))
+        self._free_turn = turn
+        for place, inflow in self._inflows if last else ():
+            if last[place]:
+                self._told[inflow] = code.progress(*inflow)  # by the last packet's echo
+            elif (progress := code.progress(*inflow)) - self._told[inflow] >= self._half_window:
                 self._told[inflow] = progress
                 out.append(self._status(slot, *inflow, asks=False))
+
+    def acknowledge(self, slot: int, out: list[Transmission]) -> None:
+        """When free-running, send by status the progress that no packet has echoed for a whole slot."""
+        for inflow, told in self._told.items():
+            if told == self._told_before[inflow] and (progress := self.code.progress(*inflow)) > told:
+                self._told[inflow] = progress
+                out.append(self._status(slot, *inflow, asks=False))
+        self._told_before = self._told.copy()
 
     def mend(self, slot: int, out: list[Transmission]) -> None:
         """Answer questions, and repair what is overdue. Nothing is while D holds."""

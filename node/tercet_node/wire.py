@@ -26,7 +26,12 @@ MAX_DATAGRAM_BYTES: Final = 65_507  # UDP over IPv4
 # Repair and status datagrams are rare, so they spell out the label, the sender's slot and whole indices.
 LONG_HEADER: Final = struct.Struct(f">HQ{MAX_FIELDS}Q")
 PADDING: Final = (0,) * MAX_FIELDS
+_FRONT, _CHECK = slice(-TRAILER_BYTES), slice(-TRAILER_BYTES, -2)
 _from_bytes = int.from_bytes
+_pack_two = struct.Struct(">2q17x").pack
+_pack_indices = struct.Struct(
+    f">{MAX_FIELDS}qB"
+).pack  # with the kind: what the check covers but does not travel
 
 
 def overhead_bytes(header_bits: int) -> int:
@@ -70,30 +75,26 @@ class Format:
         shift = 8 * self._header_bytes - label_bits
         self._label = value << shift
         self._long_label = value << (LABEL_BITS - label_bits)
-        self._fields: list[tuple[int, int]] = []
+        fields: list[tuple[int, int]] = []
         for width in widths:
             shift -= width
-            self._fields.append((shift, (1 << width) - 1))
-        # Spelling out four fields, some perhaps empty, is twice as fast as a loop over them.
-        self._shifts, self._masks = zip(*(self._fields + [(0, 0)] * MAX_FIELDS)[:MAX_FIELDS], strict=True)
+            fields.append((shift, (1 << width) - 1))
+        # A loop over the fields would take twice as long as spelling them out, so they are padded to four.
+        self._layout = tuple(
+            part for field in (fields + [(0, 0)] * MAX_FIELDS)[:MAX_FIELDS] for part in field
+        )
         self._padding, self._count = PADDING[len(widths) :], len(widths)
-        self._pack_indices = struct.Struct(f">{len(widths)}qB").pack
         self._keyed = blake2b(struct.pack(">III", epoch, lane, sender), key=key, digest_size=CHECK_BYTES)
         self._crc_seed = crc_seed(key)
 
     def write(self, indices: Indices, body: bytes) -> bytes:
+        p_at, p_mask, q_at, q_mask, u_at, u_mask, k_at, k_mask = self._layout
         p, q, u, k = indices + self._padding
-        p_at, q_at, u_at, k_at = self._shifts
-        p_mask, q_mask, u_mask, k_mask = self._masks
-        bits = (
-            self._label
-            | (p & p_mask) << p_at
-            | (q & q_mask) << q_at
-            | (u & u_mask) << u_at
-            | (k & k_mask) << k_at
-        )
+        bits = self._label | (p & p_mask) << p_at | (q & q_mask) << q_at
+        if u or k:
+            bits |= (u & u_mask) << u_at | (k & k_mask) << k_at
         front = bits.to_bytes(self._header_bytes) + body
-        return self._seal(DATA, front, self._pack_indices(*indices, DATA))
+        return self._seal(DATA, front, _pack_indices(p, q, u, k, DATA))
 
     def write_long(self, kind: int, slot: int, values: Indices, body: bytes) -> bytes:
         header = LONG_HEADER.pack(self._long_label, slot, *(values + PADDING)[:MAX_FIELDS])
@@ -105,37 +106,34 @@ class Format:
         front += check.digest()
         return front + (kind << CRC_BITS | crc32(front, self._crc_seed + kind) & CRC_MASK).to_bytes(2)
 
-    def unwrap(self, datagram: bytes, floors: Indices) -> Indices:
-        """The least indices, none below its floor, that end in the header's bits."""
-        bits = _from_bytes(datagram[: self._header_bytes])
+    def read(self, datagram: bytes, floors: Indices) -> tuple[Indices, bytes | None]:
+        """The least indices, none below its floor, that end in the header's bits.
+
+        With them comes the body, if the datagram was sent with exactly these full indices.
+        """
+        p_at, p_mask, q_at, q_mask, u_at, u_mask, k_at, k_mask = self._layout
         p, q, u, k = floors + self._padding
-        p_at, q_at, u_at, k_at = self._shifts
-        p_mask, q_mask, u_mask, k_mask = self._masks
-        return (
-            p + ((bits >> p_at) - p & p_mask),
-            q + ((bits >> q_at) - q & q_mask),
-            u + ((bits >> u_at) - u & u_mask),
-            k + ((bits >> k_at) - k & k_mask),
-        )[: self._count]
+        start = self._header_bytes
+        bits = _from_bytes(datagram[:start])
+        p += (bits >> p_at) - p & p_mask
+        q += (bits >> q_at) - q & q_mask
+        if self._count > 2:
+            u += (bits >> u_at) - u & u_mask
+            k += (bits >> k_at) - k & k_mask
+        check = self._keyed.copy()
+        check.update(datagram[:-TRAILER_BYTES] + _pack_indices(p, q, u, k, DATA))
+        authentic = compare_digest(check.digest(), datagram[-TRAILER_BYTES:-2])
+        return (p, q, u, k)[: self._count], datagram[start:-TRAILER_BYTES] if authentic else None
 
     def other_laps(self, indices: Indices, counters: int) -> Iterator[Indices]:
         """What the indices may be when D was broken: the first `counters` fields, a window up or down."""
         choices = [
             (index, index + mask + 1, index - mask - 1) if position < counters else (index,)
-            for position, (index, (_, mask)) in enumerate(zip(indices, self._fields, strict=True))
+            for position, (index, mask) in enumerate(zip(indices, self._layout[1::2], strict=False))
         ]
         laps = product(*choices)
         next(laps)
         return laps
-
-    def read(self, datagram: bytes, indices: Indices) -> bytes | None:
-        """The body of a data datagram, if it was sent with exactly these full indices."""
-        front = datagram[:-TRAILER_BYTES]
-        check = self._keyed.copy()
-        check.update(front + self._pack_indices(*indices, DATA))
-        if compare_digest(check.digest(), datagram[-TRAILER_BYTES:-2]):
-            return front[self._header_bytes :]
-        return None
 
     def read_long(self, kind: int, datagram: bytes) -> tuple[Indices, bytes] | None:
         front = datagram[:-TRAILER_BYTES]
@@ -144,3 +142,31 @@ class Format:
         ):
             return None
         return LONG_HEADER.unpack_from(front)[2:], front[LONG_HEADER.size :]
+
+
+class LineFormat(Format):
+    """The same bytes for a header of two fields, in fewer steps. Most datagrams are a line's."""
+
+    def write(self, indices: Indices, body: bytes) -> bytes:
+        p_at, p_mask, q_at, q_mask, _, _, _, _ = self._layout
+        p, q = indices
+        front = (self._label | (p & p_mask) << p_at | (q & q_mask) << q_at).to_bytes(
+            self._header_bytes
+        ) + body
+        check = self._keyed.copy()
+        check.update(front + _pack_two(p, q))
+        front += check.digest()
+        return front + (crc32(front, self._crc_seed) & CRC_MASK).to_bytes(2)
+
+    def read(self, datagram: bytes, floors: Indices) -> tuple[Indices, bytes | None]:
+        p_at, p_mask, q_at, q_mask, _, _, _, _ = self._layout
+        p, q = floors
+        start = self._header_bytes
+        bits = _from_bytes(datagram[:start])
+        p += (bits >> p_at) - p & p_mask
+        q += (bits >> q_at) - q & q_mask
+        check = self._keyed.copy()
+        check.update(datagram[_FRONT] + _pack_two(p, q))
+        return (p, q), datagram[start:-TRAILER_BYTES] if compare_digest(
+            check.digest(), datagram[_CHECK]
+        ) else None

@@ -21,7 +21,8 @@ async def test_a_batch_arrives_as_the_same_datagrams_in_order(batched):
         with trio.fail_after(60):
             while len(arrived) < len(datagrams):
                 await trio.lowlevel.wait_readable(far)
-                arrived += udp.drain(far)
+                sender, run = udp.read_run(far)
+                arrived += [(sender, datagram) for datagram in run]
         assert arrived == [(near.getsockname(), datagram) for datagram in datagrams]
 
 
@@ -38,7 +39,7 @@ def test_what_the_kernel_drops_is_counted(monkeypatch):
     with udp.open_socket(("127.0.0.1", 0)) as near, udp.open_socket(("127.0.0.1", 0)) as far:
         for _ in range(100):
             near.sendto(bytes(1000), far.getsockname())
-        assert 0 < udp.overflows(far) == 100 - len(udp.drain(far))
+        assert 0 < udp.overflows(far) == 100 - len(udp.drain_stamped(far))
 
 
 @pytest.mark.parametrize("precise", {False, udp.LINUX})

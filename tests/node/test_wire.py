@@ -25,9 +25,8 @@ def test_the_header_is_packed_most_significant_first():
     datagram = sender.write((9, 2, 23, 1), b"body")
     assert datagram[:2] == (0b1_001_010_111_1 << 5).to_bytes(2)
     assert datagram[2:-7] == b"body"
-    assert sender.unwrap(datagram, (5, -3, 20, 0)) == (9, 2, 23, 1)
-    assert sender.read(datagram, (9, 2, 23, 1)) == b"body"
-    assert sender.read(datagram, (1, 2, 23, 1)) is None
+    assert sender.read(datagram, (5, -3, 20, 0)) == ((9, 2, 23, 1), b"body")
+    assert sender.read(datagram, (0, -3, 20, 0)) == ((1, 2, 23, 1), None)
 
 
 @pytest.mark.parametrize("max_delay", [1, 2, 4, 9, 16])
@@ -51,6 +50,15 @@ def test_a_demo_datagram_holds_at_most_ten_bytes_beyond_its_longest_message(max_
         overheads.append(len(datagram) - longest)
     stated = tercet.run("demo", on="sim", max_delay=max_delay, slots=2).summary["overhead_bytes"]
     assert max(overheads) == stated <= 10
+
+
+@given(st.integers(0, 2**40), st.integers(0, 2**40), st.integers(1, 11), st.binary(max_size=9))
+def test_a_lines_shorter_way_gives_the_same_bytes(p, q, bits, body):
+    general, line = (kind(KEY, 1, 2, 3, (2, 2), (bits, bits)) for kind in (wire.Format, wire.LineFormat))
+    datagram = line.write((p, q), body)
+    assert datagram == general.write((p, q), body)
+    for floors in (p - 1, q), (p + 1, q):
+        assert line.read(datagram, floors) == general.read(datagram, floors)
 
 
 def test_a_copy_is_a_duplicate():

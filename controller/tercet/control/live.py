@@ -85,7 +85,10 @@ class Live:
         return self._ledger
 
     async def _watch_signals(self, task_status: trio.TaskStatus[None]) -> None:
-        with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals:
+        hang_up = (
+            [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
+        )  # as under nohup
+        with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, *hang_up) as signals:
             task_status.started()
             async for _ in signals:
                 if self._origin_ns is None or self._ledger.interrupted:

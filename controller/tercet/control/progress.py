@@ -1,9 +1,10 @@
 """How far a run has come, for whoever is watching."""
 
 from array import array
-from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
+from operator import sub
 
 from tercet.control.ledger import Event
 from tercet_node.records import COLUMNS, Report
@@ -50,21 +51,22 @@ class LatencyWatch:
     def __init__(self, streams: Sequence[Stream]) -> None:
         self.worst_ns = 0
         self._streams = streams
-        self._waiting: dict[tuple[int, int], tuple[deque[int], deque[int]]] = {
-            (stream.id, destination): (deque(), deque())
-            for stream in streams
-            for destination in stream.destinations
+        self._waiting: dict[tuple[int, int], tuple[list[int], list[int]]] = {
+            (stream.id, destination): ([], []) for stream in streams for destination in stream.destinations
         }
 
     def add(self, node: int, report: Report) -> None:
-        for stream, due_ns in zip(
-            column(report, "sent", "stream"), column(report, "sent", "due_ns"), strict=True
-        ):
+        for stream, times in _by_stream(report, "sent", "due_ns"):
             for destination in self._streams[stream].destinations:
-                self._waiting[stream, destination][0].append(due_ns)
-        times = column(report, "delivered", "delivered_ns")
-        for stream, delivered_ns in zip(column(report, "delivered", "stream"), times, strict=True):
-            self._waiting[stream, node][1].append(delivered_ns)
+                self._waiting[stream, destination][0].extend(times)
+        for stream, times in _by_stream(report, "delivered", "delivered_ns"):
+            self._waiting[stream, node][1].extend(times)
         for due, delivered in self._waiting.values():
-            while due and delivered:
-                self.worst_ns = max(self.worst_ns, delivered.popleft() - due.popleft())
+            self.worst_ns = max(self.worst_ns, max(map(sub, delivered, due), default=0))
+            paired = min(len(due), len(delivered))
+            del due[:paired], delivered[:paired]
+
+
+def _by_stream(report: Report, table: str, name: str) -> Iterator[tuple[int, list[int]]]:
+    streams, values = column(report, table, "stream"), column(report, table, name)
+    return ((stream, list(compress(values, map(stream.__eq__, streams)))) for stream in set(streams))

@@ -56,7 +56,7 @@ def read_scenario(path: Path) -> Settings:
         if key in keys:
             raise InputError(f"{path}: {key} is given twice")
         keys[key] = value
-    if (number := keys.pop("format", SCENARIO_FORMAT)) != SCENARIO_FORMAT:
+    if str(number := keys.pop("format", SCENARIO_FORMAT)) != str(SCENARIO_FORMAT):
         raise InputError(f"{path} has format {number!r}; this version reads format {SCENARIO_FORMAT}")
     topology = keys.pop("topology", None)
     if not isinstance(topology, str) or not topology:

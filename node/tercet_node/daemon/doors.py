@@ -4,7 +4,6 @@ Each travels in an envelope that names its route and its client. A route's door 
 one socket for each client, so the server sees them apart and each reply finds its way back.
 """
 
-import selectors
 import socket
 import struct
 from collections import OrderedDict
@@ -14,6 +13,7 @@ from itertools import groupby
 from operator import itemgetter
 
 from tercet_node.daemon import udp
+from tercet_node.daemon.watch import Watch
 from tercet_node.node import Node
 from tercet_node.roles import ENVELOPE_BYTES, Address, Door
 
@@ -28,10 +28,10 @@ class DoorError(Exception):
 
 
 class Doors:
-    def __init__(self, node: Node, selector: selectors.BaseSelector, clock: Callable[[], int]) -> None:
+    def __init__(self, node: Node, watch: Watch, clock: Callable[[], int]) -> None:
         self._node = node
         self._count = node.recorder.count
-        self._selector = selector
+        self._watch = watch
         self._clock = clock
         self._doors = {door.route: door for door in node.setup.doors}
         self._most = {traffic.stream.id: traffic.sizes[1] for traffic in node.setup.traffic}
@@ -50,7 +50,7 @@ class Doors:
                     self._listeners[door.route] = sock = udp.open_socket(door.listen)
                 except OSError as error:
                     raise DoorError(f"cannot listen on UDP port {door.listen[1]}: {error.strerror}") from None
-                selector.register(sock, selectors.EVENT_READ, partial(self._read, door, sock, None))
+                watch.add(sock, partial(self._read, door, sock, None))
 
     @property
     def listening(self) -> tuple[tuple[int, Address], ...]:
@@ -71,7 +71,7 @@ class Doors:
         enter, room = self._node.sources[door.stream].enter, self._most[door.stream] - ENVELOPE_BYTES
         for _ in range(udp.MAX_BATCH):
             try:
-                datagram, address = sock.recvfrom(udp.RECEIVE_BYTES)
+                address, datagram = udp.read(sock)
             except OSError as error:
                 if isinstance(error, ConnectionRefusedError):
                     self._count("exit_refused")
@@ -129,10 +129,10 @@ class Doors:
         if len(sockets) >= MAX_CLIENTS:
             _, oldest = sockets.popitem(last=False)
             self._past_overflows += udp.overflows(oldest)
-            self._selector.unregister(oldest)
+            self._watch.remove(oldest)
             oldest.close()
         sockets[client] = sock = udp.open_socket(target, connect=True)
-        self._selector.register(sock, selectors.EVENT_READ, partial(self._read, door, sock, client))
+        self._watch.add(sock, partial(self._read, door, sock, client))
         return sock
 
     def close(self) -> None:

@@ -14,7 +14,9 @@ import trio
 from tercet_node.control import GREETING_SECONDS, Channel, Closed, ProtocolError, proof
 from tercet_node.daemon import udp
 from tercet_node.daemon.doors import DoorError
+from tercet_node.daemon.free import FreePump
 from tercet_node.daemon.pump import Pump
+from tercet_node.daemon.slotted import SlottedPump
 from tercet_node.messages import (
     PROTOCOL,
     Challenge,
@@ -134,8 +136,9 @@ class _Session:
         if not isinstance(setup, Setup) or not isinstance(roles, Roles):
             raise ProtocolError("expected the run's settings and then roles")
         node = Node(setup, proof(self._token, "datagrams", setup.run), roles)
-        with closing(Pump(node, self._socket, self._offset_ns)) as pump:
-            await self._channel.send(Ready(roles.epoch, pump.doors.listening))
+        pump = (FreePump if setup.free_running else SlottedPump)(node, self._socket)
+        with closing(pump):
+            await self._channel.send(Ready(roles.epoch, pump.listening))
             async with trio.open_nursery() as nursery:
                 await self._obey(pump, nursery)
                 # Cancelling a report half-way would tear its frame.
@@ -147,7 +150,7 @@ class _Session:
         while True:
             match message := await self._next():
                 case Start():
-                    nursery.start_soon(pump.run, message.origin_ns)
+                    nursery.start_soon(pump.run, message.origin_ns - self._offset_ns)
                     nursery.start_soon(self._report, pump)
                 case Roles():
                     pump.obey(message)

@@ -5,13 +5,13 @@ import socket
 import struct
 import sys
 import time
+from itertools import groupby
 
 from tercet_node.roles import Address
 from tercet_node.wire import MAX_DATAGRAM_BYTES
 
 LINUX = sys.platform == "linux"
 BUFFER_BYTES = 4 << 20  # the kernel grants less where its limit is lower
-RECEIVE_BYTES = 1 << 16
 # One wake-up reads no more than this, so that a flood cannot keep the node from its slots.
 MAX_BATCH = 1024
 
@@ -20,6 +20,9 @@ _SO_MEMINFO = 55
 _UDP_SEGMENT = 103
 _UDP_GRO = 104
 _MAX_SEGMENTS = 64
+# Every read goes here first. Allocating room for the largest datagram each time would cost more than a copy.
+_ROOM = memoryview(bytearray(1 << 16))
+_ROOMS = [_ROOM]
 _TIMESPEC = struct.Struct("ll")
 _MEMINFO = struct.Struct("9I")  # its last field counts drops
 
@@ -56,37 +59,36 @@ def drain_stamped(sock: socket.socket) -> list[tuple[int, Address, bytes]]:
     to_monotonic = time.monotonic_ns() - time.time_ns()
     while len(batch) < MAX_BATCH:
         try:
-            datagram, notes, _, address = sock.recvmsg(RECEIVE_BYTES, 64)
+            length, notes, _, address = sock.recvmsg_into(_ROOMS, 64)
         except BlockingIOError:
             break
         arrived_ns = time.monotonic_ns()
         if notes:
             seconds, nanoseconds = _TIMESPEC.unpack(notes[0][2])
             arrived_ns = min(arrived_ns, seconds * 1_000_000_000 + nanoseconds + to_monotonic)
-        batch.append((arrived_ns, address[:2], datagram))
+        batch.append((arrived_ns, address[:2], _ROOM[:length].tobytes()))
     return batch
 
 
 def accept_batches(sock: socket.socket) -> None:
-    """Let one call read a run of datagrams that were sent with one. Only `drain` can then read the socket."""
+    """Let one call read a run of datagrams that were sent with one. See `read_run`."""
     if LINUX:
         with contextlib.suppress(OSError):
             sock.setsockopt(socket.IPPROTO_UDP, _UDP_GRO, 1)
 
 
-def drain(sock: socket.socket) -> list[tuple[Address, bytes]]:
-    batch: list[tuple[Address, bytes]] = []
-    while len(batch) < MAX_BATCH:
-        try:
-            data, notes, _, address = sock.recvmsg(RECEIVE_BYTES, 64)
-        except BlockingIOError:
-            break
-        if notes:
-            size, sender = int.from_bytes(notes[0][2], sys.byteorder), address[:2]
-            batch += [(sender, data[start : start + size]) for start in range(0, len(data), size)]
-        else:
-            batch.append((address[:2], data))
-    return batch
+def read_run(sock: socket.socket) -> tuple[Address, list[bytes]]:
+    """One datagram or a run of them, with the sender. Raises BlockingIOError if there is none."""
+    length, notes, _, address = sock.recvmsg_into(_ROOMS, 64)
+    if not notes:
+        return address[:2], [_ROOM[:length].tobytes()]
+    size, data = int.from_bytes(notes[0][2], sys.byteorder), _ROOM[:length]
+    return address[:2], [data[start : start + size].tobytes() for start in range(0, length, size)]
+
+
+def read(sock: socket.socket) -> tuple[Address, bytes]:
+    length, address = sock.recvfrom_into(_ROOM)
+    return address, _ROOM[:length].tobytes()
 
 
 def send_all(sock: socket.socket, datagrams: list[bytes], address: Address | None) -> list[OSError]:
@@ -94,28 +96,33 @@ def send_all(sock: socket.socket, datagrams: list[bytes], address: Address | Non
 
     On Linux a run of equal lengths takes one call. They are still separate datagrams to the receiver.
     """
-    errors, start = [], 0
-    while start < len(datagrams):
-        size, end = len(datagrams[start]), start + 1
-        most = (
-            min(len(datagrams), start + _MAX_SEGMENTS, start + MAX_DATAGRAM_BYTES // size)
-            if size and LINUX
-            else end
+    if len(datagrams) == 1 or not LINUX:
+        return _send_each(sock, datagrams, address)
+    errors = []
+    for size, group in groupby(datagrams, len):
+        alike, most = list(group), min(_MAX_SEGMENTS, MAX_DATAGRAM_BYTES // size or 1) if size else 1
+        for start in range(0, len(alike), most):
+            run = alike[start : start + most]
+            if len(run) == 1 or not _send_run(sock, run, address):
+                errors += _send_each(sock, run, address)
+    return errors
+
+
+def _send_run(sock: socket.socket, run: list[bytes], address: Address | None) -> bool:
+    try:
+        sock.sendmsg(
+            run, [(socket.IPPROTO_UDP, _UDP_SEGMENT, len(run[0]).to_bytes(2, sys.byteorder))], 0, address
         )
-        while end < most and len(datagrams[end]) == size:
-            end += 1
-        run, start = datagrams[start:end], end
-        if len(run) > 1:
-            try:
-                sock.sendmsg(
-                    run, [(socket.IPPROTO_UDP, _UDP_SEGMENT, size.to_bytes(2, sys.byteorder))], 0, address
-                )
-                continue
-            except OSError:
-                pass  # an older kernel, or datagrams above the MTU: they go one by one
-        for datagram in run:
-            try:
-                sock.sendto(datagram, address) if address else sock.send(datagram)
-            except OSError as error:
-                errors.append(error)
+    except OSError:  # an older kernel, or datagrams above the MTU
+        return False
+    return True
+
+
+def _send_each(sock: socket.socket, datagrams: list[bytes], address: Address | None) -> list[OSError]:
+    errors = []
+    for datagram in datagrams:
+        try:
+            sock.sendto(datagram, address) if address else sock.send(datagram)
+        except OSError as error:
+            errors.append(error)
     return errors

@@ -27,13 +27,15 @@ def command(nodes: int, as_json: bool) -> int:
     if as_json:
         say_json(
             {
-                "format": 1, "cores": cores(), "nodes": nodes,
-                "timer_error_ms": timer, "loopback_ms": loopback, "trials": trials,
-
-                    "shortest_slot_ms": shortest,
-                    "recommended_slot_ms": recommended,
-                    "field_problems": problems
-                ,
+                "format": 1,
+                "cores": cores(),
+                "nodes": nodes,
+                "timer_error_ms": timer,
+                "loopback_ms": loopback,
+                "trials": trials,
+                "shortest_slot_ms": shortest,
+                "recommended_slot_ms": recommended,
+                "field_problems": problems,
             }
         )
     else:

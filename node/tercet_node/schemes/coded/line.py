@@ -57,7 +57,7 @@ class Line(Code):
         passage, outbox = self._passages[side], self._facing[side]
         assert outbox
         acknowledged = outbox.ack(echo)
-        if not passage.lacks(index):
+        if index <= passage.have or index in passage.symbols:
             return USED if acknowledged else OVERTAKEN
         known = self._passages[1 - side].symbols.get(echo)
         if known is None:

@@ -21,8 +21,10 @@ class Passage:
     def put(self, index: int, symbol: int) -> None:
         symbols = self.symbols
         symbols[index] = symbol
-        while self.have + 1 in symbols:
-            self.have += 1
+        if index == self.have + 1:
+            while index + 1 in symbols:
+                index += 1
+            self.have = index
 
     def advance(self) -> int:
         self.sent = sent = self.sent + 1

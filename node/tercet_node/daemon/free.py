@@ -1,0 +1,60 @@
+"""Drives a free-running node: it forwards on arrival, and its slots only time the repairs."""
+
+import socket
+from time import monotonic_ns
+
+import trio
+
+from tercet_node.daemon import udp
+from tercet_node.daemon.pump import Pump
+from tercet_node.node import Node
+from tercet_node.outcomes import SEND_ERROR
+
+# A pass through trio's scheduler costs more than a hop, so a busy node stays out of it for this long.
+LINGER_NS = 25_000_000
+
+
+class FreePump(Pump):
+    def __init__(self, node: Node, sock: socket.socket) -> None:
+        super().__init__(node, sock)
+        udp.accept_batches(sock)
+        self._watch.add(sock, self._receive)
+
+    async def _pump(self) -> None:
+        while True:
+            await self._while_idle()
+            with trio.move_on_after(self._node.setup.slot_ns / 1e9):
+                await self._watch.readable()
+            self._linger()
+
+    def _linger(self) -> None:
+        node, wait, handlers = self._node, self._watch.wait, self._watch.handlers
+        slot_ns, until_ns, events = node.setup.slot_ns, self.now_ns() + LINGER_NS, wait(0)
+        is_source = node.setup.is_source
+        while True:
+            for descriptor, _ in events:
+                handlers[descriptor]()
+            now_ns = monotonic_ns() - self._origin_ns
+            if is_source:
+                node.deliver(now_ns)
+                if node.exits:
+                    self._doors.let_out()
+            if now_ns // slot_ns > self._slot:
+                self._slot = now_ns // slot_ns
+                self._send(node.tick(self._slot))
+            for neighbour, batch in node.flush(now_ns).items():
+                if errors := udp.send_all(self._socket, batch, self._addresses[neighbour]):
+                    node.recorder.outcomes[SEND_ERROR] += len(errors)
+            if not events or now_ns >= until_ns:
+                return
+            events = wait(slot_ns // 1_000_000)
+
+    def _receive(self) -> None:
+        for reads in range(udp.MAX_BATCH):
+            try:
+                address, datagrams = udp.read_run(self._socket)
+            except BlockingIOError:
+                return
+            self._node.receive_run(self._senders.get(address), datagrams, monotonic_ns() - self._origin_ns)
+            if not reads and len(datagrams) == 1:
+                return  # on a quiet line, asking for more would only delay this one; the loop comes back

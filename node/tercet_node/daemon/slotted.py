@@ -1,0 +1,65 @@
+"""Drives a node by its slot clock."""
+
+import socket
+from contextlib import closing
+
+import trio
+
+from tercet_node.daemon import udp
+from tercet_node.daemon.alarm import Alarm
+from tercet_node.daemon.pump import Pump
+from tercet_node.node import Node
+
+# After a stall, at most this many missed slots are made up at once. Older ones are skipped and recorded.
+MAKE_UP_SLOTS = 8
+
+
+class SlottedPump(Pump):
+    def __init__(self, node: Node, sock: socket.socket) -> None:
+        super().__init__(node, sock)
+        self._current = -1
+        if udp.LINUX:
+            udp.stamp_arrivals(sock)
+        # With the kernel's stamps a relay needs one wake-up a slot. A source decodes the moment it can.
+        if node.setup.is_source or not udp.LINUX:
+            self._watch.add(sock, self._step)
+
+    async def _pump(self) -> None:
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(self._keep_time)
+            while True:
+                await self._watch.readable()
+                for descriptor, _ in self._watch.wait(0):
+                    # An earlier handler may have closed a forgotten client's socket.
+                    if handler := self._watch.handlers.get(descriptor):
+                        handler()
+
+    async def _keep_time(self) -> None:
+        with closing(Alarm()) as alarm:
+            while True:
+                await self._while_idle()
+                await alarm.sleep_until(self._origin_ns + (self._slot + 1) * self._node.setup.slot_ns)
+                self._step()
+
+    def _step(self) -> None:
+        """Take arrivals and slots in the order in which they happened, however late this process is."""
+        self._current = self.now_ns() // self._node.setup.slot_ns
+        self._receive()
+        self._tick_through(self._current)
+        if self._node.exits:
+            self._doors.let_out()
+
+    def _receive(self) -> None:
+        node, slot_ns = self._node, self._node.setup.slot_ns
+        for stamp, address, datagram in udp.drain_stamped(self._socket):
+            arrived_ns = stamp - self._origin_ns
+            self._tick_through(min(arrived_ns // slot_ns, self._current))
+            now_ns = self.now_ns()
+            # It counts from when it could be used: at a source now, at a relay after its last slot.
+            usable_ns = now_ns if node.setup.is_source else max(arrived_ns, self._slot * slot_ns + 1)
+            node.receive(self._senders.get(address), datagram, usable_ns, now_ns)
+
+    def _tick_through(self, last: int) -> None:
+        while self._slot < last and last >= self._current - MAKE_UP_SLOTS:
+            self._slot = max(self._slot + 1, self._current - MAKE_UP_SLOTS)
+            self._send(self._node.tick(self._slot))

@@ -1,0 +1,33 @@
+"""A set of sockets to wait on, from trio or directly."""
+
+import select
+import selectors
+import socket
+from collections.abc import Callable
+
+import trio
+
+
+class Watch:
+    def __init__(self) -> None:
+        self._selector = selectors.DefaultSelector()  # one descriptor that stands for them all
+        self._poll = select.poll()
+        self.wait = self._poll.poll
+        """Takes milliseconds, and returns the (descriptor, event) of each readable socket."""
+        self.handlers: dict[int, Callable[[], object]] = {}
+
+    def add(self, sock: socket.socket, handler: Callable[[], object]) -> None:
+        self._selector.register(sock, selectors.EVENT_READ)
+        self._poll.register(sock, select.POLLIN)
+        self.handlers[sock.fileno()] = handler
+
+    def remove(self, sock: socket.socket) -> None:
+        self._selector.unregister(sock)
+        self._poll.unregister(sock)
+        del self.handlers[sock.fileno()]
+
+    async def readable(self) -> None:
+        await trio.lowlevel.wait_readable(self._selector.fileno())  # type: ignore[attr-defined,unused-ignore]
+
+    def close(self) -> None:
+        self._selector.close()
