@@ -2,22 +2,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint test-tools test-containers sweep bench images
+.PHONY: demo test lint test-more test-containers sweep bench images
 
 demo: .venv/installed
 	@$(BIN)/tercet run demo --slots 600
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
+	@$(BIN)/python -m compileall -q node controller
+	$(BIN)/pytest -q -n 3 --dist loadgroup
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Needs chromium, tshark and irtt.
-test-tools: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 -m tools
+# The slow tests, and those that need chromium, tshark or irtt.
+test-more: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 -m 'slow or tools'
 
 test-containers: .venv/installed-dev
 	PATH="$(CURDIR)/$(BIN):$$PATH" tests/containers/run

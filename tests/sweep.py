@@ -10,8 +10,8 @@ from tercet.chaos.search import run_trial
 from tercet.chaos.trials import SWEPT_MODELS
 from tercet.errors import InputError
 from tercet.experiment import prepare
-from tercet.results.wording import verdict_sentence
 from tercet.settings.options import Settings
+from tercet.wording import verdict_sentence
 from tercet.workers import in_parallel
 from tercet_node import schemes
 

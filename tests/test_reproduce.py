@@ -39,6 +39,7 @@ def test_the_paper_planner_can_be_used():
     assert 0 < 2 * graph.rings + graph.line_stars <= graph.h
 
 
+@pytest.mark.slow
 def test_it_writes_the_four_figures_with_their_numbers(command, tmp_path):
     finished = command("reproduce", "--nodes", 6, "--out", "out", "--json")
     found = finished.json

@@ -11,9 +11,9 @@ from tercet.experiment import Experiment, plan_for, prepare
 from tercet.results.folder import Folder
 from tercet.results.model import RESULTS_FORMAT
 from tercet.results.store import store
-from tercet.results.wording import Summary
 from tercet.runner import execute
 from tercet.settings.options import Settings
+from tercet.wording import Summary, carried_rate, sends_per_delivery
 from tercet_node.schemes.rlnc.generations import generation_size
 
 _RLNC = "rlnc"
@@ -102,13 +102,12 @@ def _row(label: str, summary: Summary, timed: bool) -> list[str]:
     def shown(value: float | None, form: str) -> str:
         return "-" if value is None else format(value, form)
 
-    delivered, carried = summary["delivered"], summary["throughput_per_second"] or 0
     latency = summary["latency_slots" if timed else "latency_ms"]
     return [
         label,
         shown(summary["rate"] * summary["load"] if timed else None, ".2f"),
-        shown(carried * summary["slot_ms"] / 1000, ".2f") if timed else shown(carried, ",.0f"),
-        shown(summary["relay_transmissions"] / delivered if delivered else None, ".3f"),
+        shown(carried_rate(summary), ".2f" if timed else ",.0f"),
+        shown(sends_per_delivery(summary), ".3f"),
         str(ceil(summary["header_bits"] / 8)),
         *(shown(latency[key], ".1f") for key in ("p50", "p99", "max")),
         shown(summary["bound_slots"], "d"),

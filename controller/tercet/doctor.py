@@ -11,7 +11,7 @@ import numpy as np
 import trio
 
 from tercet.experiment import plan_for, prepare
-from tercet.measurement.summary import percentiles
+from tercet.measurement.tables import percentiles
 from tercet.runner import execute
 from tercet.settings.options import Settings
 from tercet.topology import Topology

@@ -85,6 +85,14 @@ class Experiment:
         )
         return replace(_bare_roles(epoch, self.settings), node=node, lanes=lanes, links=links)
 
+    def bound(self, epoch: Epoch) -> int | None:
+        """What an epoch's messages are judged against."""
+        if self.settings.deadline is not None or epoch.bound is None:
+            return self.settings.deadline
+        # An application's datagram comes at any time, so it may wait for a slot, and then for a turn.
+        strides = [strand.stride for stream in epoch.streams for strand in stream.strands]
+        return epoch.bound + (max(strides) if self.open_ended else 0)
+
     def header_bits(self, epoch: Epoch) -> int:
         return _header_bits(epoch, self.settings)
 

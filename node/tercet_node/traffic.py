@@ -53,7 +53,6 @@ class Source:
         if len(self._waiting) >= MAX_ENTRANCE_MESSAGES:
             return False
         self._waiting.append((now_ns, message))
-        self._record(now_ns, message)
         return True
 
     def confirm(self, count: int) -> None:
@@ -65,6 +64,9 @@ class Source:
 
     def close(self) -> None:
         self._next_due = None
+        if self._traffic.origin == "ports":
+            self._recorder.count("entrance_closed", len(self._waiting))
+            self._waiting.clear()
 
     def rewind(self, first: int) -> None:
         """Start a new epoch: offer everything again from message `first`."""
@@ -94,19 +96,20 @@ class Source:
         if len(self._kept) >= MAX_KEPT_MESSAGES or self._kept_bytes >= MAX_KEPT_BYTES:
             self.confirm(self._confirmed)
             return False
+        entered_ns = now_ns
         if self._traffic.origin == "generated":
             least, most = self._traffic.sizes
             message = self._random.randbytes(most if least == most else self._random.randint(least, most))
         elif self._waiting:
-            message = self._waiting.popleft()[1]
+            entered_ns, message = self._waiting.popleft()
         else:
             return False
-        if self._next_due is not None:
-            self._record(self._next_due * self._slot_ns if self._slot_ns else now_ns, message)
+        if self._next_due is None:
+            due_ns = entered_ns
+        else:
+            due_ns = self._next_due * self._slot_ns if self._slot_ns else now_ns
             self._next_due = next(self._due_slots, None)
+        self._recorder.sent += self._stream, due_ns, crc32(message), len(message)
         self._unoffered.append(message)
         self._kept_bytes += len(message)
         return True
-
-    def _record(self, due_ns: int, message: bytes) -> None:
-        self._recorder.sent += self._stream, due_ns, crc32(message), len(message)

@@ -66,8 +66,8 @@ def test_a_source_as_hub_and_mixed_blocks_keep_their_bounds(tmp_path, delay, max
         ("line:2", 2, 5, 2**10),
         ("line:2", 3, 3, 3**6),
         ("line:3", 2, 3, 2**8),
-        ("star", 2, 4, 2**9),
-        ("line-star:2,1,1", 2, 3, 2**8),
+        pytest.param("star", 2, 4, 2**9, marks=pytest.mark.slow),
+        pytest.param("line-star:2,1,1", 2, 3, 2**8, marks=pytest.mark.slow),
     ],
 )
 def test_every_delay_pattern_over_a_short_horizon(target, max_delay, horizon, patterns):

@@ -16,6 +16,7 @@ def test_a_deadline_below_the_bound_is_missed_and_the_replay_fails(command):
     assert again.json["expected"] < 100, "the failure was not shrunk"
 
 
+@pytest.mark.slow
 def test_a_sound_network_reaches_its_bound_and_survives_every_kind_of_fault(command, tmp_path):
     done = command("chaos", "demo", "--runs", 30, "--slots", 60, "--out", "found", "--json")
     assert (done.status, done.json["failures"]) == (0, [])

@@ -89,19 +89,21 @@ def test_a_clock_offset_is_estimated_and_corrected():
     )
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_keep_apart(launch):
     for run in [launch("run", "demo", "--slots", 60, "--json") for _ in range(2)]:
         summary = intact(json.loads(run.communicate()[0]))
         assert not any(summary["drops"][reason] for reason in ("unknown_sender", "failed_check"))
 
 
+@pytest.mark.slow
 def test_a_slot_that_no_host_can_hold_is_reported_with_a_suggestion(command):
     done = command("run", "demo", "--slot", "20us", "--slots", 100, "--json")
     assert not intact(done.json)["host"]["held_slot"]
     assert f"Try --slot {done.json['host']['suggested_slot']}" in done.err
 
 
-@pytest.mark.parametrize("moment", ["start-up", "paused"])
+@pytest.mark.parametrize("moment", ["start-up", pytest.param("paused", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda s: s.name)
 def test_no_process_outlives_the_controller(launch, number, moment):
     run = launch("run", "line:6", "--slots", 10**5, "--fault", "pause,node=3,at=5,for=100")
@@ -116,6 +118,7 @@ def test_no_process_outlives_the_controller(launch, number, moment):
     eventually(lambda: not alive(started))
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_keeps_what_it_measured(launch, tmp_path):
     run = launch("run", "line:3", "--slots", 10**5, "--out", "out", "--json")
     read_until(run.stderr, "delivered")
@@ -143,6 +146,7 @@ def test_a_node_that_crashes_fails_the_run_with_its_error(launch, tmp_path):
     assert run.returncode == 1
 
 
+@pytest.mark.slow
 def test_nodes_started_by_hand_need_the_token(launch, tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -89,6 +89,7 @@ def test_attached_applications_hear_each_other(launch, udp):
     assert up.stop()["delivered"] == 6
 
 
+@pytest.mark.slow
 def test_overload_and_oversize_are_counted_at_the_entrance(launch, udp):
     server, client = udp(), udp()
     up = Up(launch, "line:2", "--slot", "1ms", "--size", 10, "--forward", 1, 0, 2, at(server))
@@ -107,6 +108,7 @@ def test_overload_and_oversize_are_counted_at_the_entrance(launch, udp):
         assert summary["delivered"] + refused == 20_001
 
 
+@pytest.mark.slow
 def test_a_closed_target_port_does_not_stop_the_network(launch, udp):
     gone, server, client = udp(), udp(), udp()
     closed = at(gone)

@@ -11,11 +11,11 @@ from tercet.chaos.trials import draw_trial
 from tercet.errors import InputError
 from tercet.experiment import Experiment, plan_for, prepare
 from tercet.planning import Plan
-from tercet.results.wording import verdict_sentence
 from tercet.runner import execute
 from tercet.settings.options import Settings
 from tercet.topology import Topology
 from tercet.topology.built_in import is_random
+from tercet.wording import verdict_sentence
 from tercet.workers import in_parallel
 
 CHAOS_FORMAT = 1

@@ -12,8 +12,8 @@ from tercet.control.progress import Observer, Progress
 from tercet.experiment import Experiment
 from tercet.results.folder import Folder
 from tercet.results.store import store
-from tercet.results.wording import counted, host_advice, summary_rows, verdict_sentence
 from tercet.runner import execute
+from tercet.wording import counted, host_advice, summary_rows, verdict_sentence
 from tercet_node.roles import ATTACH_ROUTE, Address
 
 _COLOURS = {"held": "green", "assumption-broken": "yellow", "violated": "red"}

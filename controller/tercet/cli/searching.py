@@ -15,8 +15,8 @@ from tercet.report import write_report
 from tercet.results.folder import Folder
 from tercet.results.sheets import SHEETS, Sheet, write_sheet
 from tercet.results.store import store_scenario
-from tercet.results.wording import counted
 from tercet.settings.options import Settings
+from tercet.wording import counted
 
 
 def carry_out(settings: Settings) -> int:

@@ -28,7 +28,7 @@ START_LEAD_NS = 100_000_000
 START_LEAD_PER_NODE_NS = 1_000_000
 # How long nodes get to answer at the start, and to hand in their last records.
 ANSWER_SECONDS = 30
-# After Ctrl-C, how long messages in flight get to arrive.
+# After Ctrl-C, how long to wait for the next of the messages in flight.
 INTERRUPT_SECONDS = 10
 # A closed connection says that a node has died; the launcher may say how, if it is quick.
 REASON_SECONDS = 0.05
@@ -266,16 +266,20 @@ class Live:
     async def _supervise(self) -> None:
         supervisor, slot_ns = self._supervisor, self._experiment.slot_ns
         assert self._origin_ns is not None
+        delivered = 0
         while not supervisor.finished:
+            if self._ledger.interrupted and delivered < (delivered := self._ledger.delivered.total()):
+                self._drain.deadline = trio.current_time() + INTERRUPT_SECONDS
             self._advance()
             self._dispatch()
             while supervisor.actions:
                 await self._act(*supervisor.actions.pop(0))
             supervisor.review()
             wait = REVIEW_SECONDS
-            if supervisor.next_fault_slot is not None:
+            if supervisor.faults.next_slot is not None:
                 wait = min(
-                    wait, (self._origin_ns + supervisor.next_fault_slot * slot_ns - time.monotonic_ns()) / 1e9
+                    wait,
+                    (self._origin_ns + supervisor.faults.next_slot * slot_ns - time.monotonic_ns()) / 1e9,
                 )
             await trio.sleep(max(0, wait))
 

@@ -46,7 +46,7 @@ class Simulator:
         supervisor, slot = self._supervisor, 0
         in_the_air: list[tuple[int, list[tuple[int, bytes]]]] = []
         while not supervisor.finished:
-            if slot % REPORT_SLOTS == 0 or slot == supervisor.next_fault_slot:
+            if slot % REPORT_SLOTS == 0 or slot == supervisor.faults.next_slot:
                 self._supervise(slot)
             now_ns, running = slot * self._slot_ns, self._running
             for sender, datagrams in in_the_air:

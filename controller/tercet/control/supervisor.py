@@ -5,19 +5,21 @@ sends the `orders` that gather here, until `finished`.
 """
 
 import secrets
-from collections import Counter, deque
 from dataclasses import replace
 from math import ceil
 
+from tercet.control.fault_schedule import FaultSchedule
 from tercet.control.ledger import MAX_OPEN_ENDED_BYTES, Event, Ledger
-from tercet.control.progress import LatencyWatch, Observer, Progress, column
+from tercet.control.progress import LatencyWatch, Observer, Progress
 from tercet.control.replanning import replan
+from tercet.control.tally import Tally
 from tercet.control.transfers import Transfers
 from tercet.epoch import Epoch, make_epoch
 from tercet.errors import RunError
 from tercet.experiment import Experiment
 from tercet.settings.specs import Fault
-from tercet_node.messages import Close, Confirm, Order
+from tercet.wording import counted
+from tercet_node.messages import Close, Order
 from tercet_node.records import Report
 from tercet_node.roles import Roles, Setup
 
@@ -31,7 +33,6 @@ EPOCH_LEAD_NS = 50_000_000
 class Supervisor:
     def __init__(self, experiment: Experiment, transfers: Transfers, observer: Observer) -> None:
         self._experiment = experiment
-        self._transfers = transfers
         self._observer = observer
         self._streams = experiment.first.streams
         self._run = secrets.token_bytes(16)
@@ -42,18 +43,14 @@ class Supervisor:
         """kill, pause, resume or start, and the node."""
         self.finished = False
         self._slot = 0
-        self._sent = [0] * len(self._streams)
-        self._confirmed = [0] * len(self._streams)
+        self._tally = Tally(self._streams, transfers)
+        self.ledger.delivered = self._tally.delivered
+        self.faults = FaultSchedule(experiment.settings.fault, experiment.numbers)
         self._latency = LatencyWatch(self._streams) if observer.wants_progress else None
         self._dead: dict[int, str] = {}
         self._suspects: set[frozenset[int]] = set()
         self._lost_state = False
-        self._active: list[Fault] = []
         self._returning: set[int] = set()
-        faults = experiment.settings.fault
-        timeline = [(fault.at, True, fault) for fault in faults]
-        timeline += [(fault.end, False, fault) for fault in faults if fault.end is not None]
-        self._timeline = deque(sorted(timeline, key=lambda entry: entry[:2]))
         self._closed_at: int | None = None
         self._complete_at: int | None = None
         self._progress_at = 0
@@ -96,9 +93,7 @@ class Supervisor:
         return replace(roles, lanes=(), links=(), streams=()) if node in self._dead else roles
 
     def begin(self) -> None:
-        for stream in self._streams:
-            if feed := self._transfers.feed(stream.id, 0):
-                self.orders.append((stream.source, feed))
+        self.orders += self._tally.feeds(self._streams)
 
     def _event(self, kind: str, text: str) -> None:
         self.ledger.events.append(event := Event(self._slot, kind, text))
@@ -121,47 +116,23 @@ class Supervisor:
 
     def advance(self, slot: int) -> None:
         self._slot = self.ledger.end_slot = max(slot, self._slot)
-        while self._timeline and self._timeline[0][0] <= slot:
-            _, begins, fault = self._timeline.popleft()
-            (self._strike if begins else self._heal)(fault)
+        for fault, begins, action in self.faults.due(slot):
+            self._event(*(("fault", str(fault)) if begins else ("healed", f"end of {fault}")))
+            if action:
+                self.actions.append(action)
+            if not begins:
+                self._heal(fault, action)
         slots = self._experiment.settings.slots
         if self._experiment.open_ended and slots is not None and slot >= slots:
             self.close()
 
-    @property
-    def next_fault_slot(self) -> int | None:
-        return self._timeline[0][0] if self._timeline else None
-
-    def _strike(self, fault: Fault) -> None:
-        self._active.append(fault)
-        self._event("fault", str(fault))
-        if fault.node is not None:
-            self.actions.append(
-                ("pause" if fault.kind == "pause" else "kill", self._experiment.numbers[fault.node])
-            )
-
-    def _heal(self, fault: Fault) -> None:
-        self._active.remove(fault)
-        self._event("healed", f"end of {fault}")
+    def _heal(self, fault: Fault, action: tuple[str, int] | None) -> None:
         self._progress_at = self._slot + (fault.delay or 0)
-        others = {other.kind for other in self._active if other.node == fault.node}
-        if fault.kind == "restart" and not others & {"kill", "restart"}:
-            node = self._experiment.numbers[str(fault.node)]
-            self._returning.add(node)
-            self.actions.append(("start", node))
-        elif fault.kind == "pause" and "pause" not in others:
-            self.actions.append(("resume", self._experiment.numbers[str(fault.node)]))
+        if action and action[0] == "start":
+            self._returning.add(action[1])
         if self._suspects or self._lost_state:
-            self._suspects &= self._cut_for_good()
+            self._suspects &= self.faults.cut_for_good
             self._replan()
-
-    def _cut_for_good(self) -> set[frozenset[int]]:
-        numbers = self._experiment.numbers
-        return {
-            frozenset((numbers[str(fault.sender)], numbers[str(fault.receiver)]))
-            for fault in self._active
-            if fault.kind == "cut" and fault.end is None
-        }
 
     def on_report(self, node: int, report: Report) -> None:
         ledger = self.ledger
@@ -175,66 +146,52 @@ class Supervisor:
             silent = {frozenset((node, other)) for other in report.silent if other not in self._dead}
             if news := silent - self._suspects:
                 self._suspects |= news
-                for link in sorted(map(sorted, news)):
+                for link in sorted(news, key=sorted):
                     self._event("silent", f"the link {self._link_name(link)} has stopped answering")
                 self._replan()
 
-    def _link_name(self, link: list[int]) -> str:
-        return " - ".join(self._experiment.names[end] for end in link)
+    def _link_name(self, link: frozenset[int]) -> str:
+        return " - ".join(self._experiment.names[end] for end in sorted(link))
 
     def _count(self, node: int, report: Report) -> None:
-        ledger = self.ledger
-        if not self._outstanding():
+        tally = self._tally
+        was_idle, delivered = tally.has_confirmed(tally.sent), tally.delivered.total()
+        self.orders += tally.add(node, report)
+        if was_idle or tally.delivered.total() > delivered:
             self._progress_at = max(self._progress_at, self._slot)
-        for which, count in Counter(column(report, "sent", "stream")).items():
-            self._sent[which] += count
         if self._experiment.open_ended or self._closed_at is not None:
-            ledger.expected = self._sent
+            self.ledger.expected = tally.sent
         if self._latency:
             self._latency.add(node, report)
-        for which, count in Counter(column(report, "delivered", "stream")).items():
-            self._progress_at = max(self._progress_at, self._slot)
-            ledger.delivered[which, node] += count
-            stream = self._streams[which]
-            confirmed = min(ledger.delivered[which, destination] for destination in stream.destinations)
-            if confirmed > self._confirmed[which]:
-                self._confirmed[which] = confirmed
-                self.orders.append((stream.source, Confirm(which, confirmed)))
-                if feed := self._transfers.feed(which, confirmed):
-                    self.orders.append((stream.source, feed))
-        self._transfers.store(node, report.payloads)
-
-    def _outstanding(self) -> bool:
-        return any(confirmed < sent for confirmed, sent in zip(self._confirmed, self._sent, strict=True))
 
     def review(self) -> None:
         """Decide whether the run is over. Call it after each round of reports."""
-        ledger, experiment = self.ledger, self._experiment
+        ledger, tally, closed = self.ledger, self._tally, self._closed_at is not None
         if self._latency:
-            expected = sum(
-                count * len(s.destinations) for count, s in zip(ledger.expected, self._streams, strict=True)
-            )
-            bound = self.epoch.bound if experiment.settings.deadline is None else experiment.settings.deadline
+            expected = sum(ledger.expected[stream.id] * len(stream.destinations) for stream in self._streams)
+            bound = self._experiment.bound(self.epoch)
             self._observer.progress(
-                Progress(ledger.delivered.total(), expected, self._latency.worst_ns, bound)
+                Progress(tally.delivered.total(), expected, self._latency.worst_ns, bound)
             )
-        complete = all(got >= count for got, count in zip(self._confirmed, ledger.expected, strict=True))
-        if not complete or (experiment.open_ended and self._closed_at is None):
+        if not tally.has_confirmed(ledger.expected) or (self._experiment.open_ended and not closed):
             self._complete_at = None
         elif self._complete_at is None:
             self._complete_at = self._slot
-        elif self._slot >= self._complete_at + self._linger + 5 * self._lead * (self._closed_at is not None):
+        # After closing, the sources must also have had time to report the last that they took.
+        elif self._slot >= self._complete_at + self._linger + 5 * self._lead * closed:
             self.finished = True
-        if not self._outstanding() or any(fault.end is not None for fault in self._active):
-            return
-        spike = (
-            max((fault.delay or 0 for fault in self._active), default=0) + experiment.conditions.longest_delay
-        )
-        limit = 4 * self._patience + 4 * self.epoch.plan.longest_path * (self._linger + spike)
+        if not tally.has_confirmed(tally.sent) and not self.faults.will_heal:
+            self._watch_for_deadlock()
+
+    def _watch_for_deadlock(self) -> None:
+        experiment = self._experiment
+        hop = self._linger + self.faults.longest_spike + experiment.conditions.longest_delay
+        limit = 4 * self._patience + 4 * self.epoch.plan.longest_path * hop
         # Nothing of a generation is delivered until all of it has been gathered and has crossed.
         limit += 2 * (experiment.settings.generation or 0) * self._linger
-        if self._slot > self._progress_at + limit * (1 + 4 * bool(self._returning)):
-            silent = ", ".join(self._link_name(link) for link in sorted(map(sorted, self._suspects)))
+        limit *= 5 if self._returning else 1  # a container can be slow to start
+        if self._slot > self._progress_at + limit:
+            silent = ", ".join(map(self._link_name, sorted(self._suspects, key=sorted)))
             self.fail(
                 f"nothing was delivered for {limit} slots"
                 + (silent and f"; these links are silent: {silent}")
@@ -259,9 +216,7 @@ class Supervisor:
         self._returning.discard(node)
         self.ledger.retire(node)
         self._event("rejoined", f"relay {self._experiment.names[node]} has rejoined")
-        if any(
-            fault.kind == "pause" and fault.node == self._experiment.names[node] for fault in self._active
-        ):
+        if node in self.faults.nodes("pause"):
             self.actions.append(("pause", node))
         self._suspects = {link for link in self._suspects if node not in link}
         self._replan()
@@ -271,22 +226,15 @@ class Supervisor:
             return
         experiment = self._experiment
         # A link that is only suspected may yet answer, so it is used if there is no other way.
-        cut = self._suspects & self._cut_for_good()
+        cut = self._suspects & self.faults.cut_for_good
         plan = replan(experiment, self._dead, self._suspects)
         if plan is None and cut != self._suspects:
             plan = replan(experiment, self._dead, cut)
         if plan is None:
-            restarts = {
-                experiment.numbers[str(fault.node)] for fault in self._active if fault.kind == "restart"
-            }
-            if not (coming := restarts | self._returning) or not replan(
-                experiment, self._dead.keys() - coming, cut
-            ):
-                causes = [
-                    *self._dead.values(),
-                    *(f"the link {self._link_name(sorted(link))} is cut" for link in cut),
-                ]
-                self.fail(f"{' and '.join(causes)}, and no plan is left")
+            coming = self.faults.nodes("restart") | self._returning
+            if not coming or not replan(experiment, self._dead.keys() - coming, cut):
+                cuts = [f"the link {self._link_name(link)} is cut" for link in sorted(cut, key=sorted)]
+                self.fail(f"{' and '.join([*self._dead.values(), *cuts])}, and no plan is left")
             return
         if plan.blocks == self.epoch.plan.blocks and not self._lost_state:
             return
@@ -298,7 +246,7 @@ class Supervisor:
             free_running=experiment.free_running,
             earlier=self.epoch,
             start_slot=self._slot + self._lead,
-            confirmed=self._confirmed,
+            confirmed=self._tally.confirmed,
         )
         if refusal := experiment.refusal(epoch):
             self.fail(f"the only plan left does not suit the scheme: {refusal}")
@@ -308,5 +256,5 @@ class Supervisor:
         self._lost_state = False
         self._progress_at = max(self._progress_at, epoch.start_slot)
         self.orders += [(node, self.roles(node)) for node in sorted(involved)]
-        relays = len(plan.relays)
-        self._event("replanned", f"epoch {epoch.number}: {len(plan.blocks)} block(s) on {relays} relay(s)")
+        blocks, relays = counted(len(plan.blocks), "block"), counted(len(plan.relays), "relay")
+        self._event("replanned", f"re-planned: {blocks} on {relays}")

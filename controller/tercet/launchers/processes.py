@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from tercet.launchers.interface import Site, listen
 from tercet_node.cli import TOKEN_VARIABLE
 
 EXIT_SECONDS = 10
+SPARE_DESCRIPTORS = 768
 
 
 class Processes:
@@ -28,6 +30,11 @@ class Processes:
 
     @asynccontextmanager
     async def running(self, site: Site) -> AsyncIterator[None]:
+        # Each node needs a descriptor here, and macOS allows only 256 unless asked.
+        allowed, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= allowed < (needed := len(site.names) + SPARE_DESCRIPTORS):
+            with suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (needed, most))
         async with trio.open_nursery() as nursery:
             port = await listen(site, nursery, "127.0.0.1", 0)
             # The fork server kills its nodes when its input closes, which happens however this process ends.

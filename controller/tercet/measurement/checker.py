@@ -73,15 +73,6 @@ def _integrity(sent: Column, arrived: Column) -> Column:
     return status
 
 
-def bound_for(experiment: Experiment, epoch: Epoch) -> int | None:
-    """What an epoch's messages are judged against."""
-    if experiment.settings.deadline is not None or epoch.bound is None:
-        return experiment.settings.deadline
-    # An application's datagram comes at any time, so it may wait for a slot, and then for a turn.
-    strides = [strand.stride for stream in epoch.streams for strand in stream.strands]
-    return epoch.bound + (max(strides) if experiment.open_ended else 0)
-
-
 def _period(stream: Stream, block: int) -> Fraction:
     """Slots from one of a stream's messages to the next on a block, at full load."""
     strand = next(strand for strand in stream.strands if strand.block == block)
@@ -146,7 +137,7 @@ def _judge_times(
     waited_in_vain &= np.diff(messages["epoch"][rows], prepend=0) == 0
     for (number, lane), own in groups(messages["epoch"][rows], messages["lane"][rows]):
         epoch = ledger.epochs[number]
-        bound = bound_for(experiment, epoch)
+        bound = experiment.bound(epoch)
         messages["bound"][rows[own]] = -1 if bound is None else bound
         if bound is None:
             continue

@@ -1,26 +1,21 @@
 """A run's figures and verdict, as `summary.json` holds them."""
 
 from dataclasses import asdict, dataclass
-from math import ceil
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tercet.control.ledger import Ledger
 from tercet.epoch import stream_rate
 from tercet.experiment import Experiment
 from tercet.measurement import checker
 from tercet.measurement.hops import NEVER, join_hops
+from tercet.measurement.host import host_timing
 from tercet.measurement.overruns import LaneKey, Overrun, find_overruns
-from tercet.measurement.tables import Table, groups, table
-from tercet.settings.values import show_duration
+from tercet.measurement.tables import Table, groups, percentiles
 from tercet_node import outcomes, wire
-from tercet_node.records import MISSED_SLOTS
 
 SUMMARY_FORMAT = 1
-# The host has not held the slot when it made more than this share of datagrams overrun D, or skipped slots.
-HOST_OVERRUN_SHARE = 0.01
 _DOOR_DROPS = (
     *("entrance_overload", "entrance_oversize", "entrance_kernel_overflow", "entrance_closed"),
     *("exit_refused", "exit_forgotten_client", "exit_error"),
@@ -34,16 +29,6 @@ class Outcome:
     summary: dict[str, Any]
     messages: Table
     hops: Table
-
-
-def percentiles(values: NDArray[Any], digits: int = 3) -> dict[str, float | None]:
-    """Each is a value that occurred: the least that so large a share of the values does not exceed."""
-    if not len(values):
-        return dict.fromkeys(("p50", "p99", "max"))
-    found = np.percentile(values, [50, 99, 100], method="inverted_cdf")
-    return {
-        name: round(float(value), digits) for name, value in zip(("p50", "p99", "max"), found, strict=True)
-    }
 
 
 def judge(experiment: Experiment, ledger: Ledger) -> Outcome:
@@ -67,7 +52,7 @@ def judge(experiment: Experiment, ledger: Ledger) -> Outcome:
         "seed": settings.seed,
         "max_delay": experiment.max_delay,
         "longest_path": first.plan.longest_path,
-        "bound_slots": checker.bound_for(experiment, first),
+        "bound_slots": experiment.bound(first),
         "verdict": "violated"
         if wrong or ledger.failure
         else "assumption-broken"
@@ -112,7 +97,7 @@ def judge(experiment: Experiment, ledger: Ledger) -> Outcome:
         "epochs": [
             {
                 "start_slot": epoch.start_slot,
-                "bound_slots": checker.bound_for(experiment, epoch),
+                "bound_slots": experiment.bound(epoch),
                 "longest_path": epoch.plan.longest_path,
                 "relays": len(epoch.plan.relays),
                 "multicast_rate": float(epoch.plan.multicast_rate),
@@ -121,7 +106,7 @@ def judge(experiment: Experiment, ledger: Ledger) -> Outcome:
             for epoch in ledger.epochs
         ],
         "clock": _clock(experiment, ledger),
-        "host": _host(experiment, ledger, hops),
+        "host": host_timing(experiment, ledger, hops),
         "notes": [*experiment.notes, *_limits_reached(ledger, len(latency_ns))],
         "command": settings.command("up" if experiment.open_ended else "run"),
     }
@@ -215,35 +200,6 @@ def _clock(experiment: Experiment, ledger: Ledger) -> dict[str, Any]:
             for node, (offset, error) in sorted(ledger.clocks.items())
             if error
         },
-    }
-
-
-def _host(experiment: Experiment, ledger: Ledger, hops: Table) -> dict[str, Any] | None:
-    """What the host added to the injected delays. Paused nodes are left out, as that was asked for."""
-    if experiment.settings.on == "sim" or experiment.free_running:
-        return None
-    slot_ns = experiment.slot_ns
-    paused = [
-        experiment.numbers[str(fault.node)] for fault in experiment.settings.fault if fault.kind == "pause"
-    ]
-    rows = (hops["hop_slots"] != NEVER) & ~np.isin(hops["node"], paused) & ~np.isin(hops["receiver"], paused)
-    added_ns = (hops["arrived_ns"] - hops["sent_ns"] - (hops["injected_slots"] - 1) * slot_ns)[rows]
-    stalls = table(ledger, "stalls")
-    missed = (stalls["cause"] == MISSED_SLOTS) & ~np.isin(stalls["node"], paused)
-    skipped = int((stalls["end_ns"] - stalls["start_ns"])[missed].sum() // slot_ns)
-    share = float((added_ns > slot_ns).mean()) if len(added_ns) else 0.0
-    held = share <= HOST_OVERRUN_SHARE and skipped <= HOST_OVERRUN_SHARE * ledger.end_slot * len(
-        ledger.epochs[0].nodes
-    )
-    added = percentiles(added_ns / 1e6)
-    # An overloaded host falls further behind than it would at a slot that it can hold, so go up by steps.
-    suggested_ms = ceil(min(max(2 * slot_ns / 1e6, 1.5 * (added["p99"] or 0)), max(8 * slot_ns / 1e6, 10)))
-    return {
-        "held_slot": held,
-        "added_delay_ms": added,
-        "slow_datagram_share": round(share, 5),
-        "skipped_slots": skipped,
-        "suggested_slot": None if held else show_duration(suggested_ms * 10**6),
     }
 
 

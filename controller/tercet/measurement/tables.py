@@ -1,6 +1,7 @@
 """The ledger's rows as columns."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,3 +31,13 @@ def groups(*keys: Column) -> Iterator[tuple[tuple[int, ...], Column]]:
     order = np.argsort(combined, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(combined[order])) + 1):
         yield tuple(int(key[rows[0]]) for key in keys), rows
+
+
+def percentiles(values: NDArray[Any], digits: int = 3) -> dict[str, float | None]:
+    """Each is a value that occurred: the least that so large a share of the values does not exceed."""
+    if not len(values):
+        return dict.fromkeys(("p50", "p99", "max"))
+    found = np.percentile(values, [50, 99, 100], method="inverted_cdf")
+    return {
+        name: round(float(value), digits) for name, value in zip(("p50", "p99", "max"), found, strict=True)
+    }

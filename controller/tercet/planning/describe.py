@@ -6,6 +6,7 @@ from fractions import Fraction
 from itertools import combinations
 
 from tercet.planning.model import Block, Plan, Region
+from tercet.wording import counted
 
 
 def describe_plan(plan: Plan) -> str:
@@ -32,8 +33,8 @@ def _summary(plan: Plan) -> Iterator[str]:
             rows.append(("Unicast rates", ", ".join(f"{rate} between {a} and {b}" for (a, b), rate in pairs)))
     kinds = Counter(block.kind for block in plan.blocks)
     rows += [
-        ("Blocks", ", ".join(_counted(count, kind) for kind, count in kinds.items()) or "none"),
-        ("Longest path", _counted(plan.longest_path, "hop")),
+        ("Blocks", ", ".join(counted(count, kind) for kind, count in kinds.items()) or "none"),
+        ("Longest path", counted(plan.longest_path, "hop")),
         ("Relays used", str(len(plan.relays))),
     ]
     if plan.frame_slots > 1:
@@ -67,7 +68,3 @@ def _region(plan: Plan, region: Region) -> Iterator[str]:
 
 def _listed(values: Iterable[Fraction | int]) -> str:
     return ", ".join(map(str, values))
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -22,9 +22,9 @@ from tercet.report.thinning import Values
 from tercet.results.folder import CLAIM
 from tercet.results.model import read_document
 from tercet.results.sheets import Sheet, read_sheet
-from tercet.results.wording import counted
 from tercet.settings.scenario import read_scenario
 from tercet.topology.built_in import is_random
+from tercet.wording import counted
 
 Groups = dict[str, Values]  # for each name, its rows of runs.csv
 

@@ -19,7 +19,7 @@ from tercet.report.picture import COLOURS, DASHES, GREY, Picture, chart, legend_
 from tercet.report.run_page import repeating
 from tercet.report.thinning import Values, cumulative
 from tercet.results.model import read_document, read_results
-from tercet.results.wording import Summary, counted, host_advice, verdict_sentence
+from tercet.wording import Summary, carried_rate, counted, host_advice, sends_per_delivery, verdict_sentence
 
 CURVE_POINTS = 600
 _SCHEMES = {
@@ -39,14 +39,12 @@ class _Run:
 
     @property
     def cost(self) -> float:
-        delivered = self.summary["delivered"]
-        return float(self.summary["relay_transmissions"] / delivered if delivered else np.nan)
+        cost = sends_per_delivery(self.summary)
+        return np.nan if cost is None else cost
 
     @property
     def rate(self) -> float:
-        """Deliveries in a slot, or in a second when there are no slots."""
-        each_second = self.summary["throughput_per_second"] or np.nan
-        return float(each_second * (self.summary["slot_ms"] / 1000 or 1))
+        return carried_rate(self.summary) or np.nan
 
 
 def comparison_page(path: Path) -> Page:

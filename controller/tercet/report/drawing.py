@@ -24,8 +24,8 @@ from tercet.report.picture import (
     legible,
     text_points,
 )
-from tercet.results.wording import counted
 from tercet.topology import Topology
+from tercet.wording import counted
 
 MAX_NAMED_NODES = 130  # with more in use, relays are plain dots
 MAX_NAMED_IDLE_NODES = 15

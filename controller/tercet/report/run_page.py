@@ -9,7 +9,7 @@ from tercet.report.links import link_parts
 from tercet.report.page import Command, Page, Part, Table, number, tally
 from tercet.report.slowest import slowest_parts
 from tercet.results.model import Results
-from tercet.results.wording import Summary, counted, explanation, host_advice, summary_rows, verdict_sentence
+from tercet.wording import Summary, counted, explanation, host_advice, summary_rows, verdict_sentence
 
 _SHOWN_CAUSES = 8
 _DROPS = {
@@ -28,7 +28,7 @@ _DROPS = {
     "exit_forgotten_client": "a reply came for a client that had been forgotten",
     "exit_error": "the operating system refused to send it to the application",
 }
-_EVENTS = {"fault": "injected fault: ", "replanned": "new plan, "}
+_EVENTS = {"fault": "injected fault: "}
 
 
 def run_page(results: Results) -> Page:

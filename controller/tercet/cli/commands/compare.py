@@ -17,7 +17,7 @@ def command(settings: Settings) -> int:
     from tercet.report import write_report
     from tercet.results.folder import Folder
     from tercet.results.store import store_scenario
-    from tercet.results.wording import host_advice, verdict_sentence
+    from tercet.wording import host_advice, verdict_sentence
 
     comparison = Comparison(settings)
     with Folder.claim(settings.out, f"compare-{comparison.topology.name}") as folder:

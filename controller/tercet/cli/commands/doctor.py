@@ -14,7 +14,7 @@ def command(nodes: int, as_json: bool) -> int:
     """Measure this host's timing and recommend a slot length."""
     from tercet import doctor, field_check
     from tercet.cli.terminal import say_json, say_rows, tell
-    from tercet.results.wording import spread
+    from tercet.wording import spread
     from tercet.workers import cores
 
     timer, loopback, trials = doctor.timer_error(), doctor.loopback_error(), []

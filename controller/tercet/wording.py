@@ -11,6 +11,15 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def sends_per_delivery(summary: Summary) -> float | None:
+    return summary["relay_transmissions"] / summary["delivered"] if summary["delivered"] else None
+
+
+def carried_rate(summary: Summary) -> float:
+    """Deliveries in a slot, or in a second when there are no slots."""
+    return float((summary["throughput_per_second"] or 0) * (summary["slot_ms"] / 1000 or 1))
+
+
 def verdict_sentence(summary: Summary) -> str:
     """Why the verdict is what it is, in one sentence."""
     bound, expected = summary["bound_slots"], summary["expected"]
@@ -90,11 +99,8 @@ def summary_rows(summary: Summary) -> Iterator[tuple[str, str]]:
         yield label, spread(summary["latency_ms"], "ms", 3) + (f"  (clocks ± {doubt:g} ms)" if doubt else "")
     if not summary["slot_ms"] and summary["throughput_per_second"]:
         yield "Throughput", f"{summary['throughput_per_second']:,.0f} deliveries a second"
-    each = (
-        f", {summary['relay_transmissions'] / summary['delivered']:.3f} per delivery"
-        if summary["delivered"]
-        else ""
-    )
+    cost = sends_per_delivery(summary)
+    each = "" if cost is None else f", {cost:.3f} per delivery"
     yield "Relay transmissions", f"{summary['relay_transmissions']:,}{each}"
     yield "Header", f"{summary['header_bits']} bits; {summary['overhead_bytes']} bytes of overhead in all"
     if summary["repair"]["datagrams"]:
