@@ -26,3 +26,14 @@ def peak_megabytes(job: Callable[[], object]) -> float:
         return tracemalloc.get_traced_memory()[1] / 1e6
     finally:
         tracemalloc.stop()
+
+
+def tenfold_seconds(usual: Callable[[], object], large: Callable[[], object]) -> list[float]:
+    """The small job is timed ten times over, or it alone could fit into the host's quick spells."""
+
+    def ten_times() -> None:
+        for _ in range(10):
+            usual()
+
+    ten, one = best_seconds(ten_times, large)
+    return [ten / 10, one]

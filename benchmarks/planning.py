@@ -14,7 +14,7 @@ from statistics import fmean
 import networkx as nx
 
 from benchmarks.figure import Figure
-from benchmarks.measuring import best_seconds, peak_megabytes
+from benchmarks.measuring import best_seconds, peak_megabytes, tenfold_seconds
 from benchmarks.optimal_plans import optimal_plan
 from tercet.errors import InputError
 from tercet.planning import Plan, make_plan
@@ -79,7 +79,7 @@ def at_ten_times_the_size() -> list[Figure]:
     links = len(topologies[1].links) / len(topologies[0].links)
     name = f"from {USUAL_NODES:,} to {10 * USUAL_NODES:,} nodes"
     figures = []
-    for measure, (usual, large) in ("time", best_seconds(*jobs)), ("memory", map(peak_megabytes, jobs)):
+    for measure, (usual, large) in ("time", tenfold_seconds(*jobs)), ("memory", map(peak_megabytes, jobs)):
         growth = large / usual
         figures.append(
             Figure(f"Planning {measure} {name}", growth, links, "×", "links", "no more", growth <= links)

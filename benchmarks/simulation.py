@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 from benchmarks.figure import Figure
-from benchmarks.measuring import best_seconds, peak_megabytes
+from benchmarks.measuring import best_seconds, peak_megabytes, tenfold_seconds
 from tercet.experiment import prepare
 from tercet.runner import execute
 from tercet.settings.options import Settings
 
-USUAL_SLOTS = 2000
+USUAL_SLOTS = 1000
 SLOT_SECONDS = 0.01
 
 
@@ -37,7 +37,7 @@ def against_real_time() -> list[Figure]:
 
 def at_ten_times_the_size() -> list[Figure]:
     jobs = _demo(USUAL_SLOTS), _demo(10 * USUAL_SLOTS)
-    measures = ("time", "s", best_seconds(*jobs)), ("memory", "MB", [peak_megabytes(job) for job in jobs])
+    measures = ("time", "s", tenfold_seconds(*jobs)), ("memory", "MB", [peak_megabytes(job) for job in jobs])
     peer = f"{USUAL_SLOTS:,} slots × 10"
     return [
         Figure(

@@ -40,11 +40,9 @@ def test_the_summary_has_the_promised_keys_and_the_rows_agree_with_it(command, t
 def test_a_seed_repeats_a_simulated_run_exactly(command, tmp_path):
     for folder, seed in ("a", 5), ("b", 5), ("c", 6):
         command(*RUN, "--loss", 0.1, "--fault", "kill,node=7,at=9", "--seed", seed, "--out", folder)
-    for read in (
-        (lambda folder: (folder / "messages.csv").read_text()),
-        lambda f: list(tercet.read_results(f).datagrams["tag"]),
-    ):
-        assert read(tmp_path / "a") == read(tmp_path / "b") != read(tmp_path / "c")
+    for name in "messages.csv", "datagrams.csv.gz":
+        a, b, c = ((tmp_path / folder / name).read_bytes() for folder in "abc")
+        assert a == b != c
 
 
 def test_a_folder_repeats_its_run_after_the_inputs_are_gone(command, tmp_path):

@@ -2,8 +2,11 @@
 
 import csv
 import gzip
+import io
 import warnings
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -49,10 +52,13 @@ def inert(text: str) -> str:
     return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
 
 
-def _open(path: Path, mode: str, zipped: bool) -> IO[str]:
-    if zipped:
-        return gzip.open(path, mode + "t", compresslevel=1, encoding="utf-8", newline="")  # type: ignore[return-value]
-    return path.open(mode, encoding="utf-8", newline="")
+@contextmanager
+def _open(path: Path, mode: str, zipped: bool) -> Iterator[IO[str]]:
+    with path.open(mode + "b") as raw:
+        # With no name and no time in the archive, the same rows give the same bytes.
+        stream: Any = gzip.GzipFile("", mode, 1, raw, mtime=0) if zipped else raw
+        with io.TextIOWrapper(stream, "utf-8", newline="") as text:
+            yield text
 
 
 def _cells(column: NDArray[Any]) -> list[Any]:

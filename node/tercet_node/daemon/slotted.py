@@ -12,6 +12,8 @@ from tercet_node.node import Node
 
 # After a stall, at most this many missed slots are made up at once. Older ones are skipped and recorded.
 MAKE_UP_SLOTS = 8
+# A pass through trio's scheduler costs as much as a slot's work, so short slots go without one for this long.
+LINGER_NS = 12_000_000
 
 
 class SlottedPump(Pump):
@@ -29,16 +31,29 @@ class SlottedPump(Pump):
             nursery.start_soon(self._keep_time)
             while True:
                 await self._watch.readable()
-                for descriptor, _ in self._watch.wait(0):
-                    # An earlier handler may have closed a forgotten client's socket.
-                    if handler := self._watch.handlers.get(descriptor):
-                        handler()
+                self._serve_sockets()
+
+    def _serve_sockets(self) -> None:
+        for descriptor, _ in self._watch.wait(0):
+            # An earlier handler may have closed a forgotten client's socket.
+            if handler := self._watch.handlers.get(descriptor):
+                handler()
 
     async def _keep_time(self) -> None:
         with closing(Alarm()) as alarm:
             while True:
                 await self._while_idle()
                 await alarm.sleep_until(self._origin_ns + (self._slot + 1) * self._node.setup.slot_ns)
+                self._step()
+                self._linger()
+
+    def _linger(self) -> None:
+        slot_ns, until_ns = self._node.setup.slot_ns, self.now_ns() + LINGER_NS
+        while (next_ns := (self._slot + 1) * slot_ns) + slot_ns < until_ns:
+            wait_ns = next_ns - self.now_ns()
+            if wait_ns > 0 and self._watch.block(wait_ns / 1e9):
+                self._serve_sockets()
+            else:
                 self._step()
 
     def _step(self) -> None:

@@ -10,7 +10,8 @@ import trio
 
 class Watch:
     def __init__(self) -> None:
-        self._selector = selectors.DefaultSelector()  # one descriptor that stands for them all
+        self._selector = selectors.DefaultSelector()
+        self._descriptor: int = self._selector.fileno()  # type: ignore[attr-defined,unused-ignore]
         self._poll = select.poll()
         self.wait = self._poll.poll
         """Takes milliseconds, and returns the (descriptor, event) of each readable socket."""
@@ -27,7 +28,11 @@ class Watch:
         del self.handlers[sock.fileno()]
 
     async def readable(self) -> None:
-        await trio.lowlevel.wait_readable(self._selector.fileno())  # type: ignore[attr-defined,unused-ignore]
+        await trio.lowlevel.wait_readable(self._descriptor)
+
+    def block(self, seconds: float) -> bool:
+        """Whether a socket became readable in that time. Unlike `wait`, this is exact to microseconds."""
+        return bool(select.select([self._descriptor], [], [], seconds)[0])
 
     def close(self) -> None:
         self._selector.close()
