@@ -97,7 +97,7 @@ def _troubles(summary: Summary) -> Iterator[Part]:
             "messages are then late too."
         )
     causes = [[number(entry["first_slot"]), explanation(entry)] for entry in summary["explanations"]]
-    header = ["From slot", "Why messages were late, the worst cause first"]
+    header = ["From slot", "Why messages were late"]
     if causes:
         yield Table(header, causes[:_SHOWN_CAUSES])
     if rest := causes[_SHOWN_CAUSES:]:
