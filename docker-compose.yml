@@ -33,7 +33,7 @@ services:
     cap_drop: [AUDIT_WRITE, CHOWN, DAC_OVERRIDE, FOWNER, FSETID, KILL, MKNOD, NET_BIND_SERVICE, NET_RAW,
                SETFCAP, SETPCAP, SYS_CHROOT]
     # This signal ends a run early, but lets the results be written.
-    stop_signal: SIGHUP
+    stop_signal: SIGUSR1
     stop_grace_period: 60s
     security_opt: ["no-new-privileges:true"]
     environment: [TERCET_TOKEN_FILE=/run/tercet/token]

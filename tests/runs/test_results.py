@@ -77,6 +77,12 @@ def test_a_folder_that_holds_a_run_is_refused_and_left_alone(command, tmp_path):
     assert {path: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
 
 
+def test_a_run_that_never_began_leaves_the_users_folder_as_it_was(command, tmp_path):
+    (tmp_path / "config.json").write_text("{}")
+    assert command("run", "demo", "--on", "external", "--listen", "nowhere", "--out", ".").status == 2
+    assert [path.name for path in tmp_path.iterdir()] == ["config.json"]
+
+
 def test_runs_without_out_get_folders_of_their_own(command, tmp_path):
     for _ in range(2):
         command(*RUN)

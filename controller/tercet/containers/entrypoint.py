@@ -26,7 +26,7 @@ def main() -> None:
     os.setuid(folder.st_uid)
     # This is the container's stop signal, and a run listens for it while its nodes are up. Compose may send
     # it later, because the nodes have exited, and that must not cost the results.
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    signal.signal(signal.SIGUSR1, signal.SIG_IGN)
     os.execvp("tercet", ["tercet", *sys.argv[1:]])
 
 

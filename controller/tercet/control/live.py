@@ -85,10 +85,11 @@ class Live:
         return self._ledger
 
     async def _watch_signals(self, task_status: trio.TaskStatus[None]) -> None:
-        hang_up = (
-            [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
-        )  # as under nohup
-        with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, *hang_up) as signals:
+        # SIGUSR1 stops a deployed controller's container. SIGHUP stays ignored under nohup.
+        numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1]
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+            numbers.append(signal.SIGHUP)
+        with trio.open_signal_receiver(*numbers) as signals:
             task_status.started()
             async for _ in signals:
                 if self._origin_ns is None or self._ledger.interrupted:

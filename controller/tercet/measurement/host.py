@@ -28,6 +28,9 @@ def host_timing(experiment: Experiment, ledger: Ledger, hops: Table) -> dict[str
     added_ns = (hops["arrived_ns"] - hops["sent_ns"] - (hops["injected_slots"] - 1) * slot_ns)[rows]
     stalls = table(ledger, "stalls")
     missed = (stalls["cause"] == MISSED_SLOTS) & ~np.isin(stalls["node"], paused)
+    missed &= (
+        stalls["start_ns"] < ledger.end_slot * slot_ns
+    )  # the teardown of many nodes stalls the last ones
     skipped = int((stalls["end_ns"] - stalls["start_ns"])[missed].sum() // slot_ns)
     share = float((added_ns > slot_ns).mean()) if len(added_ns) else 0.0
     node_slots = ledger.end_slot * len(experiment.first.nodes)

@@ -29,6 +29,7 @@ _OURS = (
         "chaos.json",
     ),
 )
+_VERDICTS = ("summary.json", "compare.json", "chaos.json")
 _MAX_NAME_BYTES = 200
 
 
@@ -52,7 +53,7 @@ class Folder:
         try:
             yield folder
         except BaseException:
-            if not any(folder.path.glob("[sc]*.json")):
+            if not folder._has_results():
                 folder._give_back(created)
             raise
 
@@ -76,6 +77,10 @@ class Folder:
             if out:
                 break
         raise InputError(f"{path} already holds a run ({taken} is there): name another folder with --out")
+
+    def _has_results(self) -> bool:
+        found = [*(self.path / name for name in _VERDICTS), *self.path.glob("received/*/*")]
+        return any(path.is_file() and path.stat().st_size for path in found)
 
     def _give_back(self, created: bool) -> None:
         with contextlib.suppress(OSError):
