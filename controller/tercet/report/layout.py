@@ -117,7 +117,8 @@ def _computed(count: int, used: int, sources: int, links: Pairs, busy: Pairs) ->
         outward = anchors - places[:used].mean() + 0.5 * _directions(count - used)
         places[used:] = anchors + outward / np.abs(outward) * distances[:, :used].min(axis=1)
         places = _relaxed(places, distances, used, 60 if count <= _MAX_RELAXED else 5)
-    places = _drawn_in(places - places[:used].mean(), used)
+    places -= places[:used].mean()
+    places = _drawn_in(places, used)
     # Pages are wide, so the longest direction is turned level.
     places -= places.mean()
     return np.asarray(places * np.exp(-0.5j * np.angle((places**2).sum())), complex)
