@@ -28,10 +28,9 @@ LONG_HEADER: Final = struct.Struct(f">HQ{MAX_FIELDS}Q")
 PADDING: Final = (0,) * MAX_FIELDS
 _FRONT, _CHECK = slice(-TRAILER_BYTES), slice(-TRAILER_BYTES, -2)
 _from_bytes = int.from_bytes
-_pack_two = struct.Struct(">2q17x").pack
-_pack_indices = struct.Struct(
-    f">{MAX_FIELDS}qB"
-).pack  # with the kind: what the check covers but does not travel
+# The full indices and the kind, which the check covers although they do not travel.
+_pack_indices = struct.Struct(f">{MAX_FIELDS}qB").pack
+_pack_two = struct.Struct(">2q17x").pack  # the same, where u, k and the kind are 0
 
 
 def overhead_bytes(header_bits: int) -> int:
@@ -91,8 +90,7 @@ class Format:
         p_at, p_mask, q_at, q_mask, u_at, u_mask, k_at, k_mask = self._layout
         p, q, u, k = indices + self._padding
         bits = self._label | (p & p_mask) << p_at | (q & q_mask) << q_at
-        if u or k:
-            bits |= (u & u_mask) << u_at | (k & k_mask) << k_at
+        bits |= (u & u_mask) << u_at | (k & k_mask) << k_at
         front = bits.to_bytes(self._header_bytes) + body
         return self._seal(DATA, front, _pack_indices(p, q, u, k, DATA))
 
@@ -117,12 +115,11 @@ class Format:
         bits = _from_bytes(datagram[:start])
         p += (bits >> p_at) - p & p_mask
         q += (bits >> q_at) - q & q_mask
-        if self._count > 2:
-            u += (bits >> u_at) - u & u_mask
-            k += (bits >> k_at) - k & k_mask
+        u += (bits >> u_at) - u & u_mask
+        k += (bits >> k_at) - k & k_mask
         check = self._keyed.copy()
-        check.update(datagram[:-TRAILER_BYTES] + _pack_indices(p, q, u, k, DATA))
-        authentic = compare_digest(check.digest(), datagram[-TRAILER_BYTES:-2])
+        check.update(datagram[_FRONT] + _pack_indices(p, q, u, k, DATA))
+        authentic = compare_digest(check.digest(), datagram[_CHECK])
         return (p, q, u, k)[: self._count], datagram[start:-TRAILER_BYTES] if authentic else None
 
     def other_laps(self, indices: Indices, counters: int) -> Iterator[Indices]:
@@ -136,7 +133,7 @@ class Format:
         return laps
 
     def read_long(self, kind: int, datagram: bytes) -> tuple[Indices, bytes] | None:
-        front = datagram[:-TRAILER_BYTES]
+        front = datagram[_FRONT]
         if len(front) < LONG_HEADER.size or not compare_digest(
             self._seal(kind, front, bytes([kind])), datagram
         ):
