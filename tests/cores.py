@@ -5,8 +5,9 @@ from functools import cache
 
 from tercet.experiment import prepare
 from tercet.settings.options import Settings
-from tercet_node import outcomes, wire
-from tercet_node.core import Core
+from tercet_node import wire
+from tercet_node.link import outcomes
+from tercet_node.protocol.core import Core
 from tercet_node.striping import stripe
 
 KEY = b"a key for the tests"

@@ -12,7 +12,7 @@ from tercet.settings.specs import host_and_port
 from tercet.topology import Topology
 from tercet.topology.sources import find_node
 from tercet_node.roles import ATTACH_ROUTE, ENVELOPE_BYTES, Address, Door, Stream, Traffic
-from tercet_node.traffic import due_slots
+from tercet_node.testbed.traffic import due_slots
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from tercet_node.outbox import Outbox
-from tercet_node.outcomes import OVERTAKEN, STALE, USED
+from tercet_node.link.outbox import Outbox
+from tercet_node.link.outcomes import OVERTAKEN, STALE, USED
+from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane
 from tercet_node.scheme import Code, Packet, Repair
-from tercet_node.schemes.coded.passage import Passage
 from tercet_node.wire import Indices
 
 

@@ -7,14 +7,14 @@ from collections import defaultdict
 from itertools import compress
 from zlib import crc32
 
-from tercet_node.core import Core
-from tercet_node.injection import COPIED, LOST, Datagram, Injector
-from tercet_node.messages import Close, Confirm, Feed, Order
-from tercet_node.outcomes import INJECTED_LOSS, UNKNOWN_SENDER
-from tercet_node.port import Transmission
-from tercet_node.records import HELD_BACK, MISSED_SLOTS, Recorder, Report
+from tercet_node.control.messages import Close, Confirm, Feed, Order
+from tercet_node.link.outcomes import INJECTED_LOSS, UNKNOWN_SENDER
+from tercet_node.protocol.core import Core
+from tercet_node.protocol.port import Transmission
 from tercet_node.roles import Roles, Setup
-from tercet_node.traffic import Source
+from tercet_node.testbed.injection import COPIED, LOST, Datagram, Injector
+from tercet_node.testbed.records import HELD_BACK, MISSED_SLOTS, Recorder, Report
+from tercet_node.testbed.traffic import Source
 from tercet_node.wire import DATA, MAX_FIELDS, PADDING, tag
 
 # Messages that a source may queue on one lane: so many that a short fault leaves the other blocks alone.

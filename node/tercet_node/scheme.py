@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Any, Protocol
 
-from tercet_node.outbox import Outbox
+from tercet_node.link.outbox import Outbox
 from tercet_node.roles import Lane, Roles
 from tercet_node.wire import Indices
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import tercet
 from cores import Cores
-from tercet_node.delays import MODELS
+from tercet_node.testbed.delays import MODELS
 
 LINE_STARS = ["star", "line-star:1,2,3", "line-star:4,1,2", "line-star:2,2,1", "line-star:1,1,5"]
 

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from cores import blueprint
 from tercet.control.peer import ClockEstimate, greet
-from tercet_node import control
-from tercet_node.control import Channel, Closed, Frames, ProtocolError, encode, proof
+from tercet_node.control import channel as control
+from tercet_node.control.channel import Channel, Closed, Frames, ProtocolError, encode, proof
+from tercet_node.control.messages import PROTOCOL, Challenge, Feed, Hello, Ping, Refused, Stop, Welcome
 from tercet_node.daemon import session
-from tercet_node.messages import PROTOCOL, Challenge, Feed, Hello, Ping, Refused, Stop, Welcome
 
 MESSAGES = [Ping(), blueprint("demo", 4)[1][0], Feed(2, (b"", b"abc")), Stop()]
 

@@ -3,9 +3,9 @@ from random import Random
 
 import pytest
 
-from tercet_node.delays import delay_model
-from tercet_node.injection import COPIED, DAMAGED, LOST, Injector
 from tercet_node.roles import Link, Window
+from tercet_node.testbed.delays import delay_model
+from tercet_node.testbed.injection import COPIED, DAMAGED, LOST, Injector
 
 
 def link(model="uniform", **more):

@@ -83,7 +83,7 @@ def held_bytes(root):
 
 @pytest.mark.parametrize("options", [{}, {"loss": 0.02, "duplicate": 0.05, "load": "0.3"}])
 def test_a_nodes_memory_is_flat_between_a_run_and_one_ten_times_as_long(options, monkeypatch):
-    monkeypatch.setattr("tercet_node.core.REMEMBERED_TAGS", 16)
+    monkeypatch.setattr("tercet_node.protocol.core.REMEMBERED_TAGS", 16)
 
     def most(slots):
         experiment = prepare(Settings.parse("demo", {"on": "sim", "slots": slots, "size": 200, **options}))

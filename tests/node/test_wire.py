@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import tercet
 from cores import KEY, Cores
 from tercet_node import wire
-from tercet_node.core import Core
+from tercet_node.protocol.core import Core
 from tercet_node.striping import stripe
 
 

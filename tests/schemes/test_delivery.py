@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from planning.graphs import network
 from schemes.shapes import BASELINES, SHAPES, assert_complete, simulate
 from tercet_node import schemes
-from tercet_node.delays import MODELS
+from tercet_node.testbed.delays import MODELS
 
 pytestmark = pytest.mark.parametrize("scheme", BASELINES)
 

@@ -4,8 +4,8 @@ from schemes.shapes import simulate
 from tercet import InputError
 from tercet.experiment import prepare
 from tercet.settings.options import Settings
-from tercet_node.core import Core
-from tercet_node.outcomes import STALE, USED
+from tercet_node.link.outcomes import STALE, USED
+from tercet_node.protocol.core import Core
 from tercet_node.wire import tag
 
 

@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from tercet.epoch import Epoch
-from tercet_node.records import COLUMNS, Report
 from tercet_node.roles import Address
+from tercet_node.testbed.records import COLUMNS, Report
 
 # A network that stays up would fill any memory. Past this size only the totals are kept up.
 MAX_OPEN_ENDED_BYTES = 512 << 20

@@ -17,10 +17,10 @@ from tercet.errors import InputError, RunError
 from tercet.experiment import Experiment
 from tercet.launchers.interface import Launcher, Site
 from tercet.settings.values import duration_ns
-from tercet_node.control import Closed, ProtocolError
-from tercet_node.messages import Failed, Message, Pong, Ready, Start, Stop
-from tercet_node.records import Report
+from tercet_node.control.channel import Closed, ProtocolError
+from tercet_node.control.messages import Failed, Message, Pong, Ready, Start, Stop
 from tercet_node.roles import Address
+from tercet_node.testbed.records import Report
 
 REVIEW_SECONDS = 0.05
 # Slot 0 begins this long after the barrier, plus a little for each node that must be told.

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import trio
 
-from tercet_node.control import GREETING_SECONDS, Channel, Closed, ProtocolError, proof
-from tercet_node.messages import PROTOCOL, Challenge, Hello, Message, Ping, Pong, Refused, Welcome
+from tercet_node.control.channel import GREETING_SECONDS, Channel, Closed, ProtocolError, proof
+from tercet_node.control.messages import PROTOCOL, Challenge, Hello, Message, Ping, Pong, Refused, Welcome
 
 PINGS = 8
 # Orders wait here for a node that is paused. Confirmations are the only frequent ones.

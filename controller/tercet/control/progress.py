@@ -7,8 +7,8 @@ from itertools import compress
 from operator import sub
 
 from tercet.control.ledger import Event
-from tercet_node.records import COLUMNS, Report
 from tercet_node.roles import Address, Stream
+from tercet_node.testbed.records import COLUMNS, Report
 
 
 @dataclass(frozen=True)

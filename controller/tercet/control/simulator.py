@@ -7,9 +7,9 @@ from tercet.control.progress import Observer
 from tercet.control.supervisor import Supervisor
 from tercet.control.transfers import Transfers
 from tercet.experiment import Experiment
-from tercet_node.messages import Order
+from tercet_node.control.messages import Order
+from tercet_node.link.outcomes import KERNEL_OVERFLOW
 from tercet_node.node import Node
-from tercet_node.outcomes import KERNEL_OVERFLOW
 
 REPORT_SLOTS = 32
 # What a paused node's socket holds.

@@ -19,9 +19,9 @@ from tercet.errors import RunError
 from tercet.experiment import Experiment
 from tercet.settings.specs import Fault
 from tercet.wording import counted
-from tercet_node.messages import Close, Order
-from tercet_node.records import Report
+from tercet_node.control.messages import Close, Order
 from tercet_node.roles import Roles, Setup
+from tercet_node.testbed.records import Report
 
 # A link is given up after this many unanswered repairs, and in real time no sooner than a second.
 SILENT_TRIES = 16

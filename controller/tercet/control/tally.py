@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from tercet.control.progress import column
 from tercet.control.transfers import Transfers
-from tercet_node.messages import Confirm, Order
-from tercet_node.records import Report
+from tercet_node.control.messages import Confirm, Order
 from tercet_node.roles import Stream
+from tercet_node.testbed.records import Report
 
 
 class Tally:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tercet.errors import RunError
 from tercet.experiment import Experiment
-from tercet_node.messages import Feed
+from tercet_node.control.messages import Feed
 
 # How far a source is fed beyond what is confirmed: the lesser of these, but never under the last.
 AHEAD_MESSAGES = 16_384

@@ -4,8 +4,8 @@ import numpy as np
 
 from tercet.control.ledger import Ledger
 from tercet.measurement.tables import Column, Table, table
-from tercet_node import outcomes
-from tercet_node.injection import DAMAGED, LOST
+from tercet_node.link import outcomes
+from tercet_node.testbed.injection import DAMAGED, LOST
 
 NEVER = -1
 UNRECORDED = len(outcomes.NAMES)

@@ -10,7 +10,7 @@ from tercet.experiment import Experiment
 from tercet.measurement.hops import NEVER
 from tercet.measurement.tables import Table, percentiles, table
 from tercet.settings.values import show_duration
-from tercet_node.records import MISSED_SLOTS
+from tercet_node.testbed.records import MISSED_SLOTS
 
 # Of datagrams that the host delays by over a slot, and of slots that nodes skip.
 TOLERATED_SHARE = 0.01

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from tercet.control.ledger import Ledger
 from tercet.measurement.hops import NEVER
 from tercet.measurement.tables import Column, Table, groups, table
-from tercet_node.outcomes import DUPLICATE
-from tercet_node.records import STALL_CAUSES
+from tercet_node.link.outcomes import DUPLICATE
+from tercet_node.testbed.records import STALL_CAUSES
 from tercet_node.wire import REPAIR
 
 LaneKey = tuple[int, int]  # epoch and lane

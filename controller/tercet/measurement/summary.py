@@ -13,7 +13,8 @@ from tercet.measurement.hops import NEVER, join_hops
 from tercet.measurement.host import host_timing
 from tercet.measurement.overruns import LaneKey, Overrun, find_overruns
 from tercet.measurement.tables import Table, groups, percentiles
-from tercet_node import outcomes, wire
+from tercet_node import wire
+from tercet_node.link import outcomes
 
 SUMMARY_FORMAT = 1
 _DOOR_DROPS = (

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tercet.control.ledger import Ledger
-from tercet_node.records import COLUMNS
+from tercet_node.testbed.records import COLUMNS
 
 Column = NDArray[np.int64]
 Table = dict[str, Column]

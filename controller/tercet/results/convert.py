@@ -15,7 +15,7 @@ from tercet.measurement.summary import Outcome
 from tercet.measurement.tables import Column, Table, table
 from tercet.results.model import Results
 from tercet.results.sheets import Sheet
-from tercet_node.records import STALL_CAUSES
+from tercet_node.testbed.records import STALL_CAUSES
 from tercet_node.wire import KINDS
 
 

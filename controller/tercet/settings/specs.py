@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 from tercet.settings import values
-from tercet_node.delays import MODELS
+from tercet_node.testbed.delays import MODELS
 
 _slot_number = values.whole(0, values.MAX_SLOTS)
 _slot_count = values.whole(1, values.MAX_SLOTS)

@@ -7,8 +7,8 @@ import trio
 
 from tercet_node.daemon import udp
 from tercet_node.daemon.pump import Pump
+from tercet_node.link.outcomes import SEND_ERROR
 from tercet_node.node import Node
-from tercet_node.outcomes import SEND_ERROR
 
 # A pass through trio's scheduler costs more than a hop, so a busy node stays out of it for this long.
 LINGER_NS = 25_000_000

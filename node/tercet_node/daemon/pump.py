@@ -6,15 +6,15 @@ from abc import ABC, abstractmethod
 
 import trio
 
+from tercet_node.control.messages import Close, Order
 from tercet_node.daemon import udp
 from tercet_node.daemon.doors import Doors
 from tercet_node.daemon.watch import Watch
-from tercet_node.injection import Datagram
-from tercet_node.messages import Close, Order
+from tercet_node.link.outcomes import KERNEL_OVERFLOW, SEND_ERROR
 from tercet_node.node import Node
-from tercet_node.outcomes import KERNEL_OVERFLOW, SEND_ERROR
-from tercet_node.records import Report
 from tercet_node.roles import Address, Roles
+from tercet_node.testbed.injection import Datagram
+from tercet_node.testbed.records import Report
 
 
 class Pump(ABC):

@@ -11,13 +11,8 @@ from typing import TypeVar
 
 import trio
 
-from tercet_node.control import GREETING_SECONDS, Channel, Closed, ProtocolError, proof
-from tercet_node.daemon import udp
-from tercet_node.daemon.doors import DoorError
-from tercet_node.daemon.free import FreePump
-from tercet_node.daemon.pump import Pump
-from tercet_node.daemon.slotted import SlottedPump
-from tercet_node.messages import (
+from tercet_node.control.channel import GREETING_SECONDS, Channel, Closed, ProtocolError, proof
+from tercet_node.control.messages import (
     PROTOCOL,
     Challenge,
     Close,
@@ -33,6 +28,11 @@ from tercet_node.messages import (
     Stop,
     Welcome,
 )
+from tercet_node.daemon import udp
+from tercet_node.daemon.doors import DoorError
+from tercet_node.daemon.free import FreePump
+from tercet_node.daemon.pump import Pump
+from tercet_node.daemon.slotted import SlottedPump
 from tercet_node.node import Node
 from tercet_node.roles import Address, Roles, Setup
 

@@ -16,12 +16,12 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from tercet_node.field import from_body, to_body, to_message, to_symbol
-from tercet_node.outbox import Outbox
-from tercet_node.outcomes import OVERTAKEN, USED
+from tercet_node.link.outbox import Outbox
+from tercet_node.link.outcomes import OVERTAKEN, USED
+from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane, Roles
 from tercet_node.scheme import Code, Endpoint, Packet, Repair, Scheme
 from tercet_node.schemes.coded import star
-from tercet_node.schemes.coded.passage import Passage
 from tercet_node.striping import Striped
 from tercet_node.wire import Indices
 

@@ -10,11 +10,11 @@ sends just that half. Such pairs can fill every slot at half load, so otherwise 
 from collections.abc import Iterable
 
 from tercet_node.field import from_body, to_body, to_message, to_symbol
-from tercet_node.outbox import Outbox
-from tercet_node.outcomes import OVERTAKEN, STALE, USED
+from tercet_node.link.outbox import Outbox
+from tercet_node.link.outcomes import OVERTAKEN, STALE, USED
+from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane
 from tercet_node.scheme import Code, Packet, Repair
-from tercet_node.schemes.coded.passage import Passage
 from tercet_node.schemes.coded.star import OTHERS, acknowledged, header, solve, symbol_of, term
 from tercet_node.wire import Indices
 

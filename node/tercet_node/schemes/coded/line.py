@@ -7,11 +7,11 @@ sent one of the two terms itself, so it subtracts that one and is left with the 
 from collections.abc import Iterable
 
 from tercet_node.field import from_body, to_body, to_message, to_symbol
-from tercet_node.outbox import Outbox
-from tercet_node.outcomes import OVERTAKEN, STALE, USED
+from tercet_node.link.outbox import Outbox
+from tercet_node.link.outcomes import OVERTAKEN, STALE, USED
+from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane
 from tercet_node.scheme import Code, Packet, Repair
-from tercet_node.schemes.coded.passage import Passage
 from tercet_node.wire import Indices
 
 

@@ -4,7 +4,8 @@ import struct
 from dataclasses import dataclass
 from typing import Final
 
-from tercet_node import outcomes, wire
+from tercet_node import wire
+from tercet_node.link import outcomes
 
 COLUMNS: Final = {
     "sent": ("stream", "due_ns", "digest", "length"),

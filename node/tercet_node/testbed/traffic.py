@@ -6,10 +6,10 @@ from itertools import islice
 from random import Random
 from zlib import crc32
 
-from tercet_node.records import Recorder
 from tercet_node.roles import Traffic
 from tercet_node.scheme import Endpoint
 from tercet_node.striping import stripe
+from tercet_node.testbed.records import Recorder
 
 # Unconfirmed messages are kept for a re-plan. Beyond either limit the source holds back.
 MAX_KEPT_MESSAGES = 32_768

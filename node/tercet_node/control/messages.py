@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from tercet_node.records import Report
 from tercet_node.roles import Address, Roles, Setup
+from tercet_node.testbed.records import Report
 
 PROTOCOL = 1
 

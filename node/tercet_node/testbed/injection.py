@@ -4,8 +4,8 @@ from collections import defaultdict
 from random import Random
 from typing import Final
 
-from tercet_node.delays import delay_model
 from tercet_node.roles import Link
+from tercet_node.testbed.delays import delay_model
 
 Datagram = tuple[int, bytes]  # the neighbour, and the bytes for it
 

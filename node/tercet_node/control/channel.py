@@ -8,7 +8,7 @@ import msgpack
 import trio
 
 from tercet_node import roles
-from tercet_node.messages import Message
+from tercet_node.control.messages import Message
 
 # Before the other end has proved itself it gets little room and little time.
 MAX_GREETING_BYTES = 4096

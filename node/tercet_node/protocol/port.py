@@ -1,6 +1,6 @@
 """One lane at one node: its code, joined to the wire format and to hop-by-hop repair."""
 
-from tercet_node.outcomes import DUPLICATE, OVERTAKEN, STALE, USED
+from tercet_node.link.outcomes import DUPLICATE, OVERTAKEN, STALE, USED
 from tercet_node.roles import Lane, Roles
 from tercet_node.scheme import Code
 from tercet_node.wire import DATA, REPAIR, STATUS, Format, Indices, LineFormat

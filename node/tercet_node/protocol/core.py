@@ -3,8 +3,8 @@
 from collections import deque
 
 from tercet_node import schemes
-from tercet_node.outcomes import DUPLICATE, FAILED_CHECK, STALE
-from tercet_node.port import Port, Transmission
+from tercet_node.link.outcomes import DUPLICATE, FAILED_CHECK, STALE
+from tercet_node.protocol.port import Port, Transmission
 from tercet_node.roles import Roles
 from tercet_node.scheme import Delivery
 from tercet_node.wire import LABEL_BITS, crc_seed, kind_if_intact

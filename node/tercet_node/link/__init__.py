@@ -1,0 +1,1 @@
+"""What a code keeps for each hop: the send window, and the units that have arrived."""

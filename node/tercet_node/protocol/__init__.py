@@ -1,0 +1,1 @@
+"""Runs a node's codes: seals and checks their datagrams, gives them turns, and repairs losses."""
