@@ -20,7 +20,7 @@ x-node: &node
 services:
   controller:
     build: {context: ., dockerfile: deploy/Dockerfile, target: controller, args: [TERCET_BASE_IMAGE]}
-    entrypoint: [python3, -m, tercet.containers.entrypoint]
+    entrypoint: [python3, -m, tercet.launchers.containers.entrypoint]
     command: ["run", "demo", "--on", "external", "--listen", "0.0.0.0:7400"]
     labels: &control-labels
       <<: *labels

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.figure import Figure
 from benchmarks.measuring import best_seconds
-from tercet.field_check import authority
+from tercet.studies.field_check import authority
 from tercet_node import field
 from tercet_node.schemes.coded import star
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from benchmarks.figure import Figure
 from benchmarks.measuring import best_seconds, peak_megabytes, tenfold_seconds
-from tercet.experiment import prepare
+from tercet.experiment.prepare import prepare
 from tercet.runner import execute
 from tercet.settings.options import Settings
 

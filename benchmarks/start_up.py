@@ -8,9 +8,9 @@ from pathlib import Path
 from statistics import fmean, median
 
 from benchmarks.figure import Figure
-from tercet.control.progress import Observer
-from tercet.doctor import busy_network
-from tercet.experiment import plan_for, prepare
+from tercet.experiment.progress import Observer
+from tercet.studies.doctor import busy_network
+from tercet.experiment.prepare import plan_for, prepare
 from tercet.runner import execute
 from tercet.settings.options import Settings
 from tercet_node.roles import Address

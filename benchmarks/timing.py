@@ -12,7 +12,7 @@ import trio
 import tercet
 from benchmarks.figure import Figure
 from benchmarks.measuring import best_seconds
-from tercet import doctor
+from tercet.studies import doctor
 from tercet_node.daemon.alarm import Alarm
 
 SLOTS_MS = (10, 5, 3, 2, 1.5, 1, 0.7, 0.5)

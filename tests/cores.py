@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from functools import cache
 
-from tercet.experiment import prepare
+from tercet.experiment.prepare import prepare
 from tercet.settings.options import Settings
 from tercet_node import wire
 from tercet_node.link import outcomes

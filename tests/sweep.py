@@ -6,12 +6,12 @@ from dataclasses import replace
 from fractions import Fraction
 from random import Random
 
-from tercet.chaos.search import run_trial
-from tercet.chaos.trials import SWEPT_MODELS
+from tercet.studies.chaos.search import run_trial
+from tercet.studies.chaos.trials import SWEPT_MODELS
 from tercet.errors import InputError
-from tercet.experiment import prepare
+from tercet.experiment.prepare import prepare
 from tercet.settings.options import Settings
-from tercet.wording import verdict_sentence
+from tercet.report.wording import verdict_sentence
 from tercet.workers import in_parallel
 from tercet_node import schemes
 

@@ -6,7 +6,9 @@ import sys
 import pytest
 
 import tercet
-from tercet import cli, doctor, field_check
+from tercet import cli
+from tercet.studies import doctor
+from tercet.studies import field_check
 
 BAD_INPUT = {
     "run demo --sources 1,2,99": "unknown source",

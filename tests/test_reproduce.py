@@ -5,8 +5,8 @@ from statistics import fmean
 import pytest
 
 import tercet
-from tercet.reproduce import four_sources
-from tercet.reproduce.graphs import Draw, study
+from tercet.studies.reproduce import four_sources
+from tercet.studies.reproduce.graphs import Draw, study
 
 FIGURES = "unicast-paths", "multicast-blocks", "multicast-transmissions", "unicast-transmissions"
 

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from tercet.errors import InputError
-from tercet.traces import Trace, read_trace
+from tercet.settings.traces import Trace, read_trace
 
 MS = 10**6
 

@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from tercet.experiment import plan_for, prepare
+from tercet.experiment.prepare import plan_for, prepare
 from tercet.planning import Plan
 from tercet.results.convert import to_results
 from tercet.results.folder import Folder

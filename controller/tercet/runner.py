@@ -1,9 +1,9 @@
 """Carries out a prepared experiment and judges it."""
 
-from tercet.control.progress import Observer
+from tercet.experiment.progress import Observer
 from tercet.control.simulator import Simulator
 from tercet.control.transfers import Transfers
-from tercet.experiment import Experiment
+from tercet.experiment.prepare import Experiment
 from tercet.launchers import make_launcher
 from tercet.measurement.summary import Outcome, judge
 from tercet.results.folder import Folder

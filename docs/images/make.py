@@ -7,7 +7,7 @@ import tercet
 from tercet.report.drawing import plan_picture
 from tercet.report.latency import over_time
 from tercet.report.picture import render
-from tercet.wording import verdict_sentence
+from tercet.report.wording import verdict_sentence
 
 
 def main() -> None:

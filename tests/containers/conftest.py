@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from containers.engines import WORKER, docker, inventory, wait_for
-from tercet.containers.image import build_context
+from tercet.launchers.containers.image import build_context
 
 TOP = Path(__file__).parents[2]
 

@@ -9,10 +9,10 @@ import yaml
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from tercet.containers import manifest
-from tercet.containers.deployment import Deployment
-from tercet.containers.image import build_context
-from tercet.containers.names import service_names
+from tercet.launchers.containers import manifest
+from tercet.deployment import Deployment
+from tercet.launchers.containers.image import build_context
+from tercet.launchers.containers.names import service_names
 from tercet.settings.options import Settings
 
 TOP = Path(__file__).parents[2]

@@ -5,8 +5,8 @@ import pytest
 import trio
 import trio.testing
 
-from tercet.containers.gateway import splice
-from tercet.containers.tunnel import WINDOW_BYTES, Tunnel, TunnelError
+from tercet.launchers.containers.gateway import splice
+from tercet.launchers.containers.tunnel import WINDOW_BYTES, Tunnel, TunnelError
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tercet import field_check
+from tercet.studies import field_check
 from tercet_node import field
 from tercet_node.schemes.coded import star
 

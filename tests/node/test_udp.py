@@ -3,7 +3,7 @@ from contextlib import closing
 import pytest
 import trio
 
-from tercet.doctor import lateness_ms
+from tercet.studies.doctor import lateness_ms
 from tercet_node.daemon import udp
 from tercet_node.daemon.alarm import Alarm
 

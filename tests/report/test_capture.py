@@ -9,8 +9,8 @@ import pytest
 
 import tercet
 from report import hostile
-from tercet.capture.dissector import lua_string
-from tercet.capture.pcap import ip_packet
+from tercet.report.capture.dissector import lua_string
+from tercet.report.capture.pcap import ip_packet
 
 FIELDS = ["tag", "sender", "receiver", "kind", "epoch", "block", "lane", "flow", "progress", "asks"]
 FIELDS += [name + suffix for name in "pquk" for suffix in ("", "_bits")]
@@ -123,8 +123,8 @@ def test_names_stay_text_in_wireshark(tmp_path):
 
 @pytest.mark.tools
 def test_nodes_on_ipv6_are_decoded(tmp_path):
-    from tercet.capture import write_capture
-    from tercet.experiment import prepare
+    from tercet.report.capture import write_capture
+    from tercet.experiment.prepare import prepare
     from tercet.results.convert import to_results
     from tercet.results.folder import Folder
     from tercet.runner import execute

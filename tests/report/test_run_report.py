@@ -11,7 +11,7 @@ import tercet
 from report import hostile
 from report.pages import Page, svg_words
 from tercet.report import write_report
-from tercet.wording import verdict_sentence
+from tercet.report.wording import verdict_sentence
 
 RUN_PICTURES = ["plan", "latency distribution", "latency over time", "slowest message", "link delays"]
 

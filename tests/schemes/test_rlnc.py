@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import tercet
 from planning.graphs import network
 from schemes.shapes import assert_complete, cost, simulate
-from tercet.experiment import prepare
+from tercet.experiment.prepare import prepare
 from tercet.settings.options import Settings
 from tercet_node.field import from_body, scale, to_symbol
 from tercet_node.schemes.rlnc.span import Span, innovative_mix

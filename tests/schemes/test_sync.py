@@ -2,7 +2,7 @@ import pytest
 
 from schemes.shapes import simulate
 from tercet import InputError
-from tercet.experiment import prepare
+from tercet.experiment.prepare import prepare
 from tercet.settings.options import Settings
 from tercet_node.link.outcomes import STALE, USED
 from tercet_node.protocol.core import Core

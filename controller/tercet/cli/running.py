@@ -8,12 +8,12 @@ from typing import Any
 from tercet.cli import INTERRUPTED
 from tercet.cli.terminal import Meter, coloured, printable, say, say_json, say_rows, tell
 from tercet.control.ledger import Event
-from tercet.control.progress import Observer, Progress
-from tercet.experiment import Experiment
+from tercet.experiment.progress import Observer, Progress
+from tercet.experiment.prepare import Experiment
 from tercet.results.folder import Folder
 from tercet.results.store import store
 from tercet.runner import execute
-from tercet.wording import counted, host_advice, summary_rows, verdict_sentence
+from tercet.report.wording import counted, host_advice, summary_rows, verdict_sentence
 from tercet_node.roles import ATTACH_ROUTE, Address
 
 _COLOURS = {"held": "green", "assumption-broken": "yellow", "violated": "red"}

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from tercet.chaos.search import SHRUNK_FAILURES, Findings, Trial, search
+from tercet.studies.chaos.search import SHRUNK_FAILURES, Findings, Trial, search
 from tercet.cli import INTERRUPTED
 from tercet.cli.terminal import Meter, say, say_json, say_rows, tell
-from tercet.experiment import prepare
+from tercet.experiment.prepare import prepare
 from tercet.report import write_report
 from tercet.results.folder import Folder
 from tercet.results.sheets import SHEETS, Sheet, write_sheet
 from tercet.results.store import store_scenario
 from tercet.settings.options import Settings
-from tercet.wording import counted
+from tercet.report.wording import counted
 
 
 def carry_out(settings: Settings) -> int:

@@ -4,7 +4,7 @@ from array import array
 from collections import Counter
 from dataclasses import dataclass, field
 
-from tercet.epoch import Epoch
+from tercet.experiment.epoch import Epoch
 from tercet_node.roles import Address
 from tercet_node.testbed.records import COLUMNS, Report
 

@@ -10,15 +10,15 @@ from math import ceil
 
 from tercet.control.fault_schedule import FaultSchedule
 from tercet.control.ledger import MAX_OPEN_ENDED_BYTES, Event, Ledger
-from tercet.control.progress import LatencyWatch, Observer, Progress
+from tercet.experiment.progress import LatencyWatch, Observer, Progress
 from tercet.control.replanning import replan
 from tercet.control.tally import Tally
 from tercet.control.transfers import Transfers
-from tercet.epoch import Epoch, make_epoch
+from tercet.experiment.epoch import Epoch, make_epoch
 from tercet.errors import RunError
-from tercet.experiment import Experiment
+from tercet.experiment.prepare import Experiment
 from tercet.settings.specs import Fault
-from tercet.wording import counted
+from tercet.report.wording import counted
 from tercet_node.control.messages import Close, Order
 from tercet_node.roles import Roles, Setup
 from tercet_node.testbed.records import Report

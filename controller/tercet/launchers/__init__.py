@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from tercet.experiment import Experiment
+    from tercet.experiment.prepare import Experiment
     from tercet.launchers.interface import Launcher
 
 
@@ -14,11 +14,11 @@ def make_launcher(experiment: "Experiment") -> "Launcher":
 
         return External(experiment)
     if experiment.settings.on == "compose":
-        from tercet.containers.compose import Compose
+        from tercet.launchers.containers.compose import Compose
 
         return Compose(experiment)
     if experiment.settings.on == "swarm":
-        from tercet.containers.swarm import Swarm
+        from tercet.launchers.containers.swarm import Swarm
 
         return Swarm(experiment)
     from tercet.launchers.processes import Processes

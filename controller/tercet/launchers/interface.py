@@ -8,7 +8,7 @@ from typing import Protocol
 
 import trio
 
-from tercet.control.progress import Observer
+from tercet.experiment.progress import Observer
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tercet.control.ledger import Ledger
-from tercet.epoch import Epoch
-from tercet.experiment import Experiment
+from tercet.experiment.epoch import Epoch
+from tercet.experiment.prepare import Experiment
 from tercet.measurement.overruns import LaneKey, Overrun, StoppedClock
 from tercet.measurement.tables import Column, Table, groups, table
 from tercet_node.roles import Stream

@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import combinations
 
 from tercet.planning.model import Block, Plan, Region
-from tercet.wording import counted
+from tercet.report.wording import counted
 
 
 def describe_plan(plan: Plan) -> str:

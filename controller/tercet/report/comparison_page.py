@@ -19,7 +19,7 @@ from tercet.report.picture import COLOURS, DASHES, GREY, Picture, chart, legend_
 from tercet.report.run_page import repeating
 from tercet.report.thinning import Values, cumulative
 from tercet.results.model import read_document, read_results
-from tercet.wording import Summary, carried_rate, counted, host_advice, sends_per_delivery, verdict_sentence
+from tercet.report.wording import Summary, carried_rate, counted, host_advice, sends_per_delivery, verdict_sentence
 
 CURVE_POINTS = 600
 _SCHEMES = {

@@ -25,7 +25,7 @@ from tercet.report.picture import (
     text_points,
 )
 from tercet.topology import Topology
-from tercet.wording import counted
+from tercet.report.wording import counted
 
 MAX_NAMED_NODES = 130  # with more in use, relays are plain dots
 MAX_NAMED_IDLE_NODES = 15

@@ -28,7 +28,7 @@ from tercet.report.picture import (
 )
 from tercet.report.thinning import Values, envelope
 from tercet.results.model import Results
-from tercet.wording import Summary
+from tercet.report.wording import Summary
 
 MAX_DOTS = 4000
 TIME_SPANS = 350

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from tercet.report.latency import BOUND_STYLE
 from tercet.report.page import Part, Table, number, tally
 from tercet.report.picture import BLUE, INK, Picture, legend_above, legible, row_chart
-from tercet.wording import Summary, counted
+from tercet.report.wording import Summary, counted
 
 MAX_PLOTTED_LINKS = 30
 

@@ -9,7 +9,7 @@ from tercet.report.links import link_parts
 from tercet.report.page import Command, Page, Part, Table, number, tally
 from tercet.report.slowest import slowest_parts
 from tercet.results.model import Results
-from tercet.wording import Summary, counted, explanation, host_advice, summary_rows, verdict_sentence
+from tercet.report.wording import Summary, counted, explanation, host_advice, summary_rows, verdict_sentence
 
 _SHOWN_CAUSES = 8
 _DROPS = {

@@ -13,7 +13,7 @@ from tercet.report.links import arrow
 from tercet.report.page import Part, Table, number
 from tercet.report.picture import BLUE, ORANGE, Picture, legend_above, legible, row_chart
 from tercet.results.model import Results
-from tercet.wording import counted
+from tercet.report.wording import counted
 
 MAX_PLOTTED_HOPS = 40
 

@@ -47,7 +47,7 @@ def store(outcome: Outcome, folder: Folder) -> Results:
     for name, sheet in sheets.items():
         folder.write(name, partial(write_sheet, name=name, sheet=sheet))
     if experiment.settings.pcap:
-        from tercet.capture import write_capture
+        from tercet.report.capture import write_capture
 
         write_capture(outcome, folder)
     _store_report(results, folder)

@@ -13,11 +13,11 @@ def command(settings: Settings) -> int:
     """Run the same traffic under each scheme, side by side. It is simulated unless --on says otherwise."""
     from tercet.cli.running import Display, exit_status
     from tercet.cli.terminal import Meter, say, say_json, say_table, tell
-    from tercet.compare import Comparison
+    from tercet.studies.compare import Comparison
     from tercet.report import write_report
     from tercet.results.folder import Folder
     from tercet.results.store import store_scenario
-    from tercet.wording import host_advice, verdict_sentence
+    from tercet.report.wording import host_advice, verdict_sentence
 
     comparison = Comparison(settings)
     with Folder.claim(settings.out, f"compare-{comparison.topology.name}") as folder:

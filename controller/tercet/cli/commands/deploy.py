@@ -11,7 +11,7 @@ _EXAMPLES = """
 def command(settings: Settings) -> int:
     """Write a Compose file, or with --on swarm a stack file, into --out (default: testbed)."""
     from tercet.cli.terminal import say, say_json, tell
-    from tercet.containers.deployment import Deployment
+    from tercet.deployment import Deployment
 
     deployment = Deployment(settings)
     deployment.write()

@@ -16,7 +16,7 @@ def command(names: tuple[str, ...], everything: bool, as_json: bool) -> int:
     import trio
 
     from tercet.cli.terminal import say, say_json
-    from tercet.containers.leftovers import take_down
+    from tercet.launchers.containers.leftovers import take_down
     from tercet.errors import InputError
 
     if names and everything:

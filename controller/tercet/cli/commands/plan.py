@@ -15,7 +15,7 @@ _EXAMPLES = """
 def command(settings: Settings, draw: str | None) -> int:
     """Show the cuts, the rates and the decomposition into blocks."""
     from tercet.cli.terminal import say, say_json, tell
-    from tercet.experiment import delay_bound, plan_for
+    from tercet.experiment.prepare import delay_bound, plan_for
     from tercet.planning.describe import describe_plan
     from tercet.report.drawing_file import DrawingFile
 

@@ -24,9 +24,9 @@ def command(nodes: str, **flags: object) -> int:
 
     from tercet.cli.terminal import Meter, say, say_json, say_table, tell
     from tercet.errors import InputError
-    from tercet.reproduce.figures import write_figures
-    from tercet.reproduce.findings import beside_the_paper, findings
-    from tercet.reproduce.graphs import draws, study
+    from tercet.studies.reproduce.figures import write_figures
+    from tercet.studies.reproduce.findings import beside_the_paper, findings
+    from tercet.studies.reproduce.graphs import draws, study
     from tercet.results.folder import CLAIM, Folder
     from tercet.settings import values
     from tercet.settings.options import Settings, flag

@@ -13,6 +13,6 @@ _EXAMPLES = """
 def command(settings: Settings) -> int:
     """Start the nodes, send traffic and give a verdict."""
     from tercet.cli.running import carry_out
-    from tercet.experiment import prepare
+    from tercet.experiment.prepare import prepare
 
     return carry_out(prepare(settings))

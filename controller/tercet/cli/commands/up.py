@@ -12,6 +12,6 @@ _EXAMPLES = """
 def command(settings: Settings) -> int:
     """Keep a network up and carry applications' UDP datagrams."""
     from tercet.cli.running import carry_out
-    from tercet.experiment import prepare
+    from tercet.experiment.prepare import prepare
 
     return carry_out(prepare(settings, open_ended=True))

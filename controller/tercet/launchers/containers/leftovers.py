@@ -9,8 +9,8 @@ from typing import Any
 
 import trio
 
-from tercet.containers.client import DockerError, Engine, docker, reach_engine
-from tercet.containers.names import CONTROL_LABEL, TESTBED_LABEL
+from tercet.launchers.containers.client import DockerError, Engine, docker, reach_engine
+from tercet.launchers.containers.names import CONTROL_LABEL, TESTBED_LABEL
 from tercet.errors import RunError
 
 REMOVAL_SECONDS = 120

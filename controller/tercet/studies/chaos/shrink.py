@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from tercet.experiment import DEFAULT_SLOTS
+from tercet.experiment.prepare import DEFAULT_SLOTS
 from tercet.settings.options import Settings
 
 

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from statistics import fmean
 from typing import Any
 
-from tercet.reproduce import four_sources
-from tercet.reproduce.graphs import Graph
+from tercet.studies.reproduce import four_sources
+from tercet.studies.reproduce.graphs import Graph
 from tercet.results.model import RESULTS_FORMAT
 
 Row = dict[str, float]

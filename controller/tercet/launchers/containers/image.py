@@ -8,8 +8,8 @@ from pathlib import Path
 
 import tercet
 import tercet_node
-from tercet.containers.client import DockerError, docker, succeeds
-from tercet.control.progress import Observer
+from tercet.launchers.containers.client import DockerError, docker, succeeds
+from tercet.experiment.progress import Observer
 from tercet.errors import InputError
 
 BASE_VARIABLE = "TERCET_BASE_IMAGE"

@@ -11,15 +11,15 @@ from contextlib import asynccontextmanager
 
 import trio
 
-from tercet.containers import leftovers
-from tercet.containers.client import Engine, docker, last_words, open_attached, reach_engine
-from tercet.containers.gateway import boot_id
-from tercet.containers.image import ready_image
-from tercet.containers.mtu import mtu_warning
-from tercet.containers.names import CONTROL_HOST, CONTROL_LABEL, TESTBED_LABEL, service_names
-from tercet.containers.tunnel import Connection, Tunnel, TunnelError
+from tercet.launchers.containers import leftovers
+from tercet.launchers.containers.client import Engine, docker, last_words, open_attached, reach_engine
+from tercet.launchers.containers.gateway import boot_id
+from tercet.launchers.containers.image import ready_image
+from tercet.launchers.containers.mtu import mtu_warning
+from tercet.launchers.containers.names import CONTROL_HOST, CONTROL_LABEL, TESTBED_LABEL, service_names
+from tercet.launchers.containers.tunnel import Connection, Tunnel, TunnelError
 from tercet.errors import InputError, RunError
-from tercet.experiment import Experiment
+from tercet.experiment.prepare import Experiment
 from tercet.launchers.interface import Site
 
 GATEWAY_SECONDS = 60
@@ -101,7 +101,7 @@ class ContainerLauncher(ABC):
                 *("--read-only", "--cap-drop", "ALL", "--security-opt", "no-new-privileges"),
                 # Its output is all the nodes' records, which a log would keep on disk.
                 *("--log-driver", "none"),
-                *("--", image, "python3", "-m", "tercet.containers.gateway"),
+                *("--", image, "python3", "-m", "tercet.launchers.containers.gateway"),
             )
 
     async def _run_gateway(self, image: str, task_status: trio.TaskStatus[None]) -> None:

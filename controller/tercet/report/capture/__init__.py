@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from tercet.capture.dissector import dissector
-from tercet.capture.pcap import write_pcap
+from tercet.report.capture.dissector import dissector
+from tercet.report.capture.pcap import write_pcap
 from tercet.measurement.summary import Outcome
 from tercet.results.folder import Folder
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import trio
 
-from tercet.containers.names import CONTROL_PORT
-from tercet.containers.tunnel import Tunnel
+from tercet.launchers.containers.names import CONTROL_PORT
+from tercet.launchers.containers.tunnel import Tunnel
 
 
 def boot_id() -> str | None:

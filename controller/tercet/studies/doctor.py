@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import trio
 
-from tercet.experiment import plan_for, prepare
+from tercet.experiment.prepare import plan_for, prepare
 from tercet.measurement.tables import percentiles
 from tercet.runner import execute
 from tercet.settings.options import Settings

@@ -7,9 +7,9 @@ from functools import cached_property
 from math import ceil
 from typing import Any, cast
 
-from tercet import workload
-from tercet.conditions import Conditions, with_node_ids
-from tercet.epoch import Epoch, make_epoch, stream_rate
+from tercet.experiment import workload
+from tercet.experiment.conditions import Conditions, with_node_ids
+from tercet.experiment.epoch import Epoch, make_epoch, stream_rate
 from tercet.errors import InputError
 from tercet.planning import Demand, Plan, make_plan
 from tercet.settings.options import Settings

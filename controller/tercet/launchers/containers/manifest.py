@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 import yaml
 
-from tercet.containers import names
+from tercet.launchers.containers import names
 from tercet.errors import InputError
 
 HEADING = "# Written by `tercet deploy`."
@@ -23,7 +23,7 @@ def _literal(text: str | Sequence[str]) -> str:
 
 def _render(**values: Any) -> str:
     templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("tercet.containers", "."),
+        loader=jinja2.PackageLoader("tercet.launchers.containers", "."),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         keep_trailing_newline=True,

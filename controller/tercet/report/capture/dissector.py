@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from functools import cache
 from importlib.resources import files
 
-from tercet.capture.pcap import host_bytes
+from tercet.report.capture.pcap import host_bytes
 from tercet.control.ledger import Ledger
-from tercet.epoch import Epoch, lane_links
-from tercet.experiment import Experiment
+from tercet.experiment.epoch import Epoch, lane_links
+from tercet.experiment.prepare import Experiment
 from tercet_node import wire
 from tercet_node.scheme import Code
 

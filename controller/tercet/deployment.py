@@ -6,12 +6,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from tercet.containers import manifest
-from tercet.containers.image import build_context, checkout
-from tercet.containers.mtu import OVERLAY_MTU, mtu_warning
-from tercet.containers.names import CONTROL_PORT, service_names
+from tercet.launchers.containers import manifest
+from tercet.launchers.containers.image import build_context, checkout
+from tercet.launchers.containers.mtu import OVERLAY_MTU, mtu_warning
+from tercet.launchers.containers.names import CONTROL_PORT, service_names
 from tercet.errors import InputError
-from tercet.experiment import Experiment, prepare
+from tercet.experiment.prepare import Experiment, prepare
 from tercet.results.folder import CLAIM, Folder
 from tercet.results.store import store_scenario
 from tercet.settings.options import Settings

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from tercet.report.picture import COLOURS, DASHES, Picture, chart, render
-from tercet.reproduce.findings import Row
+from tercet.studies.reproduce.findings import Row
 from tercet.results.folder import Folder
 
 _MARKERS = "os^"

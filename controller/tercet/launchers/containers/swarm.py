@@ -4,11 +4,11 @@ import re
 
 import trio
 
-from tercet.containers import manifest
-from tercet.containers.client import Engine, docker
-from tercet.containers.launcher import ContainerLauncher
+from tercet.launchers.containers import manifest
+from tercet.launchers.containers.client import Engine, docker
+from tercet.launchers.containers.launcher import ContainerLauncher
 from tercet.errors import InputError
-from tercet.experiment import Experiment
+from tercet.experiment.prepare import Experiment
 
 _CLEARING_SECONDS = 30
 

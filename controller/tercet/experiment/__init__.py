@@ -1,0 +1,1 @@
+"""From settings and a plan to what the nodes will run."""
