@@ -7,7 +7,7 @@ from pathlib import Path
 import tercet
 from benchmarks.figure import Figure
 from benchmarks.measuring import best_seconds, peak_megabytes
-from tercet.report import write_report
+from tercet.report.rebuild import write_report
 
 USUAL_SLOTS = 2_000
 

@@ -8,11 +8,11 @@ from pathlib import Path
 from statistics import fmean, median
 
 from benchmarks.figure import Figure
-from tercet.experiment.progress import Observer
-from tercet.studies.doctor import busy_network
 from tercet.experiment.prepare import plan_for, prepare
+from tercet.experiment.progress import Observer
 from tercet.runner import execute
 from tercet.settings.options import Settings
+from tercet.studies.doctor import busy_network
 from tercet_node.roles import Address
 
 NODES, ROUNDS = 200, 3

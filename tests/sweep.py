@@ -6,12 +6,12 @@ from dataclasses import replace
 from fractions import Fraction
 from random import Random
 
-from tercet.studies.chaos.search import run_trial
-from tercet.studies.chaos.trials import SWEPT_MODELS
 from tercet.errors import InputError
 from tercet.experiment.prepare import prepare
-from tercet.settings.options import Settings
 from tercet.report.wording import verdict_sentence
+from tercet.settings.options import Settings
+from tercet.studies.chaos.search import run_trial
+from tercet.studies.chaos.trials import SWEPT_MODELS
 from tercet.workers import in_parallel
 from tercet_node import schemes
 

@@ -7,8 +7,7 @@ import pytest
 
 import tercet
 from tercet import cli
-from tercet.studies import doctor
-from tercet.studies import field_check
+from tercet.studies import doctor, field_check
 
 BAD_INPUT = {
     "run demo --sources 1,2,99": "unknown source",

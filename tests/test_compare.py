@@ -11,8 +11,8 @@ SHORT = "--slots", 30, "--size", 16
 @pytest.fixture
 def without_reports(monkeypatch):
     """Drawing takes ten times as long as these runs."""
-    monkeypatch.setattr("tercet.results.store._store_report", lambda results, folder: None)
-    monkeypatch.setattr("tercet.report.write_report", lambda folder: None)
+    monkeypatch.setattr("tercet.runner._store_report", lambda results, folder: None)
+    monkeypatch.setattr("tercet.report.rebuild.write_report", lambda folder: None)
 
 
 def test_it_simulates_three_schemes_under_one_seed_and_stores_each(command, tmp_path):

@@ -8,8 +8,7 @@ from tercet.planning import Plan
 from tercet.results.convert import to_results
 from tercet.results.folder import Folder
 from tercet.results.model import Results
-from tercet.results.store import store
-from tercet.runner import execute
+from tercet.runner import execute, store
 from tercet.settings.options import Settings
 from tercet.settings.scenario import settings_for
 from tercet.topology import Topology

@@ -6,12 +6,13 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from tercet.errors import InputError
+from tercet.experiment.model import Experiment
+from tercet.experiment.prepare import prepare
 from tercet.launchers.containers import manifest
 from tercet.launchers.containers.image import build_context, checkout
 from tercet.launchers.containers.mtu import OVERLAY_MTU, mtu_warning
 from tercet.launchers.containers.names import CONTROL_PORT, service_names
-from tercet.errors import InputError
-from tercet.experiment.prepare import Experiment, prepare
 from tercet.results.folder import CLAIM, Folder
 from tercet.results.store import store_scenario
 from tercet.settings.options import Settings

@@ -1,25 +1,44 @@
-"""Carries out a prepared experiment and judges it."""
+"""One run, from its start to its stored report."""
 
-from tercet.experiment.progress import Observer
 from tercet.control.simulator import Simulator
 from tercet.control.transfers import Transfers
-from tercet.experiment.prepare import Experiment
-from tercet.launchers import make_launcher
+from tercet.experiment.model import Experiment
+from tercet.experiment.progress import Observer
 from tercet.measurement.summary import Outcome, judge
+from tercet.report.capture import write_capture
 from tercet.results.folder import Folder
+from tercet.results.model import Results
+from tercet.results.store import store_records
 
 
 def execute(
     experiment: Experiment, folder: Folder | None = None, observer: Observer | None = None
 ) -> Outcome:
-    """Files that were sent arrive in `folder`. Storing the rest is up to the caller."""
-    observer = observer or Observer()
-    launcher = None if experiment.settings.on == "sim" else make_launcher(experiment)
-    transfers = Transfers(experiment, folder.received if folder else None)
-    if launcher is None:
-        return judge(experiment, Simulator(experiment, transfers, observer).run())
+    """Files that were sent arrive in `folder`. The caller may then `store` the rest."""
+    observer, received = observer or Observer(), folder.received if folder else None
+    if experiment.settings.on == "sim":
+        return judge(experiment, Simulator(experiment, Transfers(experiment, received), observer).run())
+    # A simulation starts sooner without trio.
     import trio
 
     from tercet.control.live import Live
+    from tercet.launchers.choice import make_launcher
 
-    return judge(experiment, trio.run(Live(experiment, launcher, transfers, observer).run))
+    live = Live(experiment, make_launcher(experiment), Transfers(experiment, received), observer)
+    return judge(experiment, trio.run(live.run))
+
+
+def store(outcome: Outcome, folder: Folder) -> Results:
+    results = store_records(outcome, folder)
+    if outcome.experiment.settings.pcap:
+        write_capture(outcome, folder)
+    _store_report(results, folder)
+    return results
+
+
+def _store_report(results: Results, folder: Folder) -> None:
+    # Loading matplotlib takes a while, and must wait until the run is over.
+    from tercet.report.page import REPORT, to_html
+    from tercet.report.run_page import run_page
+
+    folder.write_text(REPORT, to_html(run_page(results)))

@@ -9,8 +9,8 @@ import yaml
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from tercet.launchers.containers import manifest
 from tercet.deployment import Deployment
+from tercet.launchers.containers import manifest
 from tercet.launchers.containers.image import build_context
 from tercet.launchers.containers.names import service_names
 from tercet.settings.options import Settings

@@ -7,10 +7,10 @@ from random import Random
 import pytest
 
 from cores import Cores
-from tercet.experiment.progress import Observer
 from tercet.control.simulator import Simulator
 from tercet.control.transfers import Transfers
 from tercet.experiment.prepare import prepare
+from tercet.experiment.progress import Observer
 from tercet.settings.options import Settings
 from tercet_node import wire
 

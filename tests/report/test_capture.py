@@ -123,8 +123,8 @@ def test_names_stay_text_in_wireshark(tmp_path):
 
 @pytest.mark.tools
 def test_nodes_on_ipv6_are_decoded(tmp_path):
-    from tercet.report.capture import write_capture
     from tercet.experiment.prepare import prepare
+    from tercet.report.capture import write_capture
     from tercet.results.convert import to_results
     from tercet.results.folder import Folder
     from tercet.runner import execute

@@ -10,7 +10,7 @@ import pytest
 import tercet
 from report import hostile
 from report.pages import Page, svg_words
-from tercet.report import write_report
+from tercet.report.rebuild import write_report
 from tercet.report.wording import verdict_sentence
 
 RUN_PICTURES = ["plan", "latency distribution", "latency over time", "slowest message", "link delays"]

@@ -10,9 +10,9 @@ import sys
 import click
 
 from tercet.cli import commands
+from tercet.cli.terminal import INTERRUPTED, printable
 from tercet.errors import InputError, RunError
 
-INTERRUPTED = 130
 _EXAMPLES = """\b
 Examples:
   tercet run demo                      eleven processes, real UDP, a verdict
@@ -57,8 +57,6 @@ def run(arguments: list[str] | None = None) -> int:
 
 
 def _complain(message: str, status: int) -> int:
-    from tercet.cli.terminal import printable
-
     print(f"tercet: {printable(message)}", file=sys.stderr)
     return status
 

@@ -5,15 +5,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from tercet.cli import INTERRUPTED
-from tercet.cli.terminal import Meter, coloured, printable, say, say_json, say_rows, tell
-from tercet.control.ledger import Event
-from tercet.experiment.progress import Observer, Progress
-from tercet.experiment.prepare import Experiment
+from tercet.cli.terminal import INTERRUPTED, Meter, coloured, printable, say, say_json, say_rows, tell
+from tercet.experiment.model import Experiment
+from tercet.experiment.progress import Event, Observer, Progress
+from tercet.phrases import counted
+from tercet.report.wording import host_advice, summary_rows, verdict_sentence
 from tercet.results.folder import Folder
-from tercet.results.store import store
-from tercet.runner import execute
-from tercet.report.wording import counted, host_advice, summary_rows, verdict_sentence
+from tercet.runner import execute, store
 from tercet_node.roles import ATTACH_ROUTE, Address
 
 _COLOURS = {"held": "green", "assumption-broken": "yellow", "violated": "red"}

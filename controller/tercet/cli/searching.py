@@ -7,16 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from tercet.studies.chaos.search import SHRUNK_FAILURES, Findings, Trial, search
-from tercet.cli import INTERRUPTED
-from tercet.cli.terminal import Meter, say, say_json, say_rows, tell
+from tercet.cli.terminal import INTERRUPTED, Meter, say, say_json, say_rows, tell
 from tercet.experiment.prepare import prepare
-from tercet.report import write_report
+from tercet.phrases import counted
 from tercet.results.folder import Folder
 from tercet.results.sheets import SHEETS, Sheet, write_sheet
 from tercet.results.store import store_scenario
 from tercet.settings.options import Settings
-from tercet.report.wording import counted
+from tercet.studies.chaos.search import SHRUNK_FAILURES, Findings, Trial, search
 
 
 def carry_out(settings: Settings) -> int:
@@ -39,6 +37,9 @@ def carry_out(settings: Settings) -> int:
         columns = SHEETS["runs.csv"].items()
         sheet: Sheet = {name: np.array([row[name] for row in findings.rows], kind) for name, kind in columns}
         folder.write("runs.csv", partial(write_sheet, name="runs.csv", sheet=sheet))
+        # Workers are forked sooner without matplotlib.
+        from tercet.report.rebuild import write_report
+
         write_report(folder.path)
     tell(f"results are in {folder.path}")
     return INTERRUPTED if findings.interrupted else int(bool(findings.failures))

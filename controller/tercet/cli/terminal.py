@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import click
 
+INTERRUPTED = 130  # the exit status
 # When standard error is piped, progress is a plain line this often.
 PLAIN_SECONDS = 2.0
 

@@ -5,20 +5,13 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from tercet.experiment.epoch import Epoch
+from tercet.experiment.progress import Event
 from tercet_node.roles import Address
 from tercet_node.testbed.records import COLUMNS, Report
 
 # A network that stays up would fill any memory. Past this size only the totals are kept up.
 MAX_OPEN_ENDED_BYTES = 512 << 20
 MAX_CAPTURE_BYTES = 1 << 30
-
-
-@dataclass(frozen=True)
-class Event:
-    slot: int
-    kind: str
-    """fault, healed, died, rejoined, silent, replanned or interrupted."""
-    text: str
 
 
 @dataclass

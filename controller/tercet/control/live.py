@@ -10,11 +10,11 @@ import trio
 
 from tercet.control.ledger import Ledger
 from tercet.control.peer import PINGS, Peer, greet
-from tercet.experiment.progress import Observer
 from tercet.control.supervisor import Supervisor
 from tercet.control.transfers import Transfers
 from tercet.errors import InputError, RunError
-from tercet.experiment.prepare import Experiment
+from tercet.experiment.model import Experiment
+from tercet.experiment.progress import Observer
 from tercet.launchers.interface import Launcher, Site
 from tercet.settings.values import duration_ns
 from tercet_node.control.channel import Closed, ProtocolError

@@ -4,9 +4,10 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from tercet.experiment.epoch import stream_ends
 from tercet.errors import InputError
-from tercet.experiment.prepare import Experiment, demand_of
+from tercet.experiment.epoch import stream_ends
+from tercet.experiment.model import Experiment
+from tercet.experiment.prepare import demand_of
 from tercet.planning import Demand, Plan, make_plan
 
 # Fractions of the first plan's rates to try when the demand itself would leave a stream without a path.

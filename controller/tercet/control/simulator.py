@@ -3,10 +3,10 @@
 from collections import defaultdict
 
 from tercet.control.ledger import Ledger
-from tercet.experiment.progress import Observer
 from tercet.control.supervisor import Supervisor
 from tercet.control.transfers import Transfers
-from tercet.experiment.prepare import Experiment
+from tercet.experiment.model import Experiment
+from tercet.experiment.progress import Observer
 from tercet_node.control.messages import Order
 from tercet_node.link.outcomes import KERNEL_OVERFLOW
 from tercet_node.node import Node

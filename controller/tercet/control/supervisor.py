@@ -9,16 +9,17 @@ from dataclasses import replace
 from math import ceil
 
 from tercet.control.fault_schedule import FaultSchedule
-from tercet.control.ledger import MAX_OPEN_ENDED_BYTES, Event, Ledger
-from tercet.experiment.progress import LatencyWatch, Observer, Progress
+from tercet.control.latency_watch import LatencyWatch
+from tercet.control.ledger import MAX_OPEN_ENDED_BYTES, Ledger
 from tercet.control.replanning import replan
 from tercet.control.tally import Tally
 from tercet.control.transfers import Transfers
-from tercet.experiment.epoch import Epoch, make_epoch
 from tercet.errors import RunError
-from tercet.experiment.prepare import Experiment
+from tercet.experiment.epoch import Epoch, make_epoch
+from tercet.experiment.model import Experiment
+from tercet.experiment.progress import Event, Observer, Progress
+from tercet.phrases import counted
 from tercet.settings.specs import Fault
-from tercet.report.wording import counted
 from tercet_node.control.messages import Close, Order
 from tercet_node.roles import Roles, Setup
 from tercet_node.testbed.records import Report

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from tercet.experiment.progress import column
+from tercet.control.latency_watch import column
 from tercet.control.transfers import Transfers
 from tercet_node.control.messages import Confirm, Order
 from tercet_node.roles import Stream

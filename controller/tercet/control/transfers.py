@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from tercet.errors import RunError
-from tercet.experiment.prepare import Experiment
+from tercet.experiment.model import Experiment
 from tercet_node.control.messages import Feed
 
 # How far a source is fed beyond what is confirmed: the lesser of these, but never under the last.

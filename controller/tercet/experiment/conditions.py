@@ -6,10 +6,10 @@ from functools import cache
 from tercet.errors import InputError
 from tercet.settings import specs
 from tercet.settings.options import Settings
+from tercet.settings.traces import read_trace
 from tercet.settings.values import MAX_DELAY_SLOTS
 from tercet.topology import Topology
 from tercet.topology.sources import find_node
-from tercet.settings.traces import read_trace
 from tercet_node.roles import Address, Link, Window
 
 DEFAULT_MAX_DELAY = 4

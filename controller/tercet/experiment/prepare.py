@@ -1,25 +1,29 @@
 """Checks settings, fills in what was left open, and plans: everything before the first node starts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
 from math import ceil
 from typing import Any, cast
 
+from tercet.errors import InputError
 from tercet.experiment import workload
 from tercet.experiment.conditions import Conditions, with_node_ids
 from tercet.experiment.epoch import Epoch, make_epoch, stream_rate
-from tercet.errors import InputError
+from tercet.experiment.model import (
+    DEFAULT_SLOT_NS,
+    Experiment,
+    bare_roles,
+    most_overhead_bytes,
+    widest_header_bits,
+)
 from tercet.planning import Demand, Plan, make_plan
 from tercet.settings.options import Settings
 from tercet.topology import Topology, choose_sources, load_topology
 from tercet.workers import cores
 from tercet_node import schemes, wire
-from tercet_node.roles import ENVELOPE_BYTES, Address, Roles
-from tercet_node.scheme import Scheme
+from tercet_node.roles import ENVELOPE_BYTES
 
-DEFAULT_SLOT_NS = 10_000_000
 DEFAULT_SLOTS = 200
 DEFAULT_SIZE = 1200
 # At full load a queue never drains, so one stall of the host would raise latency for the rest of the run.
@@ -30,86 +34,6 @@ NODES_PER_CORE = 10
 MAX_STARTED_NODES = 256
 # The controller keeps about 150 bytes for each datagram, and needs thrice that to judge the run.
 MAX_DATAGRAMS = 20_000_000
-
-
-@dataclass(frozen=True)
-class Experiment:
-    settings: Settings
-    """With nothing left open, and nodes named by id."""
-    topology: Topology
-    names: tuple[str, ...]
-    """The nodes that are started, sources first. A node's number is its place here."""
-    first: Epoch
-    conditions: Conditions
-    workload: workload.Workload
-    open_ended: bool
-    """Whether applications send the traffic, as in `tercet up`."""
-    notes: tuple[str, ...]
-
-    @cached_property
-    def numbers(self) -> dict[str, int]:
-        return {name: number for number, name in enumerate(self.names)}
-
-    @property
-    def plan(self) -> Plan:
-        return self.first.plan
-
-    @property
-    def scheme(self) -> Scheme:
-        return schemes.load(self.settings.scheme)
-
-    @property
-    def max_delay(self) -> int:
-        return self.conditions.max_delay
-
-    @property
-    def free_running(self) -> bool:
-        return self.settings.slot == 0
-
-    @property
-    def slot_ns(self) -> int:
-        """When free-running, the period of the clock that drives repair."""
-        return self.settings.slot or DEFAULT_SLOT_NS
-
-    @property
-    def largest_datagram_bytes(self) -> int:
-        envelope = ENVELOPE_BYTES if self.open_ended else 0
-        return (self.settings.size or 0) + envelope + _most_overhead_bytes(self.header_bits(self.first))
-
-    def roles(self, epoch: Epoch, node: int, addresses: Mapping[int, Address]) -> Roles:
-        lanes = tuple(lane for lane in epoch.lanes if node in lane.nodes)
-        neighbours = {other for link in epoch.links if node in link for other in link} - {node}
-        links = tuple(
-            self.conditions.link(self.names[node], self.names[other], other, addresses[other])
-            for other in sorted(neighbours)
-        )
-        return replace(_bare_roles(epoch, self.settings), node=node, lanes=lanes, links=links)
-
-    def bound(self, epoch: Epoch) -> int | None:
-        """What an epoch's messages are judged against."""
-        if self.settings.deadline is not None or epoch.bound is None:
-            return self.settings.deadline
-        # An application's datagram comes at any time, so it may wait for a slot, and then for a turn.
-        strides = [strand.stride for stream in epoch.streams for strand in stream.strands]
-        return epoch.bound + (max(strides) if self.open_ended else 0)
-
-    def header_bits(self, epoch: Epoch) -> int:
-        return _header_bits(epoch, self.settings)
-
-    def refusal(self, epoch: Epoch) -> str | None:
-        return self.scheme.refusal(_bare_roles(epoch, self.settings))
-
-
-def _bare_roles(epoch: Epoch, settings: Settings) -> Roles:
-    return Roles(
-        epoch.number, 0, settings.scheme, epoch.start_slot, epoch.label_bits, epoch.lanes, epoch.streams, (),
-        settings.generation or 0,
-    )  # fmt: skip
-
-
-def _header_bits(epoch: Epoch, settings: Settings) -> int:
-    scheme, roles = schemes.load(settings.scheme), _bare_roles(epoch, settings)
-    return epoch.label_bits + max(scheme.header_bits(lane, roles) for lane in epoch.lanes)
 
 
 def demand_of(settings: Settings) -> Demand:
@@ -145,7 +69,7 @@ def prepare(
     names = _started_nodes(topology, plan, settings)
     numbers = {name: number for number, name in enumerate(names)}
     first = _first_epoch(settings, plan, numbers, conditions.max_delay)
-    settings = _with_size(settings, _header_bits(first, settings), open_ended)
+    settings = _with_size(settings, widest_header_bits(first, settings), open_ended)
     sources = workload.Sources(topology, plan.sources, first.streams)
     if open_ended:
         load = workload.from_applications(settings, sources)
@@ -205,13 +129,8 @@ def _with_defaults(settings: Settings, plan: Plan, open_ended: bool) -> Settings
     )
 
 
-def _most_overhead_bytes(header_bits: int) -> int:
-    # A repair spells its indices out, so it is the longest datagram. It also holds any coding vector.
-    return wire.MAX_OVERHEAD_BYTES + ceil(header_bits / 8)
-
-
 def _with_size(settings: Settings, header_bits: int, open_ended: bool) -> Settings:
-    overhead = _most_overhead_bytes(header_bits)
+    overhead = most_overhead_bytes(header_bits)
     most = wire.MAX_DATAGRAM_BYTES - overhead - (ENVELOPE_BYTES if open_ended else 0)
     size = settings.size if settings.size is not None else most if open_ended else DEFAULT_SIZE
     if size > most:
@@ -259,6 +178,6 @@ def delay_bound(settings: Settings, plan: Plan) -> tuple[int, int | None]:
 def _first_epoch(settings: Settings, plan: Plan, numbers: Mapping[str, int], max_delay: int) -> Epoch:
     scheme = schemes.load(settings.scheme)
     first = make_epoch(plan, numbers, scheme, max_delay, free_running=settings.slot == 0)
-    if refusal := scheme.refusal(_bare_roles(first, settings)):
+    if refusal := scheme.refusal(bare_roles(first, settings)):
         raise InputError(f"--scheme {settings.scheme}: {refusal}")
     return first

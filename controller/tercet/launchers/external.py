@@ -9,7 +9,7 @@ from pathlib import Path
 import trio
 
 from tercet.errors import InputError
-from tercet.experiment.prepare import Experiment
+from tercet.experiment.model import Experiment
 from tercet.launchers.interface import Site, listen
 from tercet.settings.specs import host_and_port
 from tercet_node.cli import TOKEN_FILE_VARIABLE, TOKEN_VARIABLE

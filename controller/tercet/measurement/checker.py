@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from tercet.control.ledger import Ledger
 from tercet.experiment.epoch import Epoch
-from tercet.experiment.prepare import Experiment
+from tercet.experiment.model import Experiment
 from tercet.measurement.overruns import LaneKey, Overrun, StoppedClock
 from tercet.measurement.tables import Column, Table, groups, table
 from tercet_node.roles import Stream

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tercet.control.ledger import Ledger
-from tercet.experiment.prepare import Experiment
+from tercet.experiment.model import Experiment
 from tercet.measurement.hops import NEVER
 from tercet.measurement.tables import Table, percentiles, table
 from tercet.settings.values import show_duration

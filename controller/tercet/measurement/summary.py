@@ -7,7 +7,7 @@ import numpy as np
 
 from tercet.control.ledger import Ledger
 from tercet.experiment.epoch import stream_rate
-from tercet.experiment.prepare import Experiment
+from tercet.experiment.model import Experiment
 from tercet.measurement import checker
 from tercet.measurement.hops import NEVER, join_hops
 from tercet.measurement.host import host_timing

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from itertools import combinations
 
+from tercet.phrases import counted
 from tercet.planning.model import Block, Plan, Region
-from tercet.report.wording import counted
 
 
 def describe_plan(plan: Plan) -> str:

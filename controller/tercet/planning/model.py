@@ -9,7 +9,7 @@ from math import lcm
 from typing import Any, Literal, Self
 
 from tercet.errors import InputError
-from tercet.topology.model import Link
+from tercet.topology.builder import Link
 
 Path = tuple[str, ...]
 Kind = Literal["line", "ring", "line-star"]

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tercet.experiment.prepare import plan_for
+from tercet.phrases import counted
 from tercet.report.drawing import plan_picture
 from tercet.report.latency import BOUND_STYLE
 from tercet.report.page import VERDICTS, Command, Page, Part, Table, number, worst_verdict
@@ -24,7 +25,6 @@ from tercet.results.model import read_document
 from tercet.results.sheets import Sheet, read_sheet
 from tercet.settings.scenario import read_scenario
 from tercet.topology.built_in import is_random
-from tercet.report.wording import counted
 
 Groups = dict[str, Values]  # for each name, its rows of runs.csv
 

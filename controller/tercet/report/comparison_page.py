@@ -12,14 +12,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from tercet.errors import InputError
+from tercet.phrases import counted
 from tercet.report.drawing import plan_picture
 from tercet.report.latency import Unit, latencies
 from tercet.report.page import REPORT, Cell, Link, Page, Part, Table, number, worst_verdict
 from tercet.report.picture import COLOURS, DASHES, GREY, Picture, chart, legend_above, legible, row_chart
 from tercet.report.run_page import repeating
 from tercet.report.thinning import Values, cumulative
+from tercet.report.wording import Summary, carried_rate, host_advice, sends_per_delivery, verdict_sentence
 from tercet.results.model import read_document, read_results
-from tercet.report.wording import Summary, carried_rate, counted, host_advice, sends_per_delivery, verdict_sentence
 
 CURVE_POINTS = 600
 _SCHEMES = {

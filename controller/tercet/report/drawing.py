@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from tercet.phrases import counted
 from tercet.planning import Plan
 from tercet.planning.describe import block_heading
 from tercet.report.layout import Layout, Places, lay_out, parted
@@ -25,7 +26,6 @@ from tercet.report.picture import (
     text_points,
 )
 from tercet.topology import Topology
-from tercet.report.wording import counted
 
 MAX_NAMED_NODES = 130  # with more in use, relays are plain dots
 MAX_NAMED_IDLE_NODES = 15

@@ -27,8 +27,8 @@ from tercet.report.picture import (
     text_points,
 )
 from tercet.report.thinning import Values, envelope
-from tercet.results.model import Results
 from tercet.report.wording import Summary
+from tercet.results.model import Results
 
 MAX_DOTS = 4000
 TIME_SPANS = 350

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tercet.planning import Plan
 from tercet.topology import Topology
-from tercet.topology.model import Link
+from tercet.topology.builder import Link
 
 Places = NDArray[np.complex128]
 Pairs = NDArray[np.int64]

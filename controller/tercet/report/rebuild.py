@@ -20,7 +20,11 @@ _KINDS: dict[str, Callable[[Path], Page]] = {
 }
 
 
-def rebuild(path: Path, plots: str | None) -> Path:
+def write_report(path: Path, plots: str | None = None) -> Path:
+    """Rebuild report.html from the records of a run, a comparison or a chaos search.
+
+    With `plots`, one of PICTURE_FORMATS, each picture also becomes a file under plots/.
+    """
     if not path.is_dir():
         raise InputError(
             f"{path} is not a results folder: {'it is a file' if path.exists() else 'no such folder'}"

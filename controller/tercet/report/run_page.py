@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 
+from tercet.phrases import counted
 from tercet.planning import Plan
 from tercet.report.drawing import plan_pictures
 from tercet.report.latency import Unit, distribution, latencies, over_time
 from tercet.report.links import link_parts
 from tercet.report.page import Command, Page, Part, Table, number, tally
 from tercet.report.slowest import slowest_parts
+from tercet.report.wording import Summary, explanation, host_advice, summary_rows, verdict_sentence
 from tercet.results.model import Results
-from tercet.report.wording import Summary, counted, explanation, host_advice, summary_rows, verdict_sentence
 
 _SHOWN_CAUSES = 8
 _DROPS = {

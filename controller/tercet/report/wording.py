@@ -3,12 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from tercet.phrases import counted
+
 Summary = Mapping[str, Any]
 _SHOWN_CAUSES = 3
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def sends_per_delivery(summary: Summary) -> float | None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tercet.experiment.epoch import Epoch
-from tercet.experiment.prepare import Experiment
+from tercet.experiment.model import Experiment
 from tercet.measurement.checker import STATUSES
 from tercet.measurement.hops import NEVER, OUTCOME_NAMES
 from tercet.measurement.summary import Outcome

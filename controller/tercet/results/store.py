@@ -32,7 +32,7 @@ def store_scenario(folder: Folder, settings: Settings, topology: Topology, verb:
     )
 
 
-def store(outcome: Outcome, folder: Folder) -> Results:
+def store_records(outcome: Outcome, folder: Folder) -> Results:
     """The small files come first, so that a full disk costs the least."""
     experiment, results = outcome.experiment, to_results(outcome)
     folder.write_json("summary.json", results.summary)
@@ -46,17 +46,4 @@ def store(outcome: Outcome, folder: Folder) -> Results:
     }
     for name, sheet in sheets.items():
         folder.write(name, partial(write_sheet, name=name, sheet=sheet))
-    if experiment.settings.pcap:
-        from tercet.report.capture import write_capture
-
-        write_capture(outcome, folder)
-    _store_report(results, folder)
     return results
-
-
-def _store_report(results: Results, folder: Folder) -> None:
-    # Loading matplotlib takes a while, and must wait until the run is over.
-    from tercet.report.page import REPORT, to_html
-    from tercet.report.run_page import run_page
-
-    folder.write_text(REPORT, to_html(run_page(results)))

@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from tercet.errors import InputError
 from tercet.settings import values
 from tercet.settings.options import OPTIONS, Settings, parse_options, shown
@@ -89,8 +91,6 @@ def with_files(settings: Settings, change: Callable[[str], str]) -> Settings:
 
 def scenario_text(settings: Settings, verb: str = "run") -> str:
     """Every setting that `verb` uses, defaults too, so that the file keeps its meaning if they change."""
-    import tomli_w
-
     document = {"format": SCENARIO_FORMAT, "topology": settings.target}
     for name, option in OPTIONS.items():
         value = getattr(settings, name)

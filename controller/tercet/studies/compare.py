@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from math import ceil
 from typing import Any
 
-from tercet.experiment.progress import Observer
 from tercet.errors import InputError
-from tercet.experiment.prepare import Experiment, plan_for, prepare
+from tercet.experiment.model import Experiment
+from tercet.experiment.prepare import plan_for, prepare
+from tercet.experiment.progress import Observer
+from tercet.report.wording import Summary, carried_rate, sends_per_delivery
 from tercet.results.folder import Folder
 from tercet.results.model import RESULTS_FORMAT
-from tercet.results.store import store
-from tercet.runner import execute
+from tercet.runner import execute, store
 from tercet.settings.options import Settings
-from tercet.report.wording import Summary, carried_rate, sends_per_delivery
 from tercet_node.schemes.rlnc.generations import generation_size
 
 _RLNC = "rlnc"

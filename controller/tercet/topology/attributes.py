@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from tercet.topology.model import Position
+Position = tuple[float, float]
 
 _LABEL_KEYS = ("label", "name", "hostname")
 _COORDINATE_KEYS = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("x", "y"))

@@ -1,31 +1,19 @@
 """Gathers what a reader finds into a simple undirected graph, and says what that changed."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from itertools import chain, islice
 from typing import Any
 
 from tercet.errors import InputError
-from tercet.topology.attributes import label_and_position
+from tercet.phrases import counted, listed
+from tercet.topology.attributes import Position, label_and_position
 from tercet.topology.limits import MAX_LINKS, MAX_NESTING, MAX_NODES
-from tercet.topology.model import Link, Position, Topology
+
+Link = tuple[str, str]
 
 # JSON can spell these, but they cannot be printed or sent to a node.
 _HALF_CHARACTER = re.compile("[\ud800-\udfff]")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(names: Sequence[str], most: int = 5) -> str:
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(quoted, names[:most])) + rest
-
-
-def quoted(text: str) -> str:
-    """A piece of the user's file, short and on one line."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
 class Builder:
@@ -74,7 +62,8 @@ class Builder:
     def add_link(self, u: str, v: str) -> None:
         self.add_links([(u, v)])
 
-    def build(self) -> Topology:
+    def finish(self) -> dict[str, Any]:
+        """The fields of the `Topology`."""
         self._add_undeclared_nodes()
         if not self.nodes:
             raise self.error("no nodes or links found")
@@ -89,15 +78,15 @@ class Builder:
         for link in proper:
             first_seen.setdefault(link if link[0] < link[1] else (link[1], link[0]), link)
         changes = self._changes(loops=len(self._links) - len(proper), merged=len(proper) - len(first_seen))
-        return Topology(
-            nodes=tuple(self.nodes),
-            links=tuple(first_seen.values()),
-            name=self.name,
-            sources=self.sources,
-            labels=self._labels,
-            positions=self._positions,
-            notes=tuple(note for note in (", ".join(changes), *self.warnings) if note),
-        )
+        return {
+            "nodes": tuple(self.nodes),
+            "links": tuple(first_seen.values()),
+            "name": self.name,
+            "sources": self.sources,
+            "labels": self._labels,
+            "positions": self._positions,
+            "notes": tuple(note for note in (", ".join(changes), *self.warnings) if note),
+        }
 
     def _add_undeclared_nodes(self) -> None:
         ends = dict.fromkeys(chain.from_iterable(self._links))

@@ -9,8 +9,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from tercet.errors import InputError
+from tercet.topology.attributes import Position
 from tercet.topology.limits import MAX_LINKS, MAX_NODES
-from tercet.topology.model import Position, Topology
+from tercet.topology.model import Topology
 from tercet.topology.sources import reachable
 
 # Where the three sources are drawn: a triangle around the origin.

@@ -61,7 +61,7 @@ def load_topology(target: str | os.PathLike[str], seed: int = 1) -> Topology:
     reader = importlib.import_module(f"tercet.topology.formats.{_format(text, extension)}")
     with _collector_paused():
         reader.read(text, builder)
-        return builder.build()
+        return Topology(**builder.finish())
 
 
 @contextmanager

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from tercet.topology.attributes import Position
+from tercet.topology.builder import Builder, Link
+
 if TYPE_CHECKING:
     import networkx
-
-Link = tuple[str, str]
-Position = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,6 @@ class Topology:
     @staticmethod
     def from_networkx(graph: "networkx.Graph") -> "Topology":
         """Any networkx graph, made simple and undirected, with `str(node)` as each id."""
-        from tercet.topology.builder import Builder
-
         builder = Builder("the networkx graph", name=str(graph.name))
         builder.directed = graph.is_directed()
         for node, attributes in graph.nodes(data=True):
@@ -80,7 +78,7 @@ class Topology:
             builder.add_node(str(node), attributes)
         builder.add_links((str(u), str(v)) for u, v in graph.edges())
         builder.sources = tuple(str(node) for node in graph.graph.get("sources", ()))
-        return builder.build()
+        return Topology(**builder.finish())
 
     def _attributes(self, node: str) -> dict[str, Any]:
         attributes: dict[str, Any] = {}

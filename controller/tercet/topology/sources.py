@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from tercet.errors import InputError
-from tercet.topology.builder import listed, quoted
+from tercet.phrases import listed, quoted
 from tercet.topology.model import Topology
 
 Neighbours = Mapping[str, Sequence[str]]

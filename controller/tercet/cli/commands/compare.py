@@ -1,4 +1,5 @@
 from tercet.cli.flags import experiment_command
+from tercet.cli.terminal import Meter, say, say_json, say_table, tell
 from tercet.settings.options import Settings
 
 _EXAMPLES = """
@@ -12,12 +13,10 @@ _EXAMPLES = """
 def command(settings: Settings) -> int:
     """Run the same traffic under each scheme, side by side. It is simulated unless --on says otherwise."""
     from tercet.cli.running import Display, exit_status
-    from tercet.cli.terminal import Meter, say, say_json, say_table, tell
-    from tercet.studies.compare import Comparison
-    from tercet.report import write_report
+    from tercet.report.wording import host_advice, verdict_sentence
     from tercet.results.folder import Folder
     from tercet.results.store import store_scenario
-    from tercet.report.wording import host_advice, verdict_sentence
+    from tercet.studies.compare import Comparison
 
     comparison = Comparison(settings)
     with Folder.claim(settings.out, f"compare-{comparison.topology.name}") as folder:
@@ -41,6 +40,8 @@ def command(settings: Settings) -> int:
             say()
             say_table(comparison.table())
             say(f"\n{comparison.units}\n")
+        from tercet.report.rebuild import write_report
+
         write_report(folder.path)
     tell(f"results are in {folder.path}")
     return max(exit_status(summary, settings.strict) for summary in summaries)

@@ -1,4 +1,5 @@
 from tercet.cli.flags import experiment_command
+from tercet.cli.terminal import say, say_json, tell
 from tercet.settings.options import Settings
 
 _EXAMPLES = """
@@ -10,7 +11,6 @@ _EXAMPLES = """
 @experiment_command("deploy", _EXAMPLES)
 def command(settings: Settings) -> int:
     """Write a Compose file, or with --on swarm a stack file, into --out (default: testbed)."""
-    from tercet.cli.terminal import say, say_json, tell
     from tercet.deployment import Deployment
 
     deployment = Deployment(settings)

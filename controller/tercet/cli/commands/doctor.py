@@ -1,5 +1,7 @@
 import click
 
+from tercet.cli.terminal import say_json, say_rows, tell
+
 _EXAMPLES = """\b
 Examples:
   tercet doctor
@@ -12,10 +14,8 @@ Examples:
 @click.option("--json", "as_json", is_flag=True, help="Print JSON alone on standard output.")
 def command(nodes: int, as_json: bool) -> int:
     """Measure this host's timing and recommend a slot length."""
-    from tercet.studies import doctor
-    from tercet.studies import field_check
-    from tercet.cli.terminal import say_json, say_rows, tell
     from tercet.report.wording import spread
+    from tercet.studies import doctor, field_check
     from tercet.workers import cores
 
     timer, loopback, trials = doctor.timer_error(), doctor.loopback_error(), []

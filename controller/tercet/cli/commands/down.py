@@ -1,5 +1,8 @@
 import click
 
+from tercet.cli.terminal import say, say_json
+from tercet.errors import InputError
+
 _EXAMPLES = """\b
 Examples:
   tercet down                   every testbed that has ended
@@ -15,9 +18,7 @@ def command(names: tuple[str, ...], everything: bool, as_json: bool) -> int:
     """Remove what container runs have left behind, found by label."""
     import trio
 
-    from tercet.cli.terminal import say, say_json
     from tercet.launchers.containers.leftovers import take_down
-    from tercet.errors import InputError
 
     if names and everything:
         raise InputError("name testbeds or give --all, not both")

@@ -1,6 +1,7 @@
 import click
 
 from tercet.cli.flags import experiment_command
+from tercet.cli.terminal import say, say_json, tell
 from tercet.settings.options import Settings
 
 _EXAMPLES = """
@@ -14,7 +15,6 @@ _EXAMPLES = """
 @click.option("--draw", metavar="FILE", help="Draw the network and its blocks, as .svg, .png or .pdf.")
 def command(settings: Settings, draw: str | None) -> int:
     """Show the cuts, the rates and the decomposition into blocks."""
-    from tercet.cli.terminal import say, say_json, tell
     from tercet.experiment.prepare import delay_bound, plan_for
     from tercet.planning.describe import describe_plan
     from tercet.report.drawing_file import DrawingFile

@@ -2,7 +2,8 @@ from pathlib import Path
 
 import click
 
-from tercet.report import PICTURE_FORMATS, write_report
+from tercet.cli.terminal import say
+from tercet.report import PICTURE_FORMATS
 
 _EXAMPLES = """\b
 Examples:
@@ -18,7 +19,7 @@ Examples:
 )
 def command(folder: str, plots: str | None) -> int:
     """Rebuild report.html from the records in a results folder."""
-    from tercet.cli.terminal import say
+    from tercet.report.rebuild import write_report
 
     report = write_report(Path(folder), plots)
     say(

@@ -1,4 +1,9 @@
+from contextlib import closing
+
 import click
+
+from tercet.cli.terminal import Meter, say, say_json, say_table, tell
+from tercet.errors import InputError
 
 _EXAMPLES = """\b
 Examples:
@@ -20,16 +25,13 @@ _LEAST_NODES, _MOST_NODES = 4, 256
 @click.option("--json", is_flag=True, help="Print JSON alone on standard output.")
 def command(nodes: str, **flags: object) -> int:
     """Regenerate the paper's figures as plots and CSV, and run its four-source ring."""
-    from contextlib import closing
 
-    from tercet.cli.terminal import Meter, say, say_json, say_table, tell
-    from tercet.errors import InputError
-    from tercet.studies.reproduce.figures import write_figures
-    from tercet.studies.reproduce.findings import beside_the_paper, findings
-    from tercet.studies.reproduce.graphs import draws, study
     from tercet.results.folder import CLAIM, Folder
     from tercet.settings import values
     from tercet.settings.options import Settings, flag
+    from tercet.studies.reproduce.figures import write_figures
+    from tercet.studies.reproduce.findings import beside_the_paper, findings
+    from tercet.studies.reproduce.graphs import draws, study
     from tercet.workers import in_parallel
 
     settings = Settings.parse("", flags, flag)

@@ -6,18 +6,17 @@ import os
 import tarfile
 from pathlib import Path
 
-import tercet
 import tercet_node
-from tercet.launchers.containers.client import DockerError, docker, succeeds
-from tercet.experiment.progress import Observer
 from tercet.errors import InputError
+from tercet.experiment.progress import Observer
+from tercet.launchers.containers.client import DockerError, docker, succeeds
 
 BASE_VARIABLE = "TERCET_BASE_IMAGE"
 DOCKERFILE = "deploy/Dockerfile"
-_PACKAGE = Path(tercet.__file__).parent
+_PACKAGE = Path(__file__).parents[2]
 # A wheel carries these files in `_SHIPPED`: see pyproject.toml.
 _PROJECT_FILES = (DOCKERFILE, "pyproject.toml", "README.md", "LICENSE")
-_SHIPPED = _PACKAGE / "containers" / "project"
+_SHIPPED = Path(__file__).with_name("project")
 
 
 def checkout() -> Path | None:

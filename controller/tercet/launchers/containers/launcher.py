@@ -11,6 +11,8 @@ from contextlib import asynccontextmanager
 
 import trio
 
+from tercet.errors import InputError, RunError
+from tercet.experiment.model import Experiment
 from tercet.launchers.containers import leftovers
 from tercet.launchers.containers.client import Engine, docker, last_words, open_attached, reach_engine
 from tercet.launchers.containers.gateway import boot_id
@@ -18,8 +20,6 @@ from tercet.launchers.containers.image import ready_image
 from tercet.launchers.containers.mtu import mtu_warning
 from tercet.launchers.containers.names import CONTROL_HOST, CONTROL_LABEL, TESTBED_LABEL, service_names
 from tercet.launchers.containers.tunnel import Connection, Tunnel, TunnelError
-from tercet.errors import InputError, RunError
-from tercet.experiment.prepare import Experiment
 from tercet.launchers.interface import Site
 
 GATEWAY_SECONDS = 60

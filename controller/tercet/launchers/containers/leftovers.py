@@ -9,9 +9,9 @@ from typing import Any
 
 import trio
 
+from tercet.errors import RunError
 from tercet.launchers.containers.client import DockerError, Engine, docker, reach_engine
 from tercet.launchers.containers.names import CONTROL_LABEL, TESTBED_LABEL
-from tercet.errors import RunError
 
 REMOVAL_SECONDS = 120
 # A testbed this young whose gateway or controller has not started yet is taken to be starting.

@@ -6,8 +6,8 @@ from typing import Any
 import jinja2
 import yaml
 
-from tercet.launchers.containers import names
 from tercet.errors import InputError
+from tercet.launchers.containers import names
 
 HEADING = "# Written by `tercet deploy`."
 

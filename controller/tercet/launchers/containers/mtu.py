@@ -1,6 +1,6 @@
 """Whether a run's datagrams fit the network between its containers."""
 
-from tercet.experiment.prepare import Experiment
+from tercet.experiment.model import Experiment
 
 # Ethernet's 1,500 bytes, less VXLAN's headers.
 OVERLAY_MTU = 1450

@@ -4,11 +4,11 @@ import re
 
 import trio
 
+from tercet.errors import InputError
+from tercet.experiment.model import Experiment
 from tercet.launchers.containers import manifest
 from tercet.launchers.containers.client import Engine, docker
 from tercet.launchers.containers.launcher import ContainerLauncher
-from tercet.errors import InputError
-from tercet.experiment.prepare import Experiment
 
 _CLEARING_SECONDS = 30
 

@@ -2,9 +2,9 @@
 
 from functools import partial
 
+from tercet.measurement.summary import Outcome
 from tercet.report.capture.dissector import dissector
 from tercet.report.capture.pcap import write_pcap
-from tercet.measurement.summary import Outcome
 from tercet.results.folder import Folder
 
 

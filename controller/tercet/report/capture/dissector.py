@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from functools import cache
 from importlib.resources import files
 
-from tercet.report.capture.pcap import host_bytes
 from tercet.control.ledger import Ledger
 from tercet.experiment.epoch import Epoch, lane_links
-from tercet.experiment.prepare import Experiment
+from tercet.experiment.model import Experiment
+from tercet.report.capture.pcap import host_bytes
 from tercet_node import wire
 from tercet_node.scheme import Code
 

@@ -6,16 +6,17 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any
 
-from tercet.studies.chaos.shrink import shrink
-from tercet.studies.chaos.trials import draw_trial
 from tercet.errors import InputError
-from tercet.experiment.prepare import Experiment, plan_for, prepare
+from tercet.experiment.model import Experiment
+from tercet.experiment.prepare import plan_for, prepare
 from tercet.planning import Plan
+from tercet.report.wording import verdict_sentence
 from tercet.runner import execute
 from tercet.settings.options import Settings
+from tercet.studies.chaos.shrink import shrink
+from tercet.studies.chaos.trials import draw_trial
 from tercet.topology import Topology
 from tercet.topology.built_in import is_random
-from tercet.report.wording import verdict_sentence
 from tercet.workers import in_parallel
 
 CHAOS_FORMAT = 1

@@ -6,7 +6,7 @@ from itertools import permutations
 from random import Random
 
 from tercet.control.replanning import replan
-from tercet.experiment.prepare import Experiment
+from tercet.experiment.model import Experiment
 from tercet.settings.options import Settings
 from tercet.settings.specs import Fault, LinkSetting
 

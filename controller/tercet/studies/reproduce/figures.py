@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from tercet.report.picture import COLOURS, DASHES, Picture, chart, render
-from tercet.studies.reproduce.findings import Row
 from tercet.results.folder import Folder
+from tercet.studies.reproduce.findings import Row
 
 _MARKERS = "os^"
 _FORMATS = ("png", "pdf")

@@ -5,9 +5,9 @@ from dataclasses import asdict
 from statistics import fmean
 from typing import Any
 
+from tercet.results.model import RESULTS_FORMAT
 from tercet.studies.reproduce import four_sources
 from tercet.studies.reproduce.graphs import Graph
-from tercet.results.model import RESULTS_FORMAT
 
 Row = dict[str, float]
 _NOT_AVERAGED = ("nodes", "p", "seed")

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tercet.errors import RunError
-from tercet.experiment.prepare import Experiment, plan_for, prepare
+from tercet.experiment.model import Experiment
+from tercet.experiment.prepare import plan_for, prepare
 from tercet.measurement.tables import Column
 from tercet.planning import Plan
 from tercet.runner import execute

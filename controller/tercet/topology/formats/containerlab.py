@@ -5,7 +5,8 @@ from typing import Any
 
 import yaml
 
-from tercet.topology.builder import Builder, counted, quoted
+from tercet.phrases import counted, quoted
+from tercet.topology.builder import Builder
 from tercet.topology.limits import MAX_YAML_VALUES
 
 # The far end of such a link is the lab's host, which is no part of the network.

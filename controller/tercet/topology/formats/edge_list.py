@@ -4,12 +4,12 @@ import re
 from collections.abc import Sequence
 from itertools import chain
 
-from tercet.topology.builder import Builder, counted, listed, quoted
+from tercet.phrases import counted, listed, quoted
+from tercet.topology.builder import Builder, Link
 from tercet.topology.formats.header import named_columns
 from tercet.topology.formats.spelling import unify
 from tercet.topology.formats.table import BLANKS, Row, is_name, is_weight, split
 from tercet.topology.limits import MAX_NODES
-from tercet.topology.model import Link
 
 _TITLE_ROWS = 20
 _ADD_HEADER = "name the columns in a header, such as 'source target kind'"

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from tercet.topology.builder import Builder, quoted
+from tercet.phrases import quoted
+from tercet.topology.builder import Builder
 from tercet.topology.formats.tokens import Tokens
 
 _TOKEN = re.compile(

@@ -4,7 +4,8 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from tercet.topology.builder import Builder, counted, listed, quoted
+from tercet.phrases import counted, listed, quoted
+from tercet.topology.builder import Builder
 from tercet.topology.limits import MAX_NESTING
 
 _LINK_LISTS = ("links", "edges")

@@ -2,7 +2,8 @@
 
 import re
 
-from tercet.topology.builder import Builder, quoted
+from tercet.phrases import quoted
+from tercet.topology.builder import Builder
 
 _SECTION = re.compile(r"([A-Za-z_]+)\s*\(\s*(\))?")
 _NODE = re.compile(r"([^\s()]+)(?:\s*\(\s*(?:([^\s(),]+)[\s,]+([^\s(),]+)\s*)?\))?")

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from decimal import Decimal
 from itertools import chain
 
-from tercet.topology.builder import Builder, listed, quoted
-from tercet.topology.model import Link
+from tercet.phrases import listed, quoted
+from tercet.topology.builder import Builder, Link
 
 # 7.0 and 7.000e+00, as data frames write ids. 1.10 and 1e3 are left alone: they may well be names.
 _WHOLE = re.compile(r"\d{1,18}(?:\.0+)?|\d(?:\.\d{1,20})?[eE]\+\d\d")

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from tercet.topology.builder import Builder, quoted
+from tercet.phrases import quoted
+from tercet.topology.builder import Builder
 from tercet.topology.formats.header import named_columns
 from tercet.topology.limits import MAX_EDGE_LIST_LINE_LENGTH, MAX_EDGE_LIST_LINES
 

@@ -3,7 +3,8 @@
 import re
 
 from tercet.errors import InputError
-from tercet.topology.builder import Builder, quoted
+from tercet.phrases import quoted
+from tercet.topology.builder import Builder
 
 
 class Tokens:

@@ -1,0 +1,103 @@
+"""An experiment that is ready to run, and the roles that it gives each node."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil
+
+from tercet.experiment import workload
+from tercet.experiment.conditions import Conditions
+from tercet.experiment.epoch import Epoch
+from tercet.planning import Plan
+from tercet.settings.options import Settings
+from tercet.topology import Topology
+from tercet_node import schemes, wire
+from tercet_node.roles import ENVELOPE_BYTES, Address, Roles
+from tercet_node.scheme import Scheme
+
+DEFAULT_SLOT_NS = 10_000_000
+
+
+@dataclass(frozen=True)
+class Experiment:
+    settings: Settings
+    """With nothing left open, and nodes named by id."""
+    topology: Topology
+    names: tuple[str, ...]
+    """The nodes that are started, sources first. A node's number is its place here."""
+    first: Epoch
+    conditions: Conditions
+    workload: workload.Workload
+    open_ended: bool
+    """Whether applications send the traffic, as in `tercet up`."""
+    notes: tuple[str, ...]
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.names)}
+
+    @property
+    def plan(self) -> Plan:
+        return self.first.plan
+
+    @property
+    def scheme(self) -> Scheme:
+        return schemes.load(self.settings.scheme)
+
+    @property
+    def max_delay(self) -> int:
+        return self.conditions.max_delay
+
+    @property
+    def free_running(self) -> bool:
+        return self.settings.slot == 0
+
+    @property
+    def slot_ns(self) -> int:
+        """When free-running, the period of the clock that drives repair."""
+        return self.settings.slot or DEFAULT_SLOT_NS
+
+    @property
+    def largest_datagram_bytes(self) -> int:
+        envelope = ENVELOPE_BYTES if self.open_ended else 0
+        return (self.settings.size or 0) + envelope + most_overhead_bytes(self.header_bits(self.first))
+
+    def roles(self, epoch: Epoch, node: int, addresses: Mapping[int, Address]) -> Roles:
+        lanes = tuple(lane for lane in epoch.lanes if node in lane.nodes)
+        neighbours = {other for link in epoch.links if node in link for other in link} - {node}
+        links = tuple(
+            self.conditions.link(self.names[node], self.names[other], other, addresses[other])
+            for other in sorted(neighbours)
+        )
+        return replace(bare_roles(epoch, self.settings), node=node, lanes=lanes, links=links)
+
+    def bound(self, epoch: Epoch) -> int | None:
+        """What an epoch's messages are judged against."""
+        if self.settings.deadline is not None or epoch.bound is None:
+            return self.settings.deadline
+        # An application's datagram comes at any time, so it may wait for a slot, and then for a turn.
+        strides = [strand.stride for stream in epoch.streams for strand in stream.strands]
+        return epoch.bound + (max(strides) if self.open_ended else 0)
+
+    def header_bits(self, epoch: Epoch) -> int:
+        return widest_header_bits(epoch, self.settings)
+
+    def refusal(self, epoch: Epoch) -> str | None:
+        return self.scheme.refusal(bare_roles(epoch, self.settings))
+
+
+def bare_roles(epoch: Epoch, settings: Settings) -> Roles:
+    return Roles(
+        epoch.number, 0, settings.scheme, epoch.start_slot, epoch.label_bits, epoch.lanes, epoch.streams, (),
+        settings.generation or 0,
+    )  # fmt: skip
+
+
+def widest_header_bits(epoch: Epoch, settings: Settings) -> int:
+    scheme, roles = schemes.load(settings.scheme), bare_roles(epoch, settings)
+    return epoch.label_bits + max(scheme.header_bits(lane, roles) for lane in epoch.lanes)
+
+
+def most_overhead_bytes(header_bits: int) -> int:
+    # A repair spells its indices out, so it is the longest datagram. It also holds any coding vector.
+    return wire.MAX_OVERHEAD_BYTES + ceil(header_bits / 8)

@@ -1,0 +1,18 @@
+"""Picks the launcher that `--on` names."""
+
+from tercet.experiment.model import Experiment
+from tercet.launchers.external import External
+from tercet.launchers.interface import Launcher
+from tercet.launchers.processes import Processes
+
+
+def make_launcher(experiment: Experiment) -> Launcher:
+    """Raises InputError if the launcher cannot do what the experiment asks. It starts nothing yet."""
+    on = experiment.settings.on
+    if on not in ("compose", "swarm"):
+        return External(experiment) if on == "external" else Processes()
+    # Only containers need jinja2 and yaml.
+    from tercet.launchers.containers.compose import Compose
+    from tercet.launchers.containers.swarm import Swarm
+
+    return Compose(experiment) if on == "compose" else Swarm(experiment)

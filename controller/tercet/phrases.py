@@ -1,0 +1,17 @@
+"""Counts and names as they stand in a sentence."""
+
+from collections.abc import Sequence
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + rest
+
+
+def quoted(text: str) -> str:
+    """A piece of the user's file, short and on one line."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")

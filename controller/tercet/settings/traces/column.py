@@ -1,0 +1,106 @@
+"""A column of numbers, alone or in a table."""
+
+import csv
+import re
+from collections.abc import Sequence
+
+from tercet.settings.traces.model import HALVED, UNIT_NS, Malformed, Trace, halved, nanoseconds
+
+_VALUE = re.compile(r"([-+]?(?:\d{1,20}(?:[.,]\d{0,20})?|\.\d{1,20})(?:e[-+]?\d{1,2})?)\s*([^\W\d]*)")
+_NO_REPLY = frozenset(("", "-", "*", "nan", "na", "n/a", "null", "lost", "timeout"))
+# A line that ends in a number and its unit is a damaged value, not a header.
+_NUMBER_WORD = re.compile(r"\d\s*[nuμm]?s$")
+_DELAY_WORD = re.compile(r"rtt|round|ping|delay|latency|owd|one.?way")
+_ROUND_TRIP_WORD = re.compile(r"rtt|round.?trip|(?<![a-z])ping")
+
+
+def read_column(lines: Sequence[str]) -> Trace:
+    numbered = [
+        (number, line.strip().casefold()) for number, line in enumerate(lines, 1) if line.strip(" \t,;")
+    ]
+    start = next((index for index, (_, line) in enumerate(numbered) if _holds_value(line)), len(numbered))
+    header_line, header = _header(numbered[:start])
+    rows = [row for row in numbered if row[0] > header_line and not row[1].startswith("#")]
+    separator = next((mark for mark in "\t;," if mark in header.strip("\t;,")), "")
+    if header.startswith("#") and not any(separator in line for _, line in rows[:1]):
+        separator = ""
+    names = _cells(header, separator, header_line)
+    column = _delay_column(names, header_line)
+    unit = _unit(names[column], header_line)
+    delays_ns = []
+    for number, _ in rows:
+        cells = _cells(lines[number - 1].casefold(), separator, number)
+        if len(cells) <= column or any(cells[len(names) :]):
+            raise Malformed(
+                f"expected {len(names)} columns, as in the header, but found {len(cells)}", number
+            )
+        if cells[column] not in _NO_REPLY:
+            delays_ns.append(_delay_ns(cells[column], unit, number))
+    lost = len(rows) - len(delays_ns)
+    if _ROUND_TRIP_WORD.search(names[column]):
+        return Trace(halved(delays_ns), lost, HALVED)
+    return Trace(tuple(delays_ns), lost, "values taken as one-way (a header 'rtt' marks round trips)")
+
+
+def _header(above: Sequence[tuple[int, str]]) -> tuple[int, str]:
+    """Pick the header from the lines above the first value: titles, comments and perhaps a bad value."""
+    plain = [row for row in above if not row[1].startswith("#")]
+    comments = [row for row in above if row[1].startswith("#")]
+    for number, line in (*reversed(plain), *reversed(comments)):
+        if not _NUMBER_WORD.search(line) and (_DELAY_WORD.search(line) or _units(line)):
+            return number, line
+    return next(
+        (row for row in plain if not _NUMBER_WORD.search(row[1]) and row[1] not in _NO_REPLY), (0, "")
+    )
+
+
+def _holds_value(line: str) -> bool:
+    cells = re.split(r"[\t;,]", line.partition("#")[0])
+    return any(_VALUE.fullmatch(cell.strip('" ')) for cell in cells)
+
+
+def _cells(line: str, separator: str, number: int) -> list[str]:
+    line = line.partition(" #")[0] if line.lstrip()[:1] != "#" else line
+    if not separator:
+        return [line.strip().rstrip(";,").strip('"').strip()]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    except csv.Error as error:
+        raise Malformed(f"malformed CSV: {error}", number) from None
+
+
+def _delay_column(names: Sequence[str], line: int) -> int:
+    if len(names) == 1:
+        return 0
+    found = [index for index, name in enumerate(names) if _DELAY_WORD.search(name)]
+    if len(found) != 1:
+        raise Malformed("name exactly one column 'rtt' or 'delay', with its unit, as in 'rtt_ms'", line)
+    return found[0]
+
+
+def _units(name: str) -> dict[int, str]:
+    # The s of "Monday's" is no unit.
+    return {UNIT_NS[word]: word for word in re.findall(r"[^\W\d_]+(?:['\u2019]s)?", name) if word in UNIT_NS}
+
+
+def _unit(name: str, line: int) -> str:
+    units = _units(name)
+    if len(units) > 1:
+        raise Malformed(f"the header names several units: {', '.join(units.values())}", line)
+    return next(iter(units.values()), "")
+
+
+def _delay_ns(cell: str, header_unit: str, line: int) -> int:
+    shown = repr(cell[:40])
+    if not (value := _VALUE.fullmatch(cell)):
+        raise Malformed(f"expected a delay such as '12.5 ms', but found {shown}", line)
+    number, unit = value[1], value[2] or header_unit
+    if not unit:
+        raise Malformed(f"{shown} has no unit: add one to each value, or a header such as 'delay_ms'", line)
+    if unit not in UNIT_NS:
+        raise Malformed(f"{shown} has an unknown unit: use ns, us, ms or s", line)
+    if number.startswith("-"):
+        raise Malformed(f"the delay {shown} is negative", line)
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", number):
+        raise Malformed(f"the comma in {shown} could mark thousands or decimals: use a decimal point", line)
+    return nanoseconds(number, unit)
