@@ -22,7 +22,7 @@ test-more: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 -m 'slow or tools'
 
 test-containers: .venv/installed-dev
-	PATH="$(CURDIR)/$(BIN):$$PATH" tests/containers/run
+	PATH="$(CURDIR)/$(BIN):$$PATH" tests/launchers/containers/run
 
 RUNS ?= 10000
 sweep: .venv/installed

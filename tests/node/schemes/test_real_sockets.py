@@ -6,7 +6,7 @@ import socket
 import pytest
 
 import tercet
-from schemes.shapes import BASELINES
+from node.schemes.shapes import BASELINES
 
 pytestmark = pytest.mark.parametrize("scheme", BASELINES)
 

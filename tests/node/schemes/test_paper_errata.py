@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from schemes.shapes import simulate
+from node.schemes.shapes import simulate
 from tercet_node.schemes import coded
 from tercet_node.schemes.coded.arm import ArmRelay
 from tercet_node.schemes.coded.star import OTHERS, solve, term

@@ -15,7 +15,7 @@ from tercet.launchers.containers.image import build_context
 from tercet.launchers.containers.names import service_names
 from tercet.settings.options import Settings
 
-TOP = Path(__file__).parents[2]
+TOP = Path(__file__).parents[3]
 AWKWARD = [
     "a b",
     "A B",

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tercet
+from node.schemes.shapes import assert_complete, cost, simulate
 from planning.graphs import network
-from schemes.shapes import assert_complete, cost, simulate
 from tercet.experiment.prepare import prepare
 from tercet.settings.options import Settings
 from tercet_node.field import from_body, scale, to_symbol

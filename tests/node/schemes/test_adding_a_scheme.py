@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from schemes.shapes import assert_complete, cost, simulate
+from node.schemes.shapes import assert_complete, cost, simulate
 from tercet import InputError
 from tercet_node import schemes
 from tercet_node.scheme import Code, Endpoint, Scheme
 
-PAGE = (Path(__file__).parents[2] / "docs" / "adding-a-scheme.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs" / "adding-a-scheme.md").read_text(encoding="utf-8")
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@ from collections import Counter
 
 import pytest
 
+from node.schemes.shapes import SHAPES, cost, simulate
 from planning.graphs import network
-from schemes.shapes import SHAPES, cost, simulate
 
 
 @pytest.mark.parametrize(("target", "ratio"), [("line:5", 2.0), ("line-star:1,2,2", 1.5)])

@@ -1,6 +1,6 @@
 import pytest
 
-from schemes.shapes import simulate
+from node.schemes.shapes import simulate
 from tercet import InputError
 from tercet.experiment.prepare import prepare
 from tercet.settings.options import Settings

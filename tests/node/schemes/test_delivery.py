@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from node.schemes.shapes import BASELINES, SHAPES, assert_complete, simulate
 from planning.graphs import network
-from schemes.shapes import BASELINES, SHAPES, assert_complete, simulate
 from tercet_node import schemes
 from tercet_node.testbed.delays import MODELS
 

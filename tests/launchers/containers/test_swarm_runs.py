@@ -2,7 +2,7 @@ import signal
 
 import pytest
 
-from containers.engines import (
+from launchers.containers.engines import (
     PATIENCE_SECONDS,
     SLOT,
     WORKER,

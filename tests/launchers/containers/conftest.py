@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from containers.engines import WORKER, docker, inventory, wait_for
+from launchers.containers.engines import WORKER, docker, inventory, wait_for
 from tercet.launchers.containers.image import build_context
 
-TOP = Path(__file__).parents[2]
+TOP = Path(__file__).parents[3]
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,7 @@ import secrets
 
 import pytest
 
-from containers.engines import SLOT, assert_all_delivered, compose, docker, wait_for
+from launchers.containers.engines import SLOT, assert_all_delivered, compose, docker, wait_for
 
 pytestmark = [pytest.mark.containers, pytest.mark.usefixtures("leaves_nothing")]
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import pytest
 
-from containers.engines import (
+from launchers.containers.engines import (
     PATIENCE_SECONDS,
     SLOT,
     assert_all_delivered,
