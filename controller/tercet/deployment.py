@@ -15,7 +15,7 @@ from tercet.launchers.containers.mtu import OVERLAY_MTU, mtu_warning
 from tercet.launchers.containers.names import CONTROL_PORT, service_names
 from tercet.results.folder import CLAIM, Folder
 from tercet.results.store import store_scenario
-from tercet.settings.options import Settings
+from tercet.settings.options import Settings, is_scheme_file
 from tercet.settings.scenario import with_files
 from tercet.topology.built_in import is_built_in
 
@@ -36,6 +36,10 @@ class Deployment:
                     f"{fault}: a controller in a container cannot {fault.kind} a node; "
                     f"`tercet run --on {on}` can"
                 )
+        if is_scheme_file(settings.scheme):
+            raise InputError(
+                f"--scheme {settings.scheme}: a deployed file runs no scheme's file; `run --on {on}` can"
+            )
         self._given = settings
         self._swarm = on == "swarm"
         self.experiment: Experiment = prepare(replace(settings, on=on))

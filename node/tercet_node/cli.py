@@ -41,15 +41,17 @@ async def _token(wait_seconds: float) -> str:
     raise session.NodeError(f"no token in {path}: {reason}")
 
 
-def _run(name: str, controller: Address, wait_seconds: float, quiet: bool = False) -> int:
+def _run(name: str, arguments: argparse.Namespace) -> int:
     async def live() -> None:
-        await session.serve(name, controller, await _token(wait_seconds), wait_seconds)
+        token = await _token(arguments.wait)
+        await session.serve(name, arguments.controller, token, arguments.wait, arguments.accept_scheme)
 
     code = 0
     try:
         trio.run(live)
     except* session.NodeError as group:
-        if not quiet:
+        # The controller tells the user why a forked node failed.
+        if not arguments.fork_server:
             print(f"tercet-node {name}: {group.exceptions[0]}", file=sys.stderr)
         code = 1
     except* KeyboardInterrupt:
@@ -64,14 +66,18 @@ def main() -> int:
     who.add_argument("--fork-server", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument("--controller", type=_address, required=True, metavar="HOST:PORT")
     parser.add_argument("--wait", type=float, default=120, metavar="SECONDS", help="for the controller (120)")
+    parser.add_argument(
+        "--accept-scheme",
+        action="store_true",
+        help="run the code of a --scheme FILE.py that the controller sends",
+    )
     arguments = parser.parse_args()
     if not (os.environ.get(TOKEN_VARIABLE) or os.environ.get(TOKEN_FILE_VARIABLE)):
         parser.error(f"set {TOKEN_VARIABLE} or {TOKEN_FILE_VARIABLE}")
     if not arguments.fork_server:
-        return _run(arguments.name, arguments.controller, arguments.wait)
+        return _run(arguments.name, arguments)
     # Whatever is loaded before the fork is loaded once, and shared.
     schemes.load("coded")
     trio.run(trio.socket.getaddrinfo, "127.0.0.1", 0)
-    # The controller tells the user why a forked node failed.
-    forkserver.serve(lambda name: _run(name, arguments.controller, arguments.wait, quiet=True))
+    forkserver.serve(lambda name: _run(name, arguments))
     return 0

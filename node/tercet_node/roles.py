@@ -127,6 +127,8 @@ class Roles:
     links: tuple[Link, ...]
     generation: int = 0
     """The generation size, for schemes that have one."""
+    scheme_source: bytes | None = None
+    """The text of a user's scheme."""
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ def experiment_command(verb: str, examples: str) -> Callable[[Callable[..., int]
             if source and "sources" in given:
                 raise InputError("name the sources with --sources or with -s, not both")
             return function(
-                settings_for(target, given | ({"sources": source} if source else {}), flag), **flags
+                settings_for(target, given | ({"sources": source} if source else {}), flag, verb), **flags
             )
 
         sources, *others = [_flag(name) for name, option in OPTIONS.items() if verb in option.commands]

@@ -21,6 +21,7 @@ def carry_out(settings: Settings) -> int:
     settings = replace(settings, on=settings.on or "sim")
     experiment = prepare(settings)
     with Folder.claim(settings.out, f"chaos-{experiment.topology.name}") as folder:
+        store_scenario(folder, settings, experiment.topology, "chaos", [experiment.scheme])
         with Meter() as meter:
             for note in experiment.notes:
                 meter.line(f"note: {note}")
@@ -33,7 +34,6 @@ def carry_out(settings: Settings) -> int:
             for failure in document["failures"][:SHRUNK_FAILURES]:
                 say(f"\nRun {failure['run']}: {failure['reason']}\n  {failure['replay']}")
         folder.write_json("chaos.json", document)
-        store_scenario(folder, settings, experiment.topology, "chaos")
         columns = SHEETS["runs.csv"].items()
         sheet: Sheet = {name: np.array([row[name] for row in findings.rows], kind) for name, kind in columns}
         folder.write("runs.csv", partial(write_sheet, name="runs.csv", sheet=sheet))

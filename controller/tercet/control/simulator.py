@@ -7,6 +7,7 @@ from tercet.control.supervisor import Supervisor
 from tercet.control.transfers import Transfers
 from tercet.experiment.model import Experiment
 from tercet.experiment.progress import Observer
+from tercet_node import schemes
 from tercet_node.control.messages import Order
 from tercet_node.link.outcomes import KERNEL_OVERFLOW
 from tercet_node.node import Node
@@ -25,7 +26,9 @@ class Simulator:
         self._supervisor = supervisor = Supervisor(experiment, transfers, observer)
         numbers = range(len(experiment.names))
         supervisor.ledger.addresses = {number: ("127.0.0.1", _FIRST_PORT + number) for number in numbers}
-        self.nodes = {number: self._start(number) for number in numbers}
+        self._numbers = numbers
+        self._runs_users_code = experiment.scheme.source is not None
+        self.nodes: dict[int, Node] = {}
         self._running: dict[int, Node] = {}
         self._busy: list[tuple[int, Node]] = []
         self._paused: dict[int, list[tuple[int, bytes, int]]] = {}
@@ -36,8 +39,14 @@ class Simulator:
 
     def run(self) -> Ledger:
         supervisor = self._supervisor
-        supervisor.begin()
-        self._run_slots()
+        try:
+            self.nodes = {number: self._start(number) for number in self._numbers}
+            supervisor.begin()
+            self._run_slots()
+        except Exception as error:
+            if not self._runs_users_code:
+                raise
+            supervisor.fail(f"a node failed: {schemes.described(error)}")
         for number, node in self.nodes.items():
             supervisor.on_report(number, node.report(final=True))
         return supervisor.ledger

@@ -14,7 +14,7 @@ from tercet.control.ledger import MAX_OPEN_ENDED_BYTES, Ledger
 from tercet.control.replanning import replan
 from tercet.control.tally import Tally
 from tercet.control.transfers import Transfers
-from tercet.errors import RunError
+from tercet.errors import InputError, RunError
 from tercet.experiment.epoch import Epoch, make_epoch
 from tercet.experiment.model import Experiment
 from tercet.experiment.progress import Event, Observer, Progress
@@ -239,17 +239,21 @@ class Supervisor:
             return
         if plan.blocks == self.epoch.plan.blocks and not self._lost_state:
             return
-        epoch = make_epoch(
-            plan,
-            experiment.numbers,
-            experiment.scheme,
-            experiment.max_delay,
-            free_running=experiment.free_running,
-            earlier=self.epoch,
-            start_slot=self._slot + self._lead,
-            confirmed=self._tally.confirmed,
-        )
-        if refusal := experiment.refusal(epoch):
+        try:
+            epoch = make_epoch(
+                plan,
+                experiment.numbers,
+                experiment.scheme,
+                experiment.max_delay,
+                free_running=experiment.free_running,
+                earlier=self.epoch,
+                start_slot=self._slot + self._lead,
+                confirmed=self._tally.confirmed,
+            )
+            refusal = experiment.refusal(epoch)
+        except InputError as error:
+            refusal = str(error)
+        if refusal:
             self.fail(f"the only plan left does not suit the scheme: {refusal}")
             return
         involved = (self.epoch.nodes | epoch.nodes) - self._dead.keys()

@@ -6,14 +6,14 @@ from functools import cached_property
 from math import ceil
 
 from tercet.experiment import workload
+from tercet.experiment.chosen_scheme import ChosenScheme
 from tercet.experiment.conditions import Conditions
 from tercet.experiment.epoch import Epoch
 from tercet.planning import Plan
 from tercet.settings.options import Settings
 from tercet.topology import Topology
-from tercet_node import schemes, wire
+from tercet_node import wire
 from tercet_node.roles import ENVELOPE_BYTES, Address, Roles
-from tercet_node.scheme import Scheme
 
 DEFAULT_SLOT_NS = 10_000_000
 
@@ -22,6 +22,7 @@ DEFAULT_SLOT_NS = 10_000_000
 class Experiment:
     settings: Settings
     """With nothing left open, and nodes named by id."""
+    scheme: ChosenScheme
     topology: Topology
     names: tuple[str, ...]
     """The nodes that are started, sources first. A node's number is its place here."""
@@ -39,10 +40,6 @@ class Experiment:
     @property
     def plan(self) -> Plan:
         return self.first.plan
-
-    @property
-    def scheme(self) -> Scheme:
-        return schemes.load(self.settings.scheme)
 
     @property
     def max_delay(self) -> int:
@@ -69,7 +66,7 @@ class Experiment:
             self.conditions.link(self.names[node], self.names[other], other, addresses[other])
             for other in sorted(neighbours)
         )
-        return replace(bare_roles(epoch, self.settings), node=node, lanes=lanes, links=links)
+        return replace(bare_roles(epoch, self.settings, self.scheme), node=node, lanes=lanes, links=links)
 
     def bound(self, epoch: Epoch) -> int | None:
         """What an epoch's messages are judged against."""
@@ -80,21 +77,21 @@ class Experiment:
         return epoch.bound + (max(strides) if self.open_ended else 0)
 
     def header_bits(self, epoch: Epoch) -> int:
-        return widest_header_bits(epoch, self.settings)
+        return widest_header_bits(epoch, self.settings, self.scheme)
 
     def refusal(self, epoch: Epoch) -> str | None:
-        return self.scheme.refusal(bare_roles(epoch, self.settings))
+        return self.scheme.refusal(bare_roles(epoch, self.settings, self.scheme))
 
 
-def bare_roles(epoch: Epoch, settings: Settings) -> Roles:
+def bare_roles(epoch: Epoch, settings: Settings, scheme: ChosenScheme) -> Roles:
     return Roles(
         epoch.number, 0, settings.scheme, epoch.start_slot, epoch.label_bits, epoch.lanes, epoch.streams, (),
-        settings.generation or 0,
+        settings.generation or 0, scheme.source,
     )  # fmt: skip
 
 
-def widest_header_bits(epoch: Epoch, settings: Settings) -> int:
-    scheme, roles = schemes.load(settings.scheme), bare_roles(epoch, settings)
+def widest_header_bits(epoch: Epoch, settings: Settings, scheme: ChosenScheme) -> int:
+    roles = bare_roles(epoch, settings, scheme)
     return epoch.label_bits + max(scheme.header_bits(lane, roles) for lane in epoch.lanes)
 
 

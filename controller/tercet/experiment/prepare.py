@@ -8,6 +8,7 @@ from typing import Any, cast
 
 from tercet.errors import InputError
 from tercet.experiment import workload
+from tercet.experiment.chosen_scheme import ChosenScheme
 from tercet.experiment.conditions import Conditions, with_node_ids
 from tercet.experiment.epoch import Epoch, make_epoch, stream_rate
 from tercet.experiment.model import (
@@ -21,7 +22,7 @@ from tercet.planning import Demand, Plan, make_plan
 from tercet.settings.options import Settings
 from tercet.topology import Topology, choose_sources, load_topology
 from tercet.workers import cores
-from tercet_node import schemes, wire
+from tercet_node import wire
 from tercet_node.roles import ENVELOPE_BYTES
 
 DEFAULT_SLOTS = 200
@@ -68,8 +69,9 @@ def prepare(
     settings = replace(settings, max_delay=conditions.max_delay)
     names = _started_nodes(topology, plan, settings)
     numbers = {name: number for number, name in enumerate(names)}
-    first = _first_epoch(settings, plan, numbers, conditions.max_delay)
-    settings = _with_size(settings, widest_header_bits(first, settings), open_ended)
+    scheme = ChosenScheme(settings.scheme)
+    first = _first_epoch(settings, scheme, plan, numbers, conditions.max_delay)
+    settings = _with_size(settings, widest_header_bits(first, settings, scheme), open_ended)
     sources = workload.Sources(topology, plan.sources, first.streams)
     if open_ended:
         load = workload.from_applications(settings, sources)
@@ -80,7 +82,7 @@ def prepare(
         for traffic in load.traffic:
             _check_length(first, traffic.count / stream_rate(traffic.stream), "the file, or raise --size")
     notes = [*notes, *plan.notes, *conditions.notes]
-    return Experiment(settings, topology, names, first, conditions, load, open_ended, tuple(notes))
+    return Experiment(settings, scheme, topology, names, first, conditions, load, open_ended, tuple(notes))
 
 
 def _check_combinations(settings: Settings, open_ended: bool) -> None:
@@ -172,12 +174,13 @@ def delay_bound(settings: Settings, plan: Plan) -> tuple[int, int | None]:
     if not plan.blocks:
         return max_delay, None
     numbers = {name: number for number, name in enumerate((*plan.sources, *plan.relays))}
-    return max_delay, _first_epoch(settings, plan, numbers, max_delay).bound
+    return max_delay, _first_epoch(settings, ChosenScheme(settings.scheme), plan, numbers, max_delay).bound
 
 
-def _first_epoch(settings: Settings, plan: Plan, numbers: Mapping[str, int], max_delay: int) -> Epoch:
-    scheme = schemes.load(settings.scheme)
+def _first_epoch(
+    settings: Settings, scheme: ChosenScheme, plan: Plan, numbers: Mapping[str, int], max_delay: int
+) -> Epoch:
     first = make_epoch(plan, numbers, scheme, max_delay, free_running=settings.slot == 0)
-    if refusal := scheme.refusal(bare_roles(first, settings)):
+    if refusal := scheme.refusal(bare_roles(first, settings, scheme)):
         raise InputError(f"--scheme {settings.scheme}: {refusal}")
     return first

@@ -10,7 +10,7 @@ def make_launcher(experiment: Experiment) -> Launcher:
     """Raises InputError if the launcher cannot do what the experiment asks. It starts nothing yet."""
     on = experiment.settings.on
     if on not in ("compose", "swarm"):
-        return External(experiment) if on == "external" else Processes()
+        return External(experiment) if on == "external" else Processes(experiment)
     # Only containers need jinja2 and yaml.
     from tercet.launchers.containers.compose import Compose
     from tercet.launchers.containers.swarm import Swarm

@@ -8,6 +8,7 @@ from typing import Protocol
 
 import trio
 
+from tercet.experiment.model import Experiment
 from tercet.experiment.progress import Observer
 
 
@@ -35,6 +36,11 @@ class Launcher(Protocol):
 
     async def act(self, action: str, name: str) -> None:
         """kill, pause or resume a node, or start one that was killed. Do nothing if it has gone."""
+
+
+def node_flags(experiment: Experiment) -> list[str]:
+    """What `tercet-node` needs besides its name and its controller."""
+    return [] if experiment.scheme.source is None else ["--accept-scheme"]
 
 
 async def listen(site: Site, nursery: trio.Nursery, host: str, port: int) -> int:

@@ -12,7 +12,8 @@ from contextlib import asynccontextmanager, suppress
 import trio
 
 from tercet.errors import RunError
-from tercet.launchers.interface import Site, listen
+from tercet.experiment.model import Experiment
+from tercet.launchers.interface import Site, listen, node_flags
 from tercet_node.cli import TOKEN_VARIABLE
 
 EXIT_SECONDS = 10
@@ -24,7 +25,8 @@ class Processes:
     start_seconds = 60.0
     token: str | None = None
 
-    def __init__(self) -> None:
+    def __init__(self, experiment: Experiment) -> None:
+        self._flags = node_flags(experiment)
         self._server: trio.Process | None = None
         self._writing = trio.StrictFIFOLock()
 
@@ -48,6 +50,7 @@ class Processes:
                         "tercet_node",
                         "--fork-server",
                         f"--controller=127.0.0.1:{port}",
+                        *self._flags,
                     ],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,

@@ -49,7 +49,7 @@ def judge(experiment: Experiment, ledger: Ledger) -> Outcome:
     summary = {
         "format": SUMMARY_FORMAT,
         "on": settings.on,
-        "scheme": settings.scheme,
+        "scheme": experiment.scheme.label,
         "seed": settings.seed,
         "max_delay": experiment.max_delay,
         "longest_path": first.plan.longest_path,

@@ -1,6 +1,8 @@
 """The report of one run."""
 
+import shlex
 from collections.abc import Iterator
+from itertools import pairwise
 
 from tercet.phrases import counted
 from tercet.planning import Plan
@@ -11,6 +13,8 @@ from tercet.report.page import Command, Page, Part, Table, number, tally
 from tercet.report.slowest import slowest_parts
 from tercet.report.wording import Summary, explanation, host_advice, summary_rows, verdict_sentence
 from tercet.results.model import Results
+from tercet.results.store import stored_scheme
+from tercet.settings.options import is_scheme_file
 
 _SHOWN_CAUSES = 8
 _DROPS = {
@@ -59,11 +63,16 @@ def run_page(results: Results) -> Page:
 
 
 def repeating(command: str) -> list[Part]:
-    verb = command.split()[1]
+    words = shlex.split(command)
+    inside = ["tercet", words[1], "scenario.toml"]
+    for flag, value in pairwise(words):
+        schemes = value.split(",") if flag == "--schemes" else [value] * (flag == "--scheme")
+        if any(map(is_scheme_file, schemes)):  # a scenario alone runs no code
+            inside += [flag, ",".join(stored_scheme(s) if is_scheme_file(s) else s for s in schemes)]
     return [
         Command(command),
         "Or, inside this folder, with its own copies of the input files:",
-        Command(f"tercet {verb} scenario.toml"),
+        Command(shlex.join(inside)),
     ]
 
 

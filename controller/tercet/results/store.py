@@ -1,11 +1,13 @@
 """Writes a run into its folder."""
 
 import shutil
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache, partial
 from itertools import count
 from pathlib import Path
 
+from tercet.experiment.chosen_scheme import ChosenScheme
 from tercet.measurement.summary import Outcome
 from tercet.results.convert import to_results
 from tercet.results.folder import CLAIM, Folder, file_name
@@ -16,14 +18,24 @@ from tercet.settings.scenario import scenario_text, with_files
 from tercet.topology import Topology
 
 
-def store_scenario(folder: Folder, settings: Settings, topology: Topology, verb: str) -> None:
+def stored_scheme(path: str) -> str:
+    return f"inputs/{file_name(Path(path).name)}"
+
+
+def store_scenario(
+    folder: Folder, settings: Settings, topology: Topology, verb: str, schemes: Iterable[ChosenScheme] = ()
+) -> None:
     """Write a scenario that repeats the command, with a copy of every file that it reads."""
     numbers = count(1)
+    sources = {scheme.name: scheme.source for scheme in schemes}
 
     @cache
     def copied(path: str) -> str:
-        name = f"inputs/{next(numbers)}-{file_name(Path(path).name)}"
-        folder.write(name, partial(shutil.copyfile, path))
+        if (source := sources.get(path)) is not None:
+            folder.write_bytes(name := stored_scheme(path), source)
+        else:
+            name = f"inputs/{next(numbers)}-{file_name(Path(path).name)}"
+            folder.write(name, partial(shutil.copyfile, path))
         return name
 
     folder.write_json("topology.json", topology.to_json())
@@ -38,7 +50,13 @@ def store_records(outcome: Outcome, folder: Folder) -> Results:
     folder.write_json("summary.json", results.summary)
     folder.write_json("plan.json", results.epochs[0]["plan"])
     folder.write_json("epochs.json", {"format": RESULTS_FORMAT, "epochs": results.epochs})
-    store_scenario(folder, experiment.settings, experiment.topology, "up" if experiment.open_ended else "run")
+    store_scenario(
+        folder,
+        experiment.settings,
+        experiment.topology,
+        "up" if experiment.open_ended else "run",
+        [experiment.scheme],
+    )
     sheets = {
         "messages.csv": results.messages,
         "stalls.csv": results.stalls,

@@ -38,10 +38,19 @@ def _each(parse: Callable[[Any], Any], metavar: str, commands: str, help: str, *
     return _option((), parse, metavar, commands, help, repeatable=True, **more)
 
 
-def _scheme_names() -> list[str]:
-    from tercet_node import schemes
+def is_scheme_file(scheme: str) -> bool:
+    return scheme.endswith(".py")
 
-    return schemes.names()
+
+def _scheme(value: object) -> str:
+    if is_scheme_file(name := _path(value)):
+        return name
+    from tercet_node import schemes  # which --help does not need
+
+    try:
+        return values.choice(schemes.names())(name)
+    except ValueError as error:
+        raise ValueError(f"{error} (a scheme of your own is a file that ends in .py)") from None
 
 
 def _names(value: object) -> tuple[str, ...]:
@@ -49,7 +58,7 @@ def _names(value: object) -> tuple[str, ...]:
 
 
 def _schemes(value: object) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(map(values.choice(_scheme_names), values.commas(value))))
+    return tuple(dict.fromkeys(map(_scheme, values.commas(value))))
 
 
 def _generations(value: object) -> tuple[int, ...]:
@@ -94,13 +103,13 @@ class Settings:
         "exact (default), or paper for the algorithms as published.")
     on: str | None = _option(None, values.choice(LAUNCHERS), "WHERE", _RUNS,
         "processes, sim, compose, swarm, or external for nodes that you start.")
-    scheme: str = _option("coded", values.choice(_scheme_names), "NAME", "plan run chaos deploy up",
-        "coded (default), sync, routing or rlnc.")
+    scheme: str = _option("coded", _scheme, "NAME", "plan run chaos deploy up",
+        "coded (default), sync, routing, rlnc, or FILE.py for your own.")
     generation: int | None = _option(None, _generation, "N", _RUNS,
         "RLNC's generation size, in messages from each source. Default: the least that spans all blocks.",
         show=int)
     schemes: tuple[str, ...] = _option(("coded", "routing", "rlnc"), _schemes, "A,B,...", "compare",
-        "The schemes to compare. Default coded,routing,rlnc.", show=",".join)
+        "The schemes to compare, by name or file. Default coded,routing,rlnc.", show=",".join)
     generations: tuple[int, ...] = _option((), _generations, "N,N,...", "compare",
         "Run RLNC once with each of these generation sizes.", show=lambda sizes: ",".join(map(str, sizes)))
     max_delay: int | None = _option(None, specs.max_delay, "N", _ALL,

@@ -1,6 +1,7 @@
 """Scenario files: a whole experiment in TOML. Paths in one are relative to the file."""
 
 import os
+import shlex
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -11,7 +12,7 @@ import tomli_w
 
 from tercet.errors import InputError
 from tercet.settings import values
-from tercet.settings.options import OPTIONS, Settings, parse_options, shown
+from tercet.settings.options import OPTIONS, Settings, is_scheme_file, parse_options, shown
 from tercet.textfile import read_decoded
 from tercet.topology.built_in import is_built_in
 
@@ -22,7 +23,10 @@ _RATE_OPTIONS = ("demand", "multicast_rate", "unicast_rates")
 
 
 def settings_for(
-    target: str | os.PathLike[str], given: Mapping[str, Any], naming: Callable[[str], str] = str
+    target: str | os.PathLike[str],
+    given: Mapping[str, Any],
+    naming: Callable[[str], str] = str,
+    verb: str = "run",
 ) -> Settings:
     """Settings from a target and options. If the target is a scenario file, the options win over it."""
     target = os.fspath(target)
@@ -30,6 +34,12 @@ def settings_for(
     if not target.lower().endswith(".toml"):
         return Settings(target, **options)
     scenario = read_scenario(Path(target))
+    for name, schemes in ("scheme", [scenario.scheme]), ("schemes", scenario.schemes):
+        if verb in OPTIONS[name].commands and name not in options and any(map(is_scheme_file, schemes)):
+            raise InputError(
+                f"{target} names a scheme's file, which is code, so a scenario cannot run it: "
+                f"if you trust it, give {naming(name)} {shlex.quote(','.join(schemes))}"
+            )
     if any(name in options for name in _RATE_OPTIONS):
         # Rates replace a demand, so the file's rates would otherwise win over a --demand flag.
         options = {name: getattr(Settings(target), name) for name in _RATE_OPTIONS} | options
@@ -76,13 +86,18 @@ def read_scenario(path: Path) -> Settings:
 
 
 def with_files(settings: Settings, change: Callable[[str], str]) -> Settings:
-    """The same settings with the path of each trace and each file to send changed."""
+    """The same settings with the path of each trace, scheme's file and file to send changed."""
 
     def model(delay: str | None) -> str | None:
         return f"trace:{change(delay[6:])}" if delay and delay.startswith("trace:") else delay
 
+    def scheme(name: str) -> str:
+        return change(name) if is_scheme_file(name) else name
+
     return replace(
         settings,
+        scheme=scheme(settings.scheme),
+        schemes=tuple(map(scheme, settings.schemes)),
         delay=model(settings.delay),
         link=tuple(replace(link, delay=model(link.delay)) for link in settings.link),
         send=tuple(send._replace(value=change(send.value)) for send in settings.send),

@@ -32,9 +32,8 @@ def switch(value: object) -> bool:
     return value
 
 
-def choice(options: Callable[[], Sequence[str]] | Sequence[str]) -> Callable[[object], str]:
+def choice(known: Sequence[str]) -> Callable[[object], str]:
     def parse(value: object) -> str:
-        known = options() if callable(options) else options
         if value not in known:
             raise ValueError(f"{value!r} is unknown: {suggestion(str(value), known)}")
         return str(value)

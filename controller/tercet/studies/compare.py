@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import ceil
+from pathlib import Path
 from typing import Any
 
 from tercet.errors import InputError
@@ -10,7 +11,7 @@ from tercet.experiment.model import Experiment
 from tercet.experiment.prepare import plan_for, prepare
 from tercet.experiment.progress import Observer
 from tercet.report.wording import Summary, carried_rate, sends_per_delivery
-from tercet.results.folder import Folder
+from tercet.results.folder import Folder, file_name
 from tercet.results.model import RESULTS_FORMAT
 from tercet.runner import execute, store
 from tercet.settings.options import Settings
@@ -49,7 +50,7 @@ class Comparison:
         self.settings = replace(settled, generation=settings.generation)
         self.topology = planned[0]
         self.entrants = [
-            _entrant(prepare(replace(settled, scheme=scheme, generation=generation), planned))
+            _entrant(prepare(replace(settled, scheme=scheme, schemes=(), generation=generation), planned))
             for scheme, generation in _choices(settings)
         ]
         self.runs: list[dict[str, Any]] = []
@@ -84,15 +85,20 @@ def _choices(settings: Settings) -> Iterator[tuple[str, int | None]]:
         raise InputError("only rlnc has generations, and --schemes leaves it out")
     if not settings.schemes:
         raise InputError("--schemes names no scheme")
+    labels = [Path(scheme).name for scheme in settings.schemes]
+    if twice := [label for label in labels if labels.count(label) > 1]:
+        raise InputError(
+            f"--schemes: two files are called {twice[0]}, so their results could not be told apart"
+        )
     for scheme in settings.schemes:
         for generation in (settings.generations or [settings.generation]) if scheme == _RLNC else [None]:
             yield scheme, generation
 
 
 def _entrant(experiment: Experiment) -> Entrant:
-    scheme = experiment.settings.scheme
+    scheme = experiment.scheme.label
     if scheme != _RLNC:
-        return Entrant(scheme, scheme, experiment)
+        return Entrant(scheme, file_name(scheme), experiment)
     # Streams on different blocks may have different defaults. The largest sets the header.
     size = max(generation_size(stream, experiment.settings.generation) for stream in experiment.first.streams)
     return Entrant(f"{scheme}, generation {size}", f"{scheme}-{size}", experiment)

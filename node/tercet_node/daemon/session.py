@@ -5,12 +5,12 @@ import os
 import secrets
 import socket
 import time
-import traceback
 from contextlib import closing
 from typing import TypeVar
 
 import trio
 
+from tercet_node import schemes
 from tercet_node.control.channel import GREETING_SECONDS, Channel, Closed, ProtocolError, proof
 from tercet_node.control.messages import (
     PROTOCOL,
@@ -45,7 +45,9 @@ class NodeError(Exception):
     """Why this node has to stop."""
 
 
-async def serve(name: str, controller: Address, token: str, wait_seconds: float) -> None:
+async def serve(
+    name: str, controller: Address, token: str, wait_seconds: float, accept_scheme: bool = False
+) -> None:
     stream = await _connect(controller, wait_seconds)
     async with stream:
         channel = Channel(stream)
@@ -53,7 +55,7 @@ async def serve(name: str, controller: Address, token: str, wait_seconds: float)
         with udp.open_socket((stream.socket.getsockname()[0], 0)) as sock:
             try:
                 offset_ns = await greet(channel, name, sock.getsockname()[1], token)
-                await _Session(channel, sock, token, offset_ns).run()
+                await _Session(channel, sock, token, offset_ns, accept_scheme).run()
             except* Closed:
                 raise NodeError("the controller has gone") from None
             except* (NodeError, ProtocolError, DoorError) as group:
@@ -61,7 +63,10 @@ async def serve(name: str, controller: Address, token: str, wait_seconds: float)
                 await _confess(channel, Failed(str(error), bad_input=isinstance(error, DoorError)))
                 raise NodeError(str(error)) from None
             except* Exception as group:
-                await _confess(channel, Failed(traceback.format_exception_only(_first(group))[-1].strip()))
+                cause = schemes.described(_first(group))
+                await _confess(channel, Failed(cause))
+                if accept_scheme:  # most likely a mistake of its author's, whose line says enough
+                    raise NodeError(cause) from None
                 raise
 
 
@@ -116,16 +121,21 @@ async def greet(channel: Channel, name: str, port: int, token: str) -> int:
 
 
 class _Session:
-    def __init__(self, channel: Channel, sock: socket.socket, token: str, offset_ns: int) -> None:
+    def __init__(
+        self, channel: Channel, sock: socket.socket, token: str, offset_ns: int, accept_scheme: bool
+    ) -> None:
         self._channel = channel
         self._socket = sock
         self._token = token
         self._offset_ns = offset_ns
+        self._accept_scheme = accept_scheme
         self._reporting = trio.Lock()
 
     async def _next(self) -> object:
         while isinstance(message := await self._channel.receive(), Ping):
             await self._channel.send(Pong(time.monotonic_ns() + self._offset_ns))
+        if isinstance(message, Roles) and message.scheme_source is not None and not self._accept_scheme:
+            raise NodeError(f"{message.scheme} is code: start this node with --accept-scheme to run it")
         return message
 
     async def run(self) -> None:

@@ -21,7 +21,7 @@ class Core:
     """
 
     def __init__(self, roles: Roles, key: bytes, is_source: bool, backlog: int) -> None:
-        self.endpoint = schemes.load(roles.scheme).endpoint(roles, backlog)
+        self.endpoint = schemes.load(roles.scheme, roles.scheme_source).endpoint(roles, backlog)
         self.ports = [Port(roles, lane, self.endpoint.codes[lane.id], key) for lane in roles.lanes]
         self.deliveries: list[Delivery] = []
         self._is_source = is_source

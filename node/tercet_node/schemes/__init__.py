@@ -1,15 +1,49 @@
-"""The schemes. Each module here is one, and names its `Scheme` object `SCHEME`."""
+"""The schemes. Each module here is one, and names its `Scheme` object `SCHEME`. So does a user's file."""
 
 import importlib
 import pkgutil
+import sys
+import traceback
+from functools import lru_cache
+from types import ModuleType
 
 from tercet_node.scheme import Scheme
+
+_USERS_MODULE = "tercet_users_scheme_"
 
 
 def names() -> list[str]:
     return sorted(module.name for module in pkgutil.iter_modules(__path__))
 
 
-def load(name: str) -> Scheme:
-    scheme: Scheme = importlib.import_module(f"{__name__}.{name}").SCHEME
+def load(name: str, source: bytes | None = None) -> Scheme:
+    """A scheme of this package, or the one that a user's file defines. This runs the `source`."""
+    module = importlib.import_module(f"{__name__}.{name}") if source is None else _run(name, source)
+    scheme = getattr(module, "SCHEME", None)
+    if not isinstance(scheme, Scheme):
+        raise TypeError("it must define SCHEME as an instance of tercet_node.scheme.Scheme")
     return scheme
+
+
+@lru_cache(maxsize=16)
+def _run(path: str, source: bytes) -> ModuleType:
+    module = ModuleType(f"{_USERS_MODULE}{hash((path, source)):x}")
+    module.__file__ = path
+    sys.modules[module.__name__] = module  # dataclasses look there
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except SystemExit as error:
+        raise RuntimeError("it called exit()").with_traceback(error.__traceback__) from None
+    return module
+
+
+def described(error: BaseException) -> str:
+    """The error on one line, after the last line of a user's scheme that led to it, if one did."""
+    places = [
+        f"{frame.f_code.co_filename}, line {line}, in {frame.f_code.co_qualname}: "
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").startswith(_USERS_MODULE)
+    ]
+    if isinstance(error, SyntaxError) and error.lineno and not places:
+        return f"{error.filename}, line {error.lineno}: {type(error).__name__}: {error.msg}"
+    return f"{''.join(places[-1:])}{type(error).__name__}: {error}".removesuffix(": ")

@@ -20,7 +20,13 @@ def command(settings: Settings) -> int:
 
     comparison = Comparison(settings)
     with Folder.claim(settings.out, f"compare-{comparison.topology.name}") as folder:
-        store_scenario(folder, comparison.settings, comparison.topology, "compare")
+        store_scenario(
+            folder,
+            comparison.settings,
+            comparison.topology,
+            "compare",
+            [entrant.experiment.scheme for entrant in comparison.entrants],
+        )
         with Meter() as meter:
             for note in comparison.entrants[0].experiment.notes:
                 meter.line(f"note: {note}")

@@ -27,7 +27,7 @@ class Compose(ContainerLauncher):
         self._compose = await compose_command()
 
     async def start_nodes(self, image: str, token: str) -> None:
-        text = manifest.for_launcher(self.services, self.name, image, swarm=False)
+        text = manifest.for_launcher(self.services, self.name, image, flags=self.node_flags, swarm=False)
         command = [*self._compose, "--project-name", self.name, "--file", "-"]
         variables = {TOKEN_VARIABLE: token, **_PATIENCE}
         with trio.CancelScope(shield=True):

@@ -20,7 +20,7 @@ from tercet.launchers.containers.image import ready_image
 from tercet.launchers.containers.mtu import mtu_warning
 from tercet.launchers.containers.names import CONTROL_HOST, CONTROL_LABEL, TESTBED_LABEL, service_names
 from tercet.launchers.containers.tunnel import Connection, Tunnel, TunnelError
-from tercet.launchers.interface import Site
+from tercet.launchers.interface import Site, node_flags
 
 GATEWAY_SECONDS = 60
 # How often to look for nodes that failed to start. It stops once all have connected.
@@ -44,6 +44,7 @@ class ContainerLauncher(ABC):
         self.experiment = experiment
         self.name = f"tercet-{secrets.token_hex(4)}"
         self.label = f"{TESTBED_LABEL}={self.name}"
+        self.node_flags = node_flags(experiment)
         self.services = service_names(experiment.names)
         self._connections = 0
 

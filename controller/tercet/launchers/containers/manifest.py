@@ -32,9 +32,11 @@ def _render(**values: Any) -> str:
     return templates.get_template("manifest.yml.j2").render(names=names, heading=HEADING, **values)
 
 
-def for_launcher(services: Mapping[str, str], testbed: str, image: str, *, swarm: bool) -> str:
+def for_launcher(
+    services: Mapping[str, str], testbed: str, image: str, *, swarm: bool, flags: Sequence[str] = ()
+) -> str:
     """Only the nodes. The launcher has made the network and the secret, both named as the testbed is."""
-    return _render(services=services, testbed=testbed, image=image, swarm=swarm, arguments=None)
+    return _render(services=services, testbed=testbed, image=image, swarm=swarm, arguments=None, flags=flags)
 
 
 def standalone(
@@ -42,5 +44,11 @@ def standalone(
 ) -> str:
     """The nodes, and a controller that runs `tercet` with these arguments. `context` is where to build."""
     return _render(
-        services=services, testbed="deployed", image=image, swarm=swarm, arguments=arguments, context=context
+        services=services,
+        testbed="deployed",
+        image=image,
+        swarm=swarm,
+        arguments=arguments,
+        context=context,
+        flags=(),
     )

@@ -1,0 +1,81 @@
+"""The scheme as the controller sees it. A user's is code, so its answers are checked."""
+
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+from tercet.errors import InputError
+from tercet.settings.options import is_scheme_file
+from tercet_node import schemes
+from tercet_node.roles import Lane, Roles
+from tercet_node.scheme import Endpoint, Scheme
+
+MAX_SCHEME_BYTES = 1 << 20
+_Answer = TypeVar("_Answer")
+
+
+class ChosenScheme(Scheme):
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.source = _read(name) if is_scheme_file(name) else None
+        """Read once, so that the nodes and the results folder get the very code that was planned with."""
+
+    @property
+    def label(self) -> str:
+        return Path(self.name).name
+
+    @cached_property
+    def _scheme(self) -> Scheme:
+        return schemes.load(self.name, self.source)
+
+    def _ask(self, question: Callable[[Scheme], _Answer]) -> _Answer:
+        try:
+            return question(self._scheme)
+        except Exception as error:
+            if self.source is None:
+                raise
+            cause = schemes.described(error)
+            raise InputError(cause if cause.startswith(self.name) else f"{self.name}: {cause}") from error
+
+    def _whole(self, method: str, least: int, answer: object) -> int:
+        if not isinstance(answer, int) or answer < least:
+            line = getattr(getattr(getattr(self._scheme, method), "__code__", None), "co_firstlineno", "?")
+            raise InputError(
+                f"{self.name}, line {line}: {method} must return a whole number "
+                f"of at least {least}, not {answer!r}"
+            )
+        return answer
+
+    def refusal(self, roles: Roles) -> str | None:
+        return self._ask(lambda scheme: scheme.refusal(roles))
+
+    def stride(self, lane: Lane) -> int:
+        return self._whole("stride", 1, self._ask(lambda scheme: scheme.stride(lane)))
+
+    def phase(self, lane: Lane, source: int) -> int:
+        return self._whole("phase", 0, self._ask(lambda scheme: scheme.phase(lane, source)))
+
+    def bound(self, lane: Lane) -> int | None:
+        answer = self._ask(lambda scheme: scheme.bound(lane))
+        return None if answer is None else self._whole("bound", 0, answer)
+
+    def reach(self, lane: Lane) -> int:
+        return self._whole("reach", 0, self._ask(lambda scheme: scheme.reach(lane)))
+
+    def header_bits(self, lane: Lane, roles: Roles) -> int:
+        return self._whole("header_bits", 0, self._ask(lambda scheme: scheme.header_bits(lane, roles)))
+
+    def endpoint(self, roles: Roles, backlog: int) -> Endpoint:
+        return self._ask(lambda scheme: scheme.endpoint(roles, backlog))
+
+
+def _read(name: str) -> bytes:
+    try:
+        with open(name, "rb") as file:
+            source = file.read(MAX_SCHEME_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read the scheme {name}: {getattr(error, 'strerror', error)}") from None
+    if len(source) > MAX_SCHEME_BYTES:
+        raise InputError(f"the scheme {name} is over the limit of {MAX_SCHEME_BYTES:,} bytes")
+    return source
