@@ -14,8 +14,8 @@ KEY = b"a key for the tests"
 
 
 @cache
-def blueprint(target, max_delay):
-    experiment = prepare(Settings(target, on="sim", max_delay=max_delay))
+def blueprint(target, max_delay, fec=None):
+    experiment = prepare(Settings(target, on="sim", max_delay=max_delay, fec=fec))
     addresses = defaultdict(lambda: ("127.0.0.1", 9))
     return experiment, [
         experiment.roles(experiment.first, n, addresses) for n in range(len(experiment.names))
@@ -23,9 +23,9 @@ def blueprint(target, max_delay):
 
 
 class Cores:
-    def __init__(self, target, max_delay, delay=lambda slot, sender, receiver: 1):
+    def __init__(self, target, max_delay, delay=lambda slot, sender, receiver: 1, fec=None):
         """`delay` returns a hop's slots, or None to lose the datagram."""
-        self.experiment, self.roles = blueprint(target, max_delay)
+        self.experiment, self.roles = blueprint(target, max_delay, fec)
         self.streams = self.experiment.first.streams
         self.bound = self.experiment.first.bound
         self.cores = [Core(roles, KEY, roles.node < len(self.streams), 256) for roles in self.roles]
@@ -44,7 +44,7 @@ class Cores:
         """Give a source one entry for each of its places at full load; None leaves the place empty."""
         for (slot, _), message in zip(stripe(self.streams[stream].strands), messages, strict=False):
             if message is not None:
-                self.due[slot].append((stream, message))
+                self.due[self.experiment.first.frame.slot(slot)].append((stream, message))
 
     def deliver(self, sender, receiver, datagram):
         core = self.cores[receiver]
@@ -82,6 +82,7 @@ class Cores:
     def assert_promises_kept(self):
         self.assert_all_arrived()
         assert max(self.latencies, default=0) <= self.bound
-        assert all(kind == wire.DATA for _, _, kind, *_ in self.log), "repair while D held"
+        assert {kind for _, _, kind, *_ in self.log} <= {wire.DATA, wire.PARITY}, "repair while D held"
+        assert not any(port.wide_transmissions for core in self.cores for port in core.ports), "a wide header"
         assert not any(port.beyond_window for core in self.cores for port in core.ports), "header too narrow"
         assert set(self.outcomes) <= {"used", "overtaken"}

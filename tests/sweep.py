@@ -30,9 +30,11 @@ def draw(random):
         scheme=scheme,
         seed=random.randrange(10**6),
         max_delay=1 if scheme == "sync" else random.choice([1, 2, 3, 4, 4, 5, 8]),
-        slots=random.choice([20, 60, 120]),
+        slots=random.choice([20, 60, 120, 120, 500]),
         demand=random.choice(["multicast", "multicast", "unicast", "combined"]),
     )
+    if random.random() < 0.25:
+        settings = replace(settings, fec=random.choice([(1, 1), (2, 1), (3, 2), (4, 2), (8, 1), (2, 3)]))
     if random.random() < 0.25 and not target.startswith("line:"):
         rates = [Fraction(random.randint(0, 4), random.choice([2, 3, 4, 5, 8])) for _ in range(4)]
         settings = replace(settings, multicast_rate=rates[0] / 2, unicast_rates=tuple(rates[1:]))
@@ -55,8 +57,8 @@ def complaint(trial):
     summary = trial.summary
     if trial.failed:
         return verdict_sentence(summary)
-    if not trial.faults and (summary["verdict"] != "held" or summary["repair"]["datagrams"]):
-        return "It was late or needed repair although D held."
+    if not trial.faults and (summary["verdict"] != "held" or summary["datagrams"]["wide"]):
+        return "It was late or left the paper's header although its assumptions held."
     return None
 
 

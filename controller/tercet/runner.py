@@ -17,15 +17,19 @@ def execute(
     """Files that were sent arrive in `folder`. The caller may then `store` the rest."""
     observer, received = observer or Observer(), folder.received if folder else None
     if experiment.settings.on == "sim":
-        return judge(experiment, Simulator(experiment, Transfers(experiment, received), observer).run())
-    # A simulation starts sooner without trio.
-    import trio
+        transfers = Transfers(experiment, received)
+        ledger = Simulator(experiment, transfers, observer).run()
+    else:
+        # A simulation starts sooner without trio.
+        import trio
 
-    from tercet.control.live import Live
-    from tercet.launchers.choice import make_launcher
+        from tercet.control.live import Live
+        from tercet.launchers.choice import make_launcher
 
-    live = Live(experiment, make_launcher(experiment), Transfers(experiment, received), observer)
-    return judge(experiment, trio.run(live.run))
+        launcher, transfers = make_launcher(experiment), Transfers(experiment, received)
+        ledger = trio.run(Live(experiment, launcher, transfers, observer).run)
+    ledger.files = transfers.check()
+    return judge(experiment, ledger)
 
 
 def store(outcome: Outcome, folder: Folder) -> Results:

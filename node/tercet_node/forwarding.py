@@ -7,7 +7,7 @@ broadcast. Only sources ever send a bare acknowledgement.
 """
 
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import OVERTAKEN, STALE, USED
 from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane
-from tercet_node.scheme import Code, Packet, Repair
+from tercet_node.scheme import Code, Packet
 from tercet_node.wire import Indices
 
 
@@ -31,17 +31,29 @@ class Exit:
     node, whose acknowledgements would then come so late that they looked like loss.
     """
 
-    def __init__(self, flow: int, passage: Passage, outboxes: list[Outbox], stride: int) -> None:
+    def __init__(self, flow: int, passage: Passage[int], outboxes: list[Outbox], stride: int) -> None:
         self.flow = flow
         self.outboxes = outboxes
         self.listeners = frozenset(outbox.neighbour for outbox in outboxes)
         self.sent = 0
+        """The newest unit that has left."""
+        self.index = 0
+        """The unit that was taken last: the newest, or a repeated one."""
+        self.wanted_by = self.listeners
+        """The listeners that lacked that unit."""
         self.ready_turn = -stride
+        self.repeated_slot = -1
         self._ready = False
         self._passage = passage
         self._stride = stride
 
+    @property
+    def lost(self) -> int:
+        """The oldest unit that must be sent again, or 0."""
+        return min([min(outbox.lost) for outbox in self.outboxes if outbox.lost], default=0)
+
     def is_ready(self, turn: int) -> bool:
+        """Whether a new unit can go."""
         if self._ready or self.sent == self._passage.have or turn < self.ready_turn + self._stride:
             return self._ready
         if all(outbox.has_room for outbox in self.outboxes):
@@ -49,13 +61,29 @@ class Exit:
         return self._ready
 
     def take(self, slot: int) -> int:
-        """Count the next unit as sent, and return it."""
+        """Count the next unit as sent, and return it. A lost unit comes before a new one."""
+        if lost := self.lost:
+            return self.repeat(lost, slot)
         self._ready = False
-        self.sent += 1
-        unit = self._passage.symbols[self.sent]
+        self.index = self.sent = self.sent + 1
+        self.wanted_by = self.listeners
         for outbox in self.outboxes:
-            outbox.sent(self.sent, slot, unit)
-        return unit
+            outbox.sent(slot)
+        return self._passage.symbols[self.sent]
+
+    def carried(self, slot: int) -> None:
+        """A unit that takes several packets can be missed only a hop after the last of them."""
+        for outbox in self.outboxes:
+            if self.index in outbox.open:
+                outbox.open[self.index] = slot
+
+    def repeat(self, index: int, slot: int) -> int:
+        lacking = [outbox for outbox in self.outboxes if index in outbox.open]
+        for outbox in lacking:
+            outbox.repeat(index, slot)
+        self.index, self.repeated_slot = index, slot
+        self.wanted_by = frozenset(outbox.neighbour for outbox in lacking)
+        return self._passage.symbols[index]
 
 
 class Draft(NamedTuple):
@@ -74,6 +102,7 @@ class _Transmitter:
     def __init__(self, neighbours: Sequence[int], exits: list[Exit]) -> None:
         self.neighbours = neighbours
         self.exits = exits
+        self.outboxes = [outbox for exit in exits for outbox in exit.outboxes]
         self.told = 0
         """The sum of the indices that it last sent."""
 
@@ -91,7 +120,7 @@ class Forwarder(Code):
         self._upstream = {lane.sources.index(origin): near for origin, near, far in hops if far == node}
         self.own_flow = lane.sources.index(node) if node in lane.sources else None
         self._is_relay = node in lane.relays
-        self.passages = [Passage(self.window) for _ in flows]
+        self.passages = [Passage(lane, 0) for _ in flows]
         self._turn: int | None = None
         self._packets: list[Packet] = []  # at most one for each transmitter
         self.neighbours = tuple(sorted(set(self._upstream.values())))
@@ -102,7 +131,8 @@ class Forwarder(Code):
         exits = [exit for transmitter in self._transmitters for exit in transmitter.exits]
         self._exits = [[exit for exit in exits if exit.flow == flow] for flow in flows]
         self.outboxes = tuple(outbox for exit in exits for outbox in exit.outboxes)
-        self.inflows = tuple((neighbour, flow) for flow, neighbour in sorted(self._upstream.items()))
+        self.inflows = {(near, flow): self.passages[flow] for flow, near in sorted(self._upstream.items())}
+        self._facing = {(outbox.neighbour, outbox.flow): outbox for outbox in self.outboxes}
         self.widths = (index_bits(lane, stride),) * len(flows) + (field_bits,)
         self.counters = len(flows)
         self.rests = stride
@@ -111,12 +141,11 @@ class Forwarder(Code):
 
     def _make_exits(self, lane: Lane, group: Sequence[int], stride: int) -> list[Exit]:
         # A unit may wait behind the other flows here, and again before the neighbour acknowledges it.
-        wait_slots = 2 * (stride - 1) * -(-lane.turns[1] // lane.turns[0])
+        wait_slots = 2 * (stride - 1) * lane.turn_slots
         exits = []
         for flow, passage in enumerate(self.passages):
-            outboxes = [Outbox(lane, one, flow) for one in group if one != self._upstream.get(flow)]
-            for outbox in outboxes:
-                outbox.timeout_slots += wait_slots
+            downstream = [one for one in group if one != self._upstream.get(flow)]
+            outboxes = [Outbox(lane, one, flow, self.window, wait_slots) for one in downstream]
             if outboxes:
                 exits.append(Exit(flow, passage, outboxes, stride))
         return exits
@@ -124,6 +153,10 @@ class Forwarder(Code):
     @abstractmethod
     def compose(self, ready: list[Exit], slot: int) -> Draft | None:
         """One transmitter's packet for this turn. `ready` has the exit that has waited longest first."""
+
+    def recompose(self, ready: list[Exit], slot: int) -> Draft | None:
+        """In place of `compose` after a loss. `ready` begins with the exits whose `take` repeats a unit."""
+        return Draft(ready[:1], *self.alone(ready[0].flow, ready[0].take(slot)))
 
     @abstractmethod
     def extract(self, neighbour: int, indices: Indices, body: bytes) -> dict[int, int] | None:
@@ -157,13 +190,9 @@ class Forwarder(Code):
         return *(
             passage.have - window // 2 + 1
             if self._upstream.get(flow) == neighbour
-            else self._sent_to(neighbour, flow) - window + 1
+            else self._facing[neighbour, flow].echo_floor(window)
             for flow, passage in enumerate(self.passages)
         ), 0
-
-    def _sent_to(self, neighbour: int, flow: int) -> int:
-        first, *others = self._exits[flow]
-        return first.sent if neighbour in first.listeners else others[0].sent
 
     def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
         news = False
@@ -202,8 +231,15 @@ class Forwarder(Code):
     def _draft(self, transmitter: _Transmitter, turn: int, slot: int) -> Draft:
         ready = [exit for exit in transmitter.exits if exit.is_ready(turn)]
         ready.sort(key=lambda exit: exit.ready_turn)
-        draft = self.compose(ready, slot) or _BARE
+        if any(outbox.lost for outbox in transmitter.outboxes):
+            lost = sorted(
+                (exit for exit in transmitter.exits if exit.lost), key=lambda exit: exit.repeated_slot
+            )
+            draft = self.recompose(lost + [exit for exit in ready if exit not in lost], slot) or _BARE
+        else:
+            draft = self.compose(ready, slot) or _BARE
         for exit in draft.exits:
+            exit.carried(slot)
             passage = self.passages[exit.flow]
             if all(other.sent > passage.sent for other in self._exits[exit.flow]):
                 passage.advance()
@@ -218,19 +254,6 @@ class Forwarder(Code):
         transmitter.told = sum(indices)
         numbers = dict.fromkeys(transmitter.neighbours, 0)
         for exit in draft.exits:
-            numbers.update(dict.fromkeys(exit.listeners, self._number(exit.flow, exit.sent)))
+            indices[exit.flow] = exit.index
+            numbers.update(dict.fromkeys(exit.wanted_by, exit.index * len(self.passages) + exit.flow))
         self._packets.append(((*indices, draft.field), draft.body, tuple(map(numbers.get, self.neighbours))))
-
-    def _number(self, flow: int, index: int) -> int:
-        return index * len(self.passages) + flow
-
-    def repair(self, outbox: Outbox, rank: int, item: int) -> Iterable[Repair]:
-        indices = [rank if flow == outbox.flow else 0 for flow in range(len(self.passages))]
-        field, body = self.alone(outbox.flow, item)
-        return [((*indices, field), body, self._number(outbox.flow, rank))]
-
-    def progress(self, neighbour: int, flow: int) -> int:
-        return self.passages[flow].sent
-
-    def held(self, neighbour: int, flow: int) -> Iterable[int]:
-        return self.passages[flow].held()

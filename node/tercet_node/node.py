@@ -5,15 +5,16 @@ The daemon and the simulator both drive this class, with the same bytes.
 
 from collections import defaultdict
 from itertools import compress
-from zlib import crc32
 
-from tercet_node.control.messages import Close, Confirm, Feed, Order
-from tercet_node.link.outcomes import INJECTED_LOSS, UNKNOWN_SENDER
+from tercet_node.control.messages import Close, Confirm, Feed, Order, Probe
+from tercet_node.link.outcomes import FAILED_CHECK, INJECTED_LOSS, UNKNOWN_SENDER, USED
 from tercet_node.protocol.core import Core
 from tercet_node.protocol.port import Transmission
-from tercet_node.roles import Roles, Setup
+from tercet_node.protocol.probes import Probes
+from tercet_node.protocol.radio import indices_for
+from tercet_node.roles import Link, Roles, Setup
 from tercet_node.testbed.injection import COPIED, LOST, Datagram, Injector
-from tercet_node.testbed.records import HELD_BACK, MISSED_SLOTS, Recorder, Report
+from tercet_node.testbed.records import HELD_BACK, MISSED_SLOTS, WINDOW_FULL, Recorder, Report, digest
 from tercet_node.testbed.traffic import Source
 from tercet_node.wire import DATA, MAX_FIELDS, PADDING, tag
 
@@ -36,6 +37,7 @@ class Node:
         """Delivered messages that belong to applications. The driver empties it."""
         self._key = key
         self._injector = Injector(setup.seed, setup.node)
+        self._probes = Probes(setup, key)
         slot_ns = None if setup.free_running else setup.slot_ns
         self.sources = {
             traffic.stream.id: Source(traffic, setup.seed, slot_ns, self.recorder)
@@ -49,27 +51,33 @@ class Node:
         backlog = FREE_LANE_BACKLOG if self.setup.free_running else LANE_BACKLOG
         self._core = Core(roles, self._key, self.setup.is_source, backlog)
         self._slot = roles.start_slot - 1
-        for link in roles.links:
-            self._injector.connect(link)
-        # With nothing to inject or record, datagrams need not pass the injector and the recorder.
-        self._direct = (
-            self.setup.free_running and not self.setup.record_datagrams and not self._injector.has_faults
-        )
+        self._connect(roles.links)
         # What was delivered but not yet confirmed comes again in the new epoch.
         self._repeats = {stream.id: self._delivered[stream.id] - stream.first for stream in roles.streams}
         for stream in roles.streams:
             if stream.id in self.sources:
                 self.sources[stream.id].rewind(stream.first)
 
+    def _connect(self, links: tuple[Link, ...]) -> None:
+        for link in links:
+            self._injector.connect(link)
+        # With nothing to inject, record or probe, datagrams need not pass the injector and the recorder.
+        self._direct = self.setup.free_running and not (
+            self.setup.record_datagrams or self._injector.has_faults or self._probes.neighbours
+        )
+
     def obey(self, order: Order) -> None:
         match order:
             case Roles():
-                self._count_beyond_window()
+                self._count_headers()
                 self._assume(order)
             case Feed():
                 self.sources[order.stream].feed(order.messages)
             case Confirm():
                 self.sources[order.stream].confirm(order.count)
+            case Probe():
+                self._probes.neighbours = tuple(link.neighbour for link in order.links)
+                self._connect(order.links)
             case Close():
                 for source in self.sources.values():
                     source.close()
@@ -77,7 +85,7 @@ class Node:
     @property
     def busy(self) -> bool:
         """Whether the node needs its slot clock."""
-        return bool(self._core.ports or self._injector.held)
+        return bool(self._core.ports or self._injector.held or self._probes.neighbours)
 
     def receive(self, sender: int | None, datagram: bytes, arrived_ns: int, now_ns: int) -> None:
         """`sender` is None when the datagram's address is no neighbour's."""
@@ -86,13 +94,23 @@ class Node:
             recorder.outcomes[UNKNOWN_SENDER] += 1
             return
         its_tag = tag(datagram)
-        outcome = self._core.receive(sender, datagram, its_tag, now_ns)
+        core = self._core
+        if sender not in self._probes.neighbours:
+            outcome = core.receive(sender, datagram, its_tag, now_ns)
+        elif not self._probes.hear(sender, datagram, its_tag):
+            outcome = FAILED_CHECK
+        else:
+            outcome = core.receive(sender, datagram, its_tag, now_ns) if sender in core.neighbours else USED
         recorder.outcomes[outcome] += 1
         if self.setup.record_datagrams:
             recorder.arrivals += sender, arrived_ns, its_tag, outcome
             if self.setup.capture:
                 recorder.captured.append((arrived_ns, sender, datagram))
-        if self._core.deliveries:
+        if core.rebuilt:
+            recorder.count("rebuilt", len(core.rebuilt))
+            while core.rebuilt:
+                recorder.rebuilt += sender, arrived_ns, core.rebuilt.pop()
+        if core.deliveries:
             self.deliver(now_ns)
 
     def receive_run(self, sender: int | None, datagrams: list[bytes], now_ns: int) -> None:
@@ -111,27 +129,50 @@ class Node:
                 self._repeats[stream] -= 1
                 continue
             self._delivered[stream] += 1
-            recorder.delivered += stream, epoch, lane, index, decoded_ns, now_ns, crc32(message), len(message)
+            recorder.delivered += (
+                stream,
+                epoch,
+                lane,
+                index,
+                decoded_ns,
+                now_ns,
+                digest(message),
+                len(message),
+            )
             if stream in self.setup.returned:
                 recorder.payloads.append((stream, message))
             elif self.setup.doors:
                 self.exits.append(message)
         self._core.deliveries.clear()
 
+    def skip_to(self, slot: int) -> None:
+        """Record the slots before this one as missed. New roles or the run's end would hide them."""
+        if slot > self._slot + 1 and self._core.ports and not self.setup.free_running:
+            self.recorder.stall(
+                (self._slot + 1) * self.setup.slot_ns, slot * self.setup.slot_ns, MISSED_SLOTS
+            )
+            self._slot = slot - 1
+
     def tick(self, slot: int) -> list[Datagram]:
         if slot < self.roles.start_slot:
             return self._injector.release(slot)
         slot_ns = self.setup.slot_ns
         now_ns = slot * slot_ns
-        missed_from, self._slot = self._slot + 1, slot
+        self.skip_to(slot)
+        self._slot = slot
         if self.setup.free_running:
-            return self._send(slot, now_ns, self._core.tick_free(slot))
-        if slot > missed_from:
-            self.recorder.stall(missed_from * slot_ns, now_ns, MISSED_SLOTS)
-        for source in self.sources.values():
+            return self._send(slot, now_ns, self._with_probes(slot, self._core.tick_free(slot)))
+        for stream, source in self.sources.items():
             if not source.emit(self._core.endpoint, now_ns):
-                self.recorder.stall(now_ns, now_ns + slot_ns, HELD_BACK)
-        return self._send(slot, now_ns, self._core.tick(slot))
+                self.recorder.stall(now_ns, now_ns + slot_ns, HELD_BACK, stream)
+        transmissions = self._core.tick(slot)
+        for port in self._core.ports:
+            for neighbour in port.blocked:
+                self.recorder.stall(now_ns, now_ns + slot_ns, WINDOW_FULL, -1, port.lane.id, neighbour)
+        return self._send(slot, now_ns, self._with_probes(slot, transmissions))
+
+    def _with_probes(self, slot: int, transmissions: list[Transmission]) -> list[Transmission]:
+        return self._probes.add_to(slot, transmissions) if self._probes.neighbours else transmissions
 
     def flush(self, now_ns: int) -> dict[int, list[bytes]]:
         """All that can be sent now, for each neighbour."""
@@ -166,11 +207,12 @@ class Node:
     def _send(self, slot: int, now_ns: int, transmissions: list[Transmission]) -> list[Datagram]:
         recorder, inject, recording = self.recorder, self._injector.send, self.setup.record_datagrams
         departures = recorder.departures
-        for lane, kind, indices, datagram, neighbours, units in transmissions:
+        for transmission in transmissions:
+            lane, kind, indices, datagram, neighbours, units = transmission
             recorder.transmissions[kind] += 1
             if recording:
-                p, q, u, k = (indices + PADDING)[:MAX_FIELDS]
-                row = self.roles.epoch, lane, kind, now_ns, len(datagram), tag(datagram), p, q, u, k
+                row = self.roles.epoch, lane, kind, now_ns, len(datagram), tag(datagram)
+                fields = (indices + PADDING)[:MAX_FIELDS]
             for place, unit in enumerate(units):
                 # When free-running, waking a neighbour for an echo would cost more than the hop itself.
                 if not unit and (unit is None or (kind == DATA and self.setup.free_running)):
@@ -183,15 +225,19 @@ class Node:
                     recorder.copies += bool(flags & COPIED)
                 if recording:
                     departures += row
+                    departures += fields if len(indices) <= MAX_FIELDS else indices_for(transmission, place)
                     departures += neighbour, unit, delay, flags
         return self._injector.release(slot)
 
-    def _count_beyond_window(self) -> None:
+    def _count_headers(self) -> None:
         for port in self._core.ports:
             self.recorder.count("beyond_window", port.beyond_window)
-            port.beyond_window = 0
+            self.recorder.count("wide_transmissions", port.wide_transmissions)
+            port.beyond_window = port.wide_transmissions = 0
 
     def report(self, final: bool = False) -> Report:
-        self._count_beyond_window()
+        self._count_headers()
         silent = self._core.silent_since(self._slot - self.setup.patience_slots)
-        return self.recorder.report(self.roles.epoch, silent, final)
+        report = self.recorder.report(self.roles.epoch, silent, self._probes.heard, final)
+        self._probes.heard.clear()
+        return report

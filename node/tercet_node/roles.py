@@ -12,8 +12,42 @@ ATTACH_ROUTE = 255  # forwards are numbered from 0
 
 
 @dataclass(frozen=True)
+class Frame:
+    """A group of slots: `data` of them for the codes, then `parity` for the sums that protect those.
+
+    Codes count only data slots, so to them a link with parity is one of the paper's with a larger D.
+    """
+
+    data: int = 1
+    parity: int = 0
+
+    @property
+    def slots(self) -> int:
+        return self.data + self.parity
+
+    def slot(self, data_slot: int) -> int:
+        return data_slot + data_slot // self.data * self.parity
+
+    def data_slot(self, slot: int) -> int:
+        """The number of the first data slot that is not before this slot."""
+        group, place = divmod(slot, self.data + self.parity)
+        return group * self.data + min(place, self.data)
+
+    def hop(self, max_delay: int) -> int:
+        """D in data slots. At worst, a group's first datagram is rebuilt from its last parity."""
+        return self.data_slot(self.slots - 1 + max_delay)
+
+    def longest(self, data_slots: int) -> int:
+        """The most slots that so many data slots can take."""
+        return self.slot(self.data - 1 + data_slots) - (self.data - 1)
+
+
+NO_PARITY = Frame()
+
+
+@dataclass(frozen=True)
 class Lane:
-    """One running code: a line or a line-star. A ring is three lanes."""
+    """One running code: a line or a line-star. A ring is three lanes. Its times count data slots."""
 
     id: int
     block: int
@@ -30,10 +64,26 @@ class Lane:
     """The fraction of slots in which the lane may send: all, unless it shares a relay or link."""
     passed_sources: tuple[int, ...] = ()
     """The third source, if a line passes through it."""
+    free_running: bool = False
 
     @property
     def window(self) -> int:
+        """The unacknowledged units that the paper's header can tell apart."""
         return 1 << self.index_bits
+
+    @property
+    def turn_slots(self) -> int:
+        """The most slots from one turn to the next."""
+        return -(-self.turns[1] // self.turns[0])
+
+    @property
+    def wide_window(self) -> int:
+        """The units that a node may send beyond those passed on: enough to go on through several repairs.
+
+        Free-running nodes fill any window, so there a wide one would only add to every latency.
+        """
+        window = self.window
+        return window if self.free_running else min(max(64, 16 * window), max(1024, 4 * window))
 
     @property
     def sources(self) -> tuple[int, ...]:
@@ -91,11 +141,12 @@ class Stream:
 
 @dataclass(frozen=True)
 class Window:
-    """A fault on a link from slot `start` until `end`: a fixed delay, or a cut when that is 0."""
+    """A fault on a link from slot `start` until `end`: a fixed delay, another loss, or else a cut."""
 
     start: int
     end: int
     delay_slots: int = 0
+    loss: float | None = None
 
 
 @dataclass(frozen=True)
@@ -112,6 +163,10 @@ class Link:
     duplicate: float = 0.0
     corrupt: float = 0.0
     windows: tuple[Window, ...] = ()
+    burst: float | None = None
+    """How many losses come in a row on average; None if each is independent."""
+    lose: str = ""
+    """Slot by slot and over again, "x" where the datagram is lost."""
 
 
 @dataclass(frozen=True)
@@ -129,6 +184,7 @@ class Roles:
     """The generation size, for schemes that have one."""
     scheme_source: bytes | None = None
     """The text of a user's scheme."""
+    frame: Frame = NO_PARITY
 
 
 @dataclass(frozen=True)
@@ -140,6 +196,7 @@ class Traffic:
     count: int
     load: tuple[int, int]
     sizes: tuple[int, int]
+    frame: Frame = NO_PARITY
 
 
 @dataclass(frozen=True)

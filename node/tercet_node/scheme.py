@@ -1,19 +1,31 @@
 """The interface that every scheme implements. docs/adding-a-scheme.md walks through it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from typing import Any, Protocol
 
 from tercet_node.link.outbox import Outbox
+from tercet_node.link.outcomes import OVERTAKEN, STALE, USED
+from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane, Roles
 from tercet_node.wire import Indices
 
-Packet = tuple[Indices, bytes, tuple[int | None, ...]]
-"""Full indices, body, and for each of `Code.neighbours` the unit that is new to it: a number that rises
-along the link, 0 if the packet only acknowledges, None if the packet is not for that neighbour."""
+__all__ = [
+    "OVERTAKEN",
+    "STALE",
+    "USED",
+    "Code",
+    "Delivery",
+    "Endpoint",
+    "Outbox",
+    "Packet",
+    "Passage",
+    "Scheme",
+]
 
-Repair = tuple[Indices, bytes, int]
-"""Full indices, body and unit of a packet that the neighbour can use whatever else it has missed."""
+Packet = tuple[Indices, bytes, tuple[int | None, ...]]
+"""Full indices, body, and for each of `Code.neighbours` the unit that the packet brings it: a number that
+stays the same when the unit is repeated, 0 if the packet only acknowledges, None if it is not for that
+neighbour. A repair that sums several packets has the indices of one for each neighbour with a unit."""
 
 Delivery = tuple[int, int, int, int, bytes]
 """Stream, lane, the message's index on that lane, when it was decoded, and the message."""
@@ -22,8 +34,8 @@ Delivery = tuple[int, int, int, int, bytes]
 class Code(ABC):
     """One node's part in one lane. It does no I/O and reads no clock.
 
-    The core seals and checks datagrams, unwraps indices, shares slots between lanes, and repairs what a
-    code has put in its outboxes.
+    The core seals and checks datagrams, unwraps indices, shares slots between lanes, and exchanges the
+    feedback by which an outbox learns what was lost. The code sends that again in a turn of its own.
     """
 
     widths: tuple[int, ...]
@@ -32,10 +44,12 @@ class Code(ABC):
     """How many of the leading fields are counters that wrap."""
     neighbours: tuple[int, ...]
     outboxes: tuple[Outbox, ...]
-    inflows: tuple[tuple[int, int], ...]
-    """The (neighbour, flow) of each outbox that faces this node."""
+    inflows: dict[tuple[int, int], Passage[Any]]
+    """By the (neighbour, flow) of each outbox that faces this node, where its units arrive."""
     decoded: list[tuple[int, bytes]]
     """At a source: (origin, message), in order for each origin. The endpoint empties it."""
+    laps = 1
+    """How many times over a counter may wrap beyond its floor, either way, and still be found."""
     rests = 1
     """After this many silent turns in a row, the code has nothing to send."""
     sends_apart = False
@@ -61,18 +75,6 @@ class Code(ABC):
     @abstractmethod
     def turn(self, turn: int, slot: int) -> Packet | None:
         """The one transmission of this turn, if there is anything to say."""
-
-    @abstractmethod
-    def repair(self, outbox: Outbox, rank: int, item: Any) -> Iterable[Repair]:
-        """The packets that replace an outbox's entry."""
-
-    @abstractmethod
-    def progress(self, neighbour: int, flow: int) -> int:
-        """The rank up to which this node acknowledges an inflow."""
-
-    @abstractmethod
-    def held(self, neighbour: int, flow: int) -> Iterable[int]:
-        """The ranks beyond `progress` that need no repair."""
 
 
 class Endpoint(Protocol):

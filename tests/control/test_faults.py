@@ -5,6 +5,7 @@ import pytest
 
 import sweep
 import tercet
+from tercet.control.suspects import Suspects
 
 TWO_STARS = "1 4\n2 4\n3 4\n1 5\n2 5\n3 5\n"
 SPARE = "1 3\n3 4\n4 2\n3 5\n5 6\n6 2\n"  # 5 and 6 are idle until 4 fails
@@ -63,7 +64,7 @@ def test_a_queue_on_an_arm_drains_although_the_hub_fills_every_slot(run, target,
 
 def test_every_datagram_is_accounted_for(run):
     results = run(
-        "demo", loss=0.1, duplicate=0.1, corrupt=0.1, fault="spike,from=4,to=5,at=20,for=9,delay=150"
+        "demo", loss=0.1, duplicate=0.1, corrupt=0.1, fault="spike,from=4,to=5,at=0,for=9,delay=150"
     )
     summary = survived(results)
     datagrams, drops = summary["datagrams"], summary["drops"]
@@ -146,3 +147,70 @@ def test_a_slice_of_the_random_sweep(first):
     assert [
         (sweep.complaint(trial), trial.settings.command()) for trial in trials if sweep.complaint(trial)
     ] == []
+
+
+@pytest.mark.parametrize("load", ["1", "0.3"])
+@pytest.mark.parametrize("fec", [None, "4:1"])
+def test_a_link_that_was_given_up_is_probed_and_used_again(run, load, fec):
+    """No fault is scheduled, so only the probes can tell. At full load the relay has no slot to spare."""
+    outage = "from=3,to=4,lose=" + "." * 50 + "x" * 400 + "." * 9000
+    summary = survived(run(SPARE, link=outage, slots=800, load=load, fec=fec))
+    events = [(event["kind"], event["slot"]) for event in summary["events"]]
+    assert [kind for kind, _ in events] == ["silent", "replanned", "answering", "replanned"]
+    assert events[0][1] < 450 < events[2][1] < 600
+    assert [epoch["longest_path"] for epoch in summary["epochs"]] == [3, 4, 3]
+
+
+def test_a_link_that_works_one_way_stays_given_up(run):
+    results = run(SPARE, link="from=4,to=3,lose=" + "." * 50 + "x" * 9000, slots=1000)
+    assert len(survived(results)["epochs"]) == 2
+    rows = results.datagrams
+    assert ((rows["sender"] == "3") & (rows["receiver"] == "4") & (rows["sent_ms"] > 5000)).sum() > 20
+
+
+def test_a_link_that_keeps_failing_must_answer_ever_longer():
+    suspects, needed = Suspects(), []
+    for _ in range(3):
+        assert suspects.add(1, [2]) == [frozenset((1, 2))]
+        assert suspects.hear(2, [(1, 1000)]) == []
+        needed.append(next(count for count in range(1, 99) if suspects.hear(1, [(2, 1)])))
+    assert needed == [4, 8, 16]
+
+
+def test_a_loss_fault_strikes_every_link_or_one(run):
+    for ends, links in ("", 8), ("from=2,to=3,", 1):
+        rows = run("line:5", fault=f"loss,{ends}p=0.5,at=50,for=40", load="0.5").datagrams
+        lost = rows["outcome"] == "injected_loss"
+        assert len(set(zip(rows["sender"][lost], rows["receiver"][lost], strict=True))) == links
+        assert 500 <= rows["sent_ms"][lost].min() < rows["sent_ms"][lost].max() < 900
+
+
+def test_a_rate_is_the_same_traffic_under_any_scheme_and_plan(run):
+    for target, scheme in ("demo", "coded"), ("demo", "routing"), ("line:3", "coded"):
+        summary = run(target, scheme=scheme, rate="0.3", slots=200).summary
+        assert [stream["messages"] for stream in summary["streams"]] == pytest.approx(
+            [60] * len(summary["streams"]), abs=2
+        )
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"load": "0.5", "rate": "0.2"}, "not both"),
+        ({"rate": "0"}, "from 0.0001"),
+        ({"burst": 3}, "only shapes losses"),
+        ({"link": "from=1,to=2,burst=3"}, "only shapes losses"),
+        ({"burst": 0.5, "loss": 0.1}, "from 1 to"),
+        ({"burst": 2, "loss": 0.8}, "at least 4"),
+        ({"fault": "loss,at=5"}, "needs p="),
+        ({"fault": "loss,p=0.1,at=5,from=1"}, "needs to="),
+        ({"fec": "4"}, "expected K:R"),
+        ({"fec": "4:0"}, "at least 1"),
+        ({"fec": "129:1"}, "at most 128"),
+        ({"fec": "4:2", "slot": 0, "on": "processes"}, "do not apply"),
+        ({"link": "from=1,to=2,lose=101"}, "for a loss, 'x'"),
+    ],
+)
+def test_settings_of_loss_that_make_no_sense_are_refused(run, options, cause):
+    with pytest.raises(tercet.InputError, match=cause):
+        run("line:3", **options)

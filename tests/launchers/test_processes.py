@@ -60,6 +60,38 @@ def test_files_arrive_through_faults(carry_files, options, evidence):
     assert evidence(carry_files("demo", **options))
 
 
+@pytest.mark.parametrize("options", [{}, pytest.param({"burst": 3, "fec": "4:2"}, marks=pytest.mark.slow)])
+def test_files_arrive_through_heavy_loss(carry_files, options):
+    summary = carry_files("demo", loss=0.2, slots=0, **options)
+    assert summary["drops"]["injected_loss"] > 100
+    assert [file["intact"] for file in summary["files"]] == [True] * 6
+
+
+@pytest.mark.slow
+def test_a_relay_that_was_stopped_by_hand_is_used_again(launch, tmp_path):
+    (tmp_path / "spare.edges").write_text("1 3\n3 2\n1 4\n4 5\n5 2\n")
+    server = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    server.bind(("127.0.0.1", 0))
+    words = "--forward", 1, 0, 2, f"127.0.0.1:{server.getsockname()[1]}", "--json"
+    up = launch("up", "spare.edges", "--sources", "1,2", "--multicast-rate", 1, *words)
+    ready = json.loads(up.stdout.readline())
+    relay, entrance = ready["pids"]["3"], ready["entrances"][0]
+    assert relay in descendants(up.pid)
+    os.kill(relay, signal.SIGSTOP)
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as client:
+        client.sendto(b"anyone there?", (entrance["host"], entrance["port"]))
+    read_until(up.stderr, "re-planned: 1 block on 2 relays")
+    with server:
+        server.settimeout(60)
+        assert server.recv(100) == b"anyone there?"
+    os.kill(relay, signal.SIGCONT)
+    read_until(up.stderr, "answers again")
+    read_until(up.stderr, "re-planned: 1 block on 1 relay")
+    up.send_signal(signal.SIGINT)
+    summary = intact(json.loads(up.stdout.readline()))
+    assert [epoch["longest_path"] for epoch in summary["epochs"]] == [2, 3, 2]
+
+
 def test_files_arrive_although_one_of_two_hubs_dies(carry_files, tmp_path):
     (path := tmp_path / "two-stars.edges").write_text(TWO_STARS)
     summary = carry_files(path, sources="1,2,3", fault="kill,node=4,at=20")

@@ -1,11 +1,15 @@
 """The checks can fail, and an excuse has to be a real one."""
 
+import hashlib
+import zlib
 from collections import deque
 
 import pytest
 
 import tercet
+from tercet.report.wording import verdict_sentence
 from tercet_node.schemes.coded.line import Line
+from tercet_node.testbed.traffic import Source
 
 TWO_LINES = "1 3\n3 2\n1 4\n4 2\n"
 UNRELATED = "spike,from=1,to=4,at=0,for=150,delay=30"
@@ -87,7 +91,9 @@ def test_a_slow_code_is_violated_whatever_another_block_suffers(two_lines, monke
     results = two_lines(delay="max", load="0.5", fault=faults)
     assert results.verdict == "violated"
     assert results.summary["delivered"] == results.summary["expected"]
-    assert set(results.messages["block"][results.messages["status"] == "late"]) == {0}
+    rows = results.messages
+    decoded_late = rows["decoded_ms"] - rows["due_ms"] > 10 * rows["bound_slots"]
+    assert set(rows["block"][decoded_late & (rows["status"] == "late")]) == {0}
 
 
 def test_the_unrelated_overrun_alone_is_only_a_broken_assumption(two_lines):
@@ -103,13 +109,12 @@ def test_a_small_overrun_does_not_excuse_a_larger_miss():
     assert tercet.run("line:5", deadline=15, **options).verdict == "violated"
 
 
-def test_an_old_overrun_excuses_nothing_once_the_queue_has_drained():
-    fault = "spike,from=1,to=2,at=0,for=1,delay=9"
-    messages = tercet.run(
-        "line:5", on="sim", delay="max", size=8, load="0.5", deadline=15, fault=fault
-    ).messages
-    assert "excused" in messages["status"]
-    assert set(messages["status"][messages["due_ms"] > 600]) == {"late"}
+def test_an_old_overrun_excuses_nothing_once_the_queue_has_drained(two_lines, monkeypatch):
+    slow_down(monkeypatch, 1)
+    messages = two_lines(delay="max", load="0.5", fault="spike,from=3,to=2,at=4,for=2,delay=12").messages
+    own = (messages["source"] == "1") & (messages["block"] == 0)
+    assert "excused" in messages["status"][own]
+    assert set(messages["status"][own & (messages["due_ms"] > 600)]) == {"late"}
 
 
 def test_links_are_measured_against_d():
@@ -120,3 +125,40 @@ def test_links_are_measured_against_d():
     assert slow["overruns"] >= 200
     assert [(link["overruns"], link["measured_slots"]["max"]) for link in links.values()] == [(0, 4)] * 3
     assert summary["verdict"] == "assumption-broken"
+
+
+def test_a_wrong_sum_with_the_right_crc_is_corrupt(two_lines, monkeypatch):
+    def same_crc(decoded):
+        (origin, message), *others = decoded
+        wrong = (int.from_bytes(message, "little") ^ 0x1DB710641).to_bytes(len(message), "little")
+        assert wrong != message
+        assert zlib.crc32(wrong) == zlib.crc32(message)
+        return [(origin, wrong), *others]
+
+    meddle(monkeypatch, once(same_crc))
+    summary = two_lines().summary
+    assert (summary["verdict"], summary["corrupt"]) == ("violated", 1)
+
+
+def test_a_file_is_checked_whole_against_its_original(tmp_path, monkeypatch):
+    (letter := tmp_path / "letter").write_bytes(text := bytes(range(250)) * 4)
+    options = {"on": "sim", "slots": 0, "size": 100, "send": {"1": str(letter)}}
+    sha256 = hashlib.sha256(text).hexdigest()
+    assert tercet.run("line:3", **options).summary["files"] == [
+        {"source": "1", "destination": "3", "bytes": 1000, "sha256": sha256, "intact": True}
+    ]
+
+    # Every message arrives as its source had it, but the source was given them in the wrong order.
+    feed = Source.feed
+    monkeypatch.setattr(Source, "feed", lambda self, messages: feed(self, messages[::-1]))
+    summary = tercet.run("line:3", **options).summary
+    assert (summary["verdict"], summary["corrupt"], summary["files"][0]["intact"]) == ("violated", 0, False)
+    assert "1 copy of a file did not arrive whole" in verdict_sentence(summary)
+
+
+def test_a_fault_after_the_end_is_said_to_have_never_fired(command):
+    faults = "--fault", "kill,node=2,at=5000", "--fault", "pause,node=2,at=5,for=2"
+    done = command("run", "line:3", "--on", "sim", "--slots", 20, *faults, "--json")
+    (note,) = done.json["notes"]
+    assert note.startswith("the fault kill,node=2,at=5000 never fired")
+    assert note in done.err

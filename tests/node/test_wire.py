@@ -111,6 +111,6 @@ def test_no_bytes_disturb_a_core_even_with_a_valid_crc(junk, target):
     forger = wire.Format(b"not the key", 0, 0, 0, (0, 0), (2, 2))
     forger._crc_seed = wire.crc_seed(KEY)
     for front, kind in junk:
-        for datagram in front, forger._seal(kind, front, b""):
+        for datagram in front, forger.seal(kind, front, b""):
             assert cores.deliver(0, relay, datagram) in ("failed_check", "stale")
     cores.run(40).assert_all_arrived()

@@ -19,11 +19,11 @@ import click
 from tercet import cli
 
 _SHORT = "--slots 40 --size 8"
-_TROUBLE = "--fault restart,node=4,at=10,for=10 --fault pause,node=1,at=5,for=20 --loss 0.1"
+_TROUBLE = "--load 0.3 --fault restart,node=4,at=10,for=10 --fault pause,node=1,at=70,for=20"
 # Between them, these fill every list and every optional part of what each command prints and stores.
 USES = {
     "plan": "plan demo --demand combined --json",
-    "run": f"run star --on sim {_SHORT} {_TROUBLE} --pcap --json --out out",
+    "run": f"run star --on sim --size 8 {_TROUBLE} --pcap --json --out out",
     "run on processes": f"run line:2 {_SHORT} --clock-offset 1=5ms --json --out out",
     "up": "up line:2 --slots 5 --forward 1 0 2 127.0.0.1:9 --json --out out",
     "compare": f"compare line:3 {_SHORT} --json --out out",

@@ -13,6 +13,7 @@ from tercet.report.capture.dissector import lua_string
 from tercet.report.capture.pcap import ip_packet
 
 FIELDS = ["tag", "sender", "receiver", "kind", "epoch", "block", "lane", "flow", "progress", "asks"]
+FIELDS += ["wide", "probe", "row", "covers", "have"]
 FIELDS += [name + suffix for name in "pquk" for suffix in ("", "_bits")]
 FAULTS = {
     "loss": 0.05,
@@ -33,7 +34,11 @@ def arrived(results):
     """The senders' records of the datagrams that arrived, by tag and receiver."""
     sheet = results.datagrams
     rows = [dict(zip(sheet, row, strict=True)) for row in zip(*sheet.values(), strict=True)]
-    return {(row["tag"], row["receiver"]): row for row in rows if row["arrived_ms"] >= 0}
+    return {
+        (row["tag"], row["receiver"]): row
+        for row in rows
+        if row["outcome"] not in ("injected_loss", "unrecorded")
+    }
 
 
 def decode(folder):
@@ -59,22 +64,38 @@ def decode(folder):
     return rows
 
 
+def assert_header_equals_record(row, record):
+    """A wide header repeats its fields for each flow, and for each packet that a hub's repair sums."""
+    values = {
+        name: [int(value) for value in row[name].split(",") if value]
+        for name in FIELDS[7:]
+        if name != "covers"
+    }
+    if row["kind"] == "status":
+        assert (record["p"], record["q"]) in zip(values["flow"], values["progress"], strict=True)
+        assert values["asks"] == [record["u"]]
+        return
+    names = [name for name in "pquk" if values[name]]
+    low_bits = tuple(int(record[name]) % 2 ** values[f"{name}_bits"][0] for name in names)
+    assert low_bits in zip(*(values[name] for name in names), strict=True)
+    assert not any(record[name] for name in "pquk" if name not in names)
+
+
 def assert_fields_equal_records(folder, results):
     decoded, records = decode(folder), arrived(results)
     assert [row["expert"] for row in decoded if row["expert"]] == []
     assert {(int(row["tag"]), row["receiver"]) for row in decoded} == records.keys()
     for row in decoded:
         record = records[int(row["tag"]), row["receiver"]]
-        for name in "sender", "kind", "epoch", "block", "lane":
+        for name in "sender", "kind", "epoch":
             assert row[name] == str(record[name])
-        if row["kind"] == "status":
-            assert [int(row[name]) for name in ("flow", "progress", "asks")] == [
-                record[name] for name in "pqu"
-            ]
-            continue
-        for name in "pquk":
-            window = 2 ** int(row[f"{name}_bits"] or 64)
-            assert int(row[name] or 0) == int(record[name]) % window
+        if row["probe"]:
+            assert record["lane"] == -1
+        elif row["kind"] == "parity":
+            assert (int(row["row"]), len(row["covers"].split(","))) == (record["p"], record["q"])
+        else:
+            assert (int(row["block"]), int(row["lane"])) == (record["block"], record["lane"])
+            assert_header_equals_record(row, record)
     return decoded
 
 
@@ -89,13 +110,17 @@ def assert_fields_equal_records(folder, results):
         ("demo", {"scheme": "routing", "loss": 0.05}),
         ("demo", {"scheme": "rlnc", "loss": 0.05}),
         ("demo", {"scheme": "sync", "loss": 0.05, "size": 0}),
+        ("line-star:1,2,3", {"loss": 0.15, "slots": 300, "size": 9}),
+        ("line-star:2,1,1", {"loss": 0.2, "fec": "3:2", "unicast_rates": "1/4,1/4,1/2", "size": 9}),
     ],
 )
 def test_tshark_decodes_the_fields_that_the_nodes_recorded(tmp_path, target, options):
     results = tercet.run(target, **{"on": "sim", "slots": 50, "pcap": True, "out": tmp_path} | options)
     decoded = assert_fields_equal_records(tmp_path, results)
     assert len(decoded) > 100
-    widest = max(sum(int(row[f"{name}_bits"] or 0) for name in "pquk") for row in decoded)
+    widest = max(
+        sum(int(row[f"{name}_bits"] or 0) for name in "pquk") for row in decoded if row["wide"] == "0"
+    )
     if results.summary["scheme"] != "rlnc":  # its header_bits include the coefficients in the body
         assert widest + results.epochs[0]["label_bits"] == results.summary["header_bits"]
 
@@ -107,6 +132,13 @@ def test_repairs_and_stragglers_from_an_earlier_epoch_are_decoded(tmp_path):
     assert {row["kind"] for row in decoded} == {"data", "repair", "status"}
     epochs = [row["epoch"] for row in decoded]
     assert epochs != sorted(epochs)
+
+
+@pytest.mark.tools
+def test_probes_are_decoded_whether_they_are_copies_or_not(tmp_path):
+    options = {"sources": "1,2", "link": "from=1,to=4,loss=1", "load": "0.3", "size": 9, "slots": 300}
+    results = tercet.run("ring:2,2,2", on="sim", pcap=True, out=tmp_path, **options)
+    assert any(row["probe"] for row in assert_fields_equal_records(tmp_path, results))
 
 
 @pytest.mark.tools

@@ -17,7 +17,8 @@ def test_a_comparison_shows_each_scheme_and_links_to_its_run(command, tmp_path):
     assert {"coded", "slowest", "bound"} < set(page.pictures["latency distribution"])
     for run in runs:
         assert (
-            f"{round(run['relay_transmissions'] / run['delivered'], 3):g}" in page.pictures["transmissions"]
+            f"{round(run['common']['relay_sends'] / run['common']['delivered'], 3):g}"
+            in page.pictures["transmissions"]
         )
 
     document = json.loads((out / "compare.json").read_text())

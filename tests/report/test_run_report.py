@@ -34,7 +34,7 @@ def test_a_report_opens_with_the_verdict_and_ends_with_the_command(faulty):
     assert page.text.startswith(f"Assumption broken. {verdict_sentence(summary)}")
     assert list(page.pictures) == ["plan", "new plan", *RUN_PICTURES[1:]]
     assert f"injected loss {summary['drops']['injected_loss']} lost on purpose" in page.text
-    assert f"Relay transmissions {summary['relay_transmissions']:,}" in page.text
+    assert f"Relay transmissions {summary['relay_sends']:,}" in page.text
     assert summary["command"] in page.text
 
 
@@ -108,7 +108,7 @@ def test_a_network_that_was_up_has_a_report(launch, tmp_path):
 def test_one_slow_message_among_thousands_stays_in_the_plots(tmp_path):
     fault = "spike,from=1,to=2,at=2000,for=1,delay=5"
     summary = tercet.run(
-        "line:2", on="sim", slots=4000, size=1, delay="min", fault=fault, out=tmp_path
+        "line:2", on="sim", slots=8000, load="0.5", size=1, delay="min", fault=fault, out=tmp_path
     ).summary
     assert (summary["latency_slots"]["p99"], summary["latency_slots"]["max"]) == (1, 5)
     assert {"fastest to slowest", "slowest: 5 slots"} < set(Page(tmp_path).pictures["latency over time"])

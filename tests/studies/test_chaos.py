@@ -3,6 +3,7 @@ import shlex
 import pandas as pd
 import pytest
 
+from tercet_node.protocol.parity import Rebuilder
 from tercet_node.schemes.coded.line import Line
 
 
@@ -33,8 +34,15 @@ def test_a_sound_network_reaches_its_bound_and_survives_every_kind_of_fault(comm
 
 
 def test_a_bug_in_repair_is_found_and_shrunk_to_one_cause(command, monkeypatch):
-    repair = Line.repair
-    monkeypatch.setattr(Line, "repair", lambda self, outbox, rank, item: repair(self, outbox, rank, item ^ 2))
+    turn = Line.turn
+
+    def spoilt(self, number, slot):
+        packet = turn(self, number, slot)
+        if any(outbox.repeated for outbox in self.outboxes):
+            return packet[0], bytes([packet[1][0] ^ 2]) + packet[1][1:], packet[2]
+        return packet
+
+    monkeypatch.setattr(Line, "turn", spoilt)
     done = command("chaos", "line:4", "--runs", 14, "--slots", 60, "--size", 8, "--json")
     replay = done.json["failures"][0]["replay"]
     assert "corrupt" in done.json["failures"][0]["reason"]
@@ -47,3 +55,13 @@ def test_a_bug_in_repair_is_found_and_shrunk_to_one_cause(command, monkeypatch):
 def test_a_random_target_is_drawn_anew_for_each_run(command, tmp_path, target):
     assert command("chaos", target, "--runs", 8, "--slots", 20, "--out", "found").status == 0
     assert pd.read_csv(tmp_path / "found" / "runs.csv")["bound_slots"].nunique() > 1
+
+
+def test_with_parity_it_tries_losses_within_the_budget_and_they_must_hold(command, tmp_path, monkeypatch):
+    search = "chaos", "line:3", "--fec", "3:2", "--runs", 11, "--slots", 40, "--size", 8, "--json"
+    assert command(*search, "--out", "found").json["failures"] == []
+    runs = pd.read_csv(tmp_path / "found" / "runs.csv")
+    assert list(runs["verdict"][runs["replay"].str.contains("lose=")]) == ["held"] * 3
+
+    monkeypatch.setattr(Rebuilder, "rebuilt", lambda self: ())
+    assert any("lose=" in failure["replay"] for failure in command(*search).json["failures"])

@@ -31,18 +31,53 @@ def test_it_simulates_three_schemes_under_one_seed_and_stores_each(command, tmp_
 
 @pytest.mark.usefixtures("without_reports")
 def test_the_table_sets_generation_sizes_side_by_side(command, tmp_path):
-    finished = command("compare", "star", *SHORT, "--generations", "2,8", "--out", "out")
+    finished = command(
+        "compare", "star", "--slots", 100, "--size", 16, "--generations", "2,8", "--out", "out"
+    )
     runs = json.loads((tmp_path / "out/compare.json").read_text())["runs"]
     assert [run["folder"] for run in runs] == ["coded", "routing", "rlnc-2", "rlnc-8"]
-    for line, run, header_bytes in zip(
-        finished.out.strip().splitlines()[2:-2], runs, (2, 2, 8, 26), strict=True
-    ):
-        summary = run["summary"]
-        offered, carried, cost, header, *latency, _, verdict = line.removeprefix(run["label"]).split()
-        assert 0 < float(carried) < float(offered) == summary["rate"]
-        assert float(cost) == round(summary["relay_transmissions"] / summary["delivered"], 3)
-        assert list(map(float, latency)) == list(summary["latency_slots"].values())
-        assert (int(header), verdict) == (header_bytes, "held")
+    saturated, common, conclusion = (part.splitlines() for part in finished.out.strip().split("\n\n"))
+    for first, second, run, header_bytes in zip(saturated[3:], common[3:], runs, (2, 2, 8, 26), strict=True):
+        summary, same = run["summary"], run["summary"]["common"]
+        offered, carried, cost, header, verdict = first.removeprefix(run["label"]).split(maxsplit=4)
+        assert (float(offered), float(carried)) == (summary["rate"], round(summary["steady_rate"], 2))
+        assert float(cost) == round(summary["relay_sends"] / summary["delivered"], 3)
+        assert (int(header), verdict) == (header_bytes, "no bound" if "rlnc" in first else "held")
+        cost, *latency = second.removeprefix(run["label"]).split()[:4]
+        assert float(cost) == round(same["relay_sends"] / same["delivered"], 3)
+        assert list(map(float, latency)) == list(same["latency_slots"].values())
+    assert "times the relay sends of" in conclusion[0]
+
+
+@pytest.mark.usefixtures("without_reports")
+def test_under_loss_every_send_counts_and_the_common_rate_suits_all(command, tmp_path):
+    summaries = command(
+        "compare", "star", "--loss", 0.1, "--slots", 600, "--size", 4, "--json", "--out", "out"
+    ).json
+    coded, routing, rlnc = commons = [summary["common"] for summary in summaries]
+    assert [summary["overloaded"] for summary in summaries] == [True] * 3
+    assert [(common["rate"], common["overloaded"]) for common in commons] == [(coded["rate"], False)] * 3
+    assert 0.7 < 6 * coded["rate"] / summaries[1]["steady_rate"] <= 0.8
+    assert coded["delivered"] == pytest.approx(routing["delivered"], abs=6)
+    assert coded["relay_sends"] < routing["relay_sends"]
+    for common in commons:
+        rows = read_results(tmp_path / "out" / common["folder"]).datagrams
+        assert common["relay_sends"] == len(set(rows["tag"][rows["sender"] == "4"]))
+    # Without a bound nothing is late, but the same yardstick shows how much is slow.
+    assert (rlnc["verdict"], rlnc["yardstick_slots"]) == ("held", 9)
+    assert rlnc["beyond_yardstick"] > 0.2 * rlnc["delivered"]
+
+
+@pytest.mark.usefixtures("without_reports")
+@pytest.mark.parametrize(
+    ("option", "value", "rate"), [("--load", "0.5", 0.25), ("--rate", "0.3", 0.3), ("--rate", "0.7", 0.4)]
+)
+def test_with_less_traffic_the_saturated_rate_is_still_measured(command, option, value, rate):
+    summaries = command(
+        "compare", "line:3", "--schemes", "coded,routing", "--size", 4, option, value, "--json"
+    ).json
+    assert [summary["saturated"]["steady_rate"] for summary in summaries] == pytest.approx([2, 1], rel=0.03)
+    assert [summary["common"]["rate"] for summary in summaries] == [rate, rate]
 
 
 @pytest.mark.usefixtures("without_reports")
@@ -65,8 +100,8 @@ def test_a_broken_promise_exits_1_and_the_other_schemes_still_run(command):
 @pytest.mark.usefixtures("without_reports")
 def test_a_free_running_table_has_no_offered_rate_and_no_bound(command):
     finished = command("compare", "line:2", *SHORT, "--on", "processes", "--slot", 0, "--schemes", "routing")
-    _, offered, *_, bound, verdict = finished.out.strip().splitlines()[2].split()
-    assert (offered, bound, verdict) == ("-", "-", "held")
+    assert finished.out.strip().splitlines()[3].endswith("no bound")
+    assert "offered" not in finished.out
     assert "milliseconds" in finished.out
 
 

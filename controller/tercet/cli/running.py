@@ -92,6 +92,8 @@ def carry_out(experiment: Experiment) -> int:
             outcome = execute(experiment, folder, display)
         # The summary is printed first, so that a full disk cannot lose it.
         _show(outcome.summary, settings.json)
+        for note in outcome.summary["notes"][len(experiment.notes) :]:
+            tell(f"note: {note}")
         store(outcome, folder)
     tell(f"results are in {folder.path}")
     return exit_status(outcome.summary, settings.strict)

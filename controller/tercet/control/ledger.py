@@ -14,6 +14,16 @@ MAX_OPEN_ENDED_BYTES = 512 << 20
 MAX_CAPTURE_BYTES = 1 << 30
 
 
+@dataclass(frozen=True)
+class ReceivedFile:
+    source: str
+    destination: str
+    bytes: int
+    sha256: str
+    intact: bool
+    """Whether it equals the file as it was when the run began."""
+
+
 @dataclass
 class Ledger:
     epochs: list[Epoch]
@@ -23,6 +33,10 @@ class Ledger:
     captured: list[tuple[int, Address, Address, int, int, bytes]] = field(default_factory=list)
     """Arrival, both addresses, both nodes, and the datagram."""
     events: list[Event] = field(default_factory=list)
+    deaths: list[tuple[int, int, int]] = field(default_factory=list)
+    """The slot of a node's last report, the slot in which its death was noticed, and the node."""
+    given_up: list[tuple[int, int, frozenset[int]]] = field(default_factory=list)
+    """From when until when a link was said to be silent, and the link."""
     addresses: dict[int, Address] = field(default_factory=dict)
     clocks: dict[int, tuple[int, int]] = field(default_factory=dict)
     """Each node's estimated clock offset, and how far that may be wrong, in nanoseconds."""
@@ -30,6 +44,7 @@ class Ledger:
     """For each stream, how many messages should arrive."""
     delivered: Counter[tuple[int, int]] = field(default_factory=Counter)
     """For each stream and destination, how many did."""
+    files: list[ReceivedFile] = field(default_factory=list)
     end_slot: int = 0
     failure: str | None = None
     interrupted: bool = False
@@ -38,10 +53,12 @@ class Ledger:
     _bytes: int = 0
     _capture_bytes: int = 0
     _latest: dict[int, tuple[tuple[str, int], ...]] = field(default_factory=dict)
+    _reported_slots: dict[int, int] = field(default_factory=dict)
     _retired: dict[int, Counter[str]] = field(default_factory=dict)
 
     def add(self, node: int, report: Report) -> None:
         self._latest[node] = report.totals
+        self._reported_slots[node] = self.end_slot
         if self.truncated:
             return
         for table, rows in zip(self.tables.values(), report.tables, strict=True):
@@ -56,6 +73,9 @@ class Ledger:
                 self.captured.append(
                     (arrived_ns, self.addresses[sender], self.addresses[node], sender, node, datagram)
                 )
+
+    def died(self, node: int) -> None:
+        self.deaths.append((self._reported_slots.get(node, 0), self.end_slot, node))
 
     def retire(self, node: int) -> None:
         """A node that starts again counts from zero, so keep what it had counted."""

@@ -1,5 +1,6 @@
 """Runs the nodes in virtual time: the daemon's own `Node`, exchanging the same bytes."""
 
+import traceback
 from collections import defaultdict
 
 from tercet.control.ledger import Ledger
@@ -44,10 +45,12 @@ class Simulator:
             supervisor.begin()
             self._run_slots()
         except Exception as error:
+            # As on processes, the run ends with its results so far.
             if not self._runs_users_code:
-                raise
+                traceback.print_exc()
             supervisor.fail(f"a node failed: {schemes.described(error)}")
         for number, node in self.nodes.items():
+            node.skip_to(supervisor.ledger.end_slot)
             supervisor.on_report(number, node.report(final=True))
         return supervisor.ledger
 
@@ -100,10 +103,12 @@ class Simulator:
         elif action == "kill" and number in self.nodes:
             self._paused.pop(number, None)
             self._unread.pop(number, None)
+            self.nodes[number].skip_to(now_ns // self._slot_ns)
             self._supervisor.on_report(number, self.nodes.pop(number).report())
             self._supervisor.on_death(number, "was killed")
         elif action == "resume" and number in self._paused:
             node = self.nodes[number]
+            node.skip_to(now_ns // self._slot_ns)
             for order in self._unread.pop(number, ()):
                 node.obey(order)
             for sender, datagram, arrived_ns in self._paused.pop(number):

@@ -12,6 +12,7 @@ from tercet.control.fault_schedule import FaultSchedule
 from tercet.control.latency_watch import LatencyWatch
 from tercet.control.ledger import MAX_OPEN_ENDED_BYTES, Ledger
 from tercet.control.replanning import replan
+from tercet.control.suspects import Link, Suspects
 from tercet.control.tally import Tally
 from tercet.control.transfers import Transfers
 from tercet.errors import InputError, RunError
@@ -20,7 +21,7 @@ from tercet.experiment.model import Experiment
 from tercet.experiment.progress import Event, Observer, Progress
 from tercet.phrases import counted
 from tercet.settings.specs import Fault
-from tercet_node.control.messages import Close, Order
+from tercet_node.control.messages import Close, Order, Probe
 from tercet_node.roles import Roles, Setup
 from tercet_node.testbed.records import Report
 
@@ -49,7 +50,7 @@ class Supervisor:
         self.faults = FaultSchedule(experiment.settings.fault, experiment.numbers)
         self._latency = LatencyWatch(self._streams) if observer.wants_progress else None
         self._dead: dict[int, str] = {}
-        self._suspects: set[frozenset[int]] = set()
+        self._suspects = Suspects()
         self._lost_state = False
         self._returning: set[int] = set()
         self._closed_at: int | None = None
@@ -57,7 +58,9 @@ class Supervisor:
         self._progress_at = 0
 
         real_time = experiment.settings.on != "sim"
-        hop_slots = max(lane.hop_slots + 2 * ceil(lane.turns[1] / lane.turns[0]) for lane in self.epoch.lanes)
+        hop_slots = max(
+            self.epoch.frame.longest(lane.hop_slots + 2 * lane.turn_slots) for lane in self.epoch.lanes
+        )
         self._patience = max(SILENT_TRIES * hop_slots, real_time * SILENT_NS // experiment.slot_ns)
         self._lead = 1 + real_time * ceil(EPOCH_LEAD_NS / experiment.slot_ns)
         # Long enough for what is still in the air to land, and so for a repeated delivery to show.
@@ -131,8 +134,7 @@ class Supervisor:
         self._progress_at = self._slot + (fault.delay or 0)
         if action and action[0] == "start":
             self._returning.add(action[1])
-        if self._suspects or self._lost_state:
-            self._suspects &= self.faults.cut_for_good
+        if self._lost_state:
             self._replan()
 
     def on_report(self, node: int, report: Report) -> None:
@@ -143,15 +145,28 @@ class Supervisor:
                 self._count(node, report)
             except RunError as error:
                 self.fail(str(error))
-        if report.epoch == self.epoch.number and not self.finished:
-            silent = {frozenset((node, other)) for other in report.silent if other not in self._dead}
-            if news := silent - self._suspects:
-                self._suspects |= news
-                for link in sorted(news, key=sorted):
-                    self._event("silent", f"the link {self._link_name(link)} has stopped answering")
-                self._replan()
+        if (report.silent or report.heard) and not self.finished:
+            self._review_links(node, report)
 
-    def _link_name(self, link: frozenset[int]) -> str:
+    def _review_links(self, node: int, report: Report) -> None:
+        silent = set(report.silent) - self._dead.keys() if report.epoch == self.epoch.number else set()
+        given_up = self._suspects.add(node, silent)
+        answering = self._suspects.hear(node, report.heard)
+        for link in given_up:
+            self.ledger.given_up.append((self._slot - 2 * self._patience, self._slot, link))
+            self._event("silent", f"the link {self._link_name(link)} has stopped answering")
+        for link in answering:
+            self._event("answering", f"the link {self._link_name(link)} answers again")
+        if given_up or answering:
+            self._order_probes([*given_up, *answering])
+            self._replan()
+
+    def _order_probes(self, changed: list[Link]) -> None:
+        for node in sorted({end for link in changed for end in link} - self._dead.keys()):
+            links = self._experiment.links(node, self._suspects.neighbours(node), self.ledger.addresses)
+            self.orders.append((node, Probe(links)))
+
+    def _link_name(self, link: Link) -> str:
         return " - ".join(self._experiment.names[end] for end in sorted(link))
 
     def _count(self, node: int, report: Report) -> None:
@@ -192,7 +207,7 @@ class Supervisor:
         limit += 2 * (experiment.settings.generation or 0) * self._linger
         limit *= 5 if self._returning else 1  # a container can be slow to start
         if self._slot > self._progress_at + limit:
-            silent = ", ".join(map(self._link_name, sorted(self._suspects, key=sorted)))
+            silent = ", ".join(map(self._link_name, sorted(self._suspects.links, key=sorted)))
             self.fail(
                 f"nothing was delivered for {limit} slots"
                 + (silent and f"; these links are silent: {silent}")
@@ -205,6 +220,8 @@ class Supervisor:
             f"{'source' if self._is_source(node) else 'relay'} {self._experiment.names[node]} {reason}"
         )
         self._event("died", cause)
+        self.ledger.died(node)
+        self._order_probes(self._suspects.forget(node))
         if self._is_source(node):
             self.fail(cause)
         elif node in self.epoch.nodes:
@@ -219,7 +236,6 @@ class Supervisor:
         self._event("rejoined", f"relay {self._experiment.names[node]} has rejoined")
         if node in self.faults.nodes("pause"):
             self.actions.append(("pause", node))
-        self._suspects = {link for link in self._suspects if node not in link}
         self._replan()
 
     def _replan(self) -> None:
@@ -227,9 +243,10 @@ class Supervisor:
             return
         experiment = self._experiment
         # A link that is only suspected may yet answer, so it is used if there is no other way.
-        cut = self._suspects & self.faults.cut_for_good
-        plan = replan(experiment, self._dead, self._suspects)
-        if plan is None and cut != self._suspects:
+        suspects = self._suspects.links
+        cut = suspects & self.faults.cut_for_good
+        plan = replan(experiment, self._dead, suspects)
+        if plan is None and cut != suspects:
             plan = replan(experiment, self._dead, cut)
         if plan is None:
             coming = self.faults.nodes("restart") | self._returning
@@ -245,6 +262,7 @@ class Supervisor:
                 experiment.numbers,
                 experiment.scheme,
                 experiment.max_delay,
+                frame=self.epoch.frame,
                 free_running=experiment.free_running,
                 earlier=self.epoch,
                 start_slot=self._slot + self._lead,

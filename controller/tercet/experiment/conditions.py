@@ -28,11 +28,11 @@ def with_node_ids(settings: Settings, topology: Topology) -> Settings:
 
     faults = []
     for fault in settings.fault:
-        if fault.node is None:
+        if fault.sender is not None:
             sender, receiver = ends(fault.sender, fault.receiver, fault)
             faults.append(replace(fault, sender=sender, receiver=receiver))
         else:
-            faults.append(replace(fault, node=find_node(topology, fault.node, "node")))
+            faults.append(replace(fault, node=fault.node and find_node(topology, fault.node, "node")))
     own = {}
     for link in settings.link:
         sender, receiver = ends(link.sender, link.receiver, link)
@@ -45,6 +45,30 @@ def with_node_ids(settings: Settings, topology: Topology) -> Settings:
         entry._replace(node=find_node(topology, entry.node, "node")) for entry in settings.clock_offset
     )
     return replace(settings, fault=tuple(faults), link=tuple(own.values()), clock_offset=offsets)
+
+
+def check_bursts(settings: Settings) -> None:
+    """A burst needs losses to shape, and is followed by at least one datagram that arrives."""
+
+    def chances(link: specs.LinkSetting) -> list[float]:
+        ends = (link.sender, link.receiver), (None, None)
+        faults = [fault.chance or 0 for fault in settings.fault if (fault.sender, fault.receiver) in ends]
+        return [settings.loss if link.loss is None else link.loss, *faults]
+
+    others = [fault.chance or 0 for fault in settings.fault]
+    shared = [settings.loss, *others, *(link.loss or 0 for link in settings.link if link.burst is None)]
+    bursts = [
+        ("--burst", settings.burst, shared),
+        *((link, link.burst, chances(link)) for link in settings.link),
+    ]
+    for name, burst, losses in bursts:
+        if burst is not None and not any(losses):
+            raise InputError(f"{name}: a burst only shapes losses, and none are set: add a loss")
+        for loss in losses if burst is not None else ():
+            if loss < 1 and (least := loss / (1 - loss)) > (burst or 0) + 1e-9:
+                raise InputError(
+                    f"{name}: at a loss of {loss:g}, bursts last at least {least:.3g} on average"
+                )
 
 
 class Conditions:
@@ -89,8 +113,10 @@ class Conditions:
             settings.duplicate if own.duplicate is None else own.duplicate,
             settings.corrupt if own.corrupt is None else own.corrupt,
             tuple(
-                Window(fault.at, fault.end or _NEVER, fault.delay or 0)
+                Window(fault.at, fault.end or _NEVER, fault.delay or 0, fault.chance)
                 for fault in settings.fault
-                if (fault.sender, fault.receiver) == (sender, receiver)
+                if fault.node is None and (fault.sender, fault.receiver) in ((sender, receiver), (None, None))
             ),
+            own.burst or settings.burst,
+            own.lose or "",
         )

@@ -9,7 +9,7 @@ from itertools import pairwise, permutations
 from math import ceil
 
 from tercet.planning import Block, Plan
-from tercet_node.roles import Lane, Strand, Stream
+from tercet_node.roles import NO_PARITY, Frame, Lane, Strand, Stream
 from tercet_node.scheme import Scheme
 
 Ends = tuple[int, tuple[int, ...]]  # a stream's source and destinations
@@ -24,7 +24,20 @@ class Epoch:
     lanes: tuple[Lane, ...]
     streams: tuple[Stream, ...]
     label_bits: int
-    lane_bounds: tuple[int | None, ...]
+    data_bounds: tuple[int | None, ...]
+    """Each lane's promised worst latency, in data slots."""
+    reaches: tuple[int, ...]
+    """Each lane's `Scheme.reach`."""
+    frame: Frame
+
+    @property
+    def lane_bounds(self) -> list[int | None]:
+        return [None if bound is None else self.frame.longest(bound) for bound in self.data_bounds]
+
+    def rate(self, stream: Stream) -> Fraction:
+        """Messages per slot at full load."""
+        rates = (Fraction(*strand.share) / strand.stride for strand in stream.strands)
+        return sum(rates, Fraction(0)) * self.frame.data / self.frame.slots
 
     @property
     def bound(self) -> int | None:
@@ -42,11 +55,6 @@ class Epoch:
 
 def lane_links(lane: Lane) -> list[frozenset[int]]:
     return [frozenset(link) for path in lane.paths for link in pairwise(path)]
-
-
-def stream_rate(stream: Stream) -> Fraction:
-    """Messages per slot at full load."""
-    return sum((Fraction(*strand.share) / strand.stride for strand in stream.strands), Fraction(0))
 
 
 def _ends(block: Block, sources: Sequence[int], numbers: Mapping[str, int]) -> list[Ends]:
@@ -77,15 +85,16 @@ def _lanes(plan: Plan, numbers: Mapping[str, int], max_delay: int) -> list[Lane]
     return lanes
 
 
-def _labelled(lanes: Sequence[Lane]) -> list[Lane]:
-    """Give each lane the least label that no other lane on any of its links has."""
-    taken: defaultdict[frozenset[int], set[int]] = defaultdict(set)
+def _labelled(lanes: Sequence[Lane], overheard: bool) -> list[Lane]:
+    """Give each lane the least label that no other has on its links, or if `overheard` at its relays."""
+    taken: defaultdict[Resource, set[int]] = defaultdict(set)
     labelled = []
     for lane in lanes:
-        near = set().union(*(taken[link] for link in lane_links(lane)))
+        resources: list[Resource] = [*lane_links(lane), *(lane.relays if overheard else ())]
+        near = set().union(*(taken[resource] for resource in resources))
         label = next(label for label in range(len(near) + 1) if label not in near)
-        for link in lane_links(lane):
-            taken[link].add(label)
+        for resource in resources:
+            taken[resource].add(label)
         labelled.append(replace(lane, label=label))
     return labelled
 
@@ -118,6 +127,7 @@ def make_epoch(
     scheme: Scheme,
     max_delay: int,
     *,
+    frame: Frame = NO_PARITY,
     free_running: bool = False,
     earlier: Epoch | None = None,
     start_slot: int = 0,
@@ -125,7 +135,7 @@ def make_epoch(
 ) -> Epoch:
     """After an `earlier` epoch, the streams stay the same ones and resume from their `confirmed` counts."""
     sources = [numbers[source] for source in plan.sources]
-    lanes = _labelled(_lanes(plan, numbers, max_delay))
+    lanes = _labelled(_lanes(plan, numbers, frame.hop(max_delay)), overheard=bool(frame.parity))
     users: Counter[Resource] = Counter()
     for lane in lanes:
         users.update(lane_links(lane))
@@ -134,7 +144,7 @@ def make_epoch(
     for lane in lanes:
         if free_running:
             # No delay is injected, so repair need not wait for D. Slots only drive its timers.
-            lanes[lane.id] = replace(lane, hop_slots=2)
+            lanes[lane.id] = replace(lane, hop_slots=2, free_running=True)
             bounds.append(None)
             continue
         lanes[lane.id], wait = _shared(lane, plan.blocks[lane.block].share, users, scheme.stride(lane))
@@ -156,4 +166,5 @@ def make_epoch(
     )
     label_bits = max(lane.label for lane in lanes).bit_length()
     number = earlier.number + 1 if earlier else 0
-    return Epoch(number, start_slot, plan, tuple(lanes), streams, label_bits, tuple(bounds))
+    reaches = tuple(map(scheme.reach, lanes))
+    return Epoch(number, start_slot, plan, tuple(lanes), streams, label_bits, tuple(bounds), reaches, frame)

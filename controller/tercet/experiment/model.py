@@ -1,6 +1,6 @@
 """An experiment that is ready to run, and the roles that it gives each node."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil
@@ -13,7 +13,8 @@ from tercet.planning import Plan
 from tercet.settings.options import Settings
 from tercet.topology import Topology
 from tercet_node import wire
-from tercet_node.roles import ENVELOPE_BYTES, Address, Roles
+from tercet_node.protocol import parity
+from tercet_node.roles import ENVELOPE_BYTES, Address, Frame, Link, Roles
 
 DEFAULT_SLOT_NS = 10_000_000
 
@@ -57,16 +58,25 @@ class Experiment:
     @property
     def largest_datagram_bytes(self) -> int:
         envelope = ENVELOPE_BYTES if self.open_ended else 0
-        return (self.settings.size or 0) + envelope + most_overhead_bytes(self.header_bits(self.first))
+        return (
+            (self.settings.size or 0)
+            + envelope
+            + most_overhead_bytes(self.header_bits(self.first), self.first.frame)
+        )
 
     def roles(self, epoch: Epoch, node: int, addresses: Mapping[int, Address]) -> Roles:
         lanes = tuple(lane for lane in epoch.lanes if node in lane.nodes)
         neighbours = {other for link in epoch.links if node in link for other in link} - {node}
-        links = tuple(
+        links = self.links(node, neighbours, addresses)
+        return replace(bare_roles(epoch, self.settings, self.scheme), node=node, lanes=lanes, links=links)
+
+    def links(
+        self, node: int, neighbours: Iterable[int], addresses: Mapping[int, Address]
+    ) -> tuple[Link, ...]:
+        return tuple(
             self.conditions.link(self.names[node], self.names[other], other, addresses[other])
             for other in sorted(neighbours)
         )
-        return replace(bare_roles(epoch, self.settings, self.scheme), node=node, lanes=lanes, links=links)
 
     def bound(self, epoch: Epoch) -> int | None:
         """What an epoch's messages are judged against."""
@@ -74,7 +84,7 @@ class Experiment:
             return self.settings.deadline
         # An application's datagram comes at any time, so it may wait for a slot, and then for a turn.
         strides = [strand.stride for stream in epoch.streams for strand in stream.strands]
-        return epoch.bound + (max(strides) if self.open_ended else 0)
+        return epoch.bound + (epoch.frame.longest(max(strides)) if self.open_ended else 0)
 
     def header_bits(self, epoch: Epoch) -> int:
         return widest_header_bits(epoch, self.settings, self.scheme)
@@ -86,7 +96,7 @@ class Experiment:
 def bare_roles(epoch: Epoch, settings: Settings, scheme: ChosenScheme) -> Roles:
     return Roles(
         epoch.number, 0, settings.scheme, epoch.start_slot, epoch.label_bits, epoch.lanes, epoch.streams, (),
-        settings.generation or 0, scheme.source,
+        settings.generation or 0, scheme.source, epoch.frame,
     )  # fmt: skip
 
 
@@ -95,6 +105,6 @@ def widest_header_bits(epoch: Epoch, settings: Settings, scheme: ChosenScheme) -
     return epoch.label_bits + max(scheme.header_bits(lane, roles) for lane in epoch.lanes)
 
 
-def most_overhead_bytes(header_bits: int) -> int:
-    # A repair spells its indices out, so it is the longest datagram. It also holds any coding vector.
-    return wire.MAX_OVERHEAD_BYTES + ceil(header_bits / 8)
+def most_overhead_bytes(header_bits: int, frame: Frame) -> int:
+    """That of a wide header, with any coding vector, inside a parity datagram."""
+    return wire.MAX_OVERHEAD_BYTES + ceil(header_bits / 8) + parity.overhead_bytes(frame)

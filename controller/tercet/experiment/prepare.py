@@ -9,8 +9,8 @@ from typing import Any, cast
 from tercet.errors import InputError
 from tercet.experiment import workload
 from tercet.experiment.chosen_scheme import ChosenScheme
-from tercet.experiment.conditions import Conditions, with_node_ids
-from tercet.experiment.epoch import Epoch, make_epoch, stream_rate
+from tercet.experiment.conditions import Conditions, check_bursts, with_node_ids
+from tercet.experiment.epoch import Epoch, make_epoch
 from tercet.experiment.model import (
     DEFAULT_SLOT_NS,
     Experiment,
@@ -20,10 +20,11 @@ from tercet.experiment.model import (
 )
 from tercet.planning import Demand, Plan, make_plan
 from tercet.settings.options import Settings
+from tercet.settings.values import show_fraction
 from tercet.topology import Topology, choose_sources, load_topology
 from tercet.workers import cores
 from tercet_node import wire
-from tercet_node.roles import ENVELOPE_BYTES
+from tercet_node.roles import ENVELOPE_BYTES, NO_PARITY, Frame
 
 DEFAULT_SLOTS = 200
 DEFAULT_SIZE = 1200
@@ -65,22 +66,32 @@ def prepare(
     if not plan.blocks:
         raise InputError("; ".join(("the plan carries nothing", *plan.notes)))
     settings = _with_defaults(with_node_ids(settings, topology), plan, open_ended)
+    check_bursts(settings)
     conditions = Conditions(settings, settings.slot or 0)
     settings = replace(settings, max_delay=conditions.max_delay)
     names = _started_nodes(topology, plan, settings)
     numbers = {name: number for number, name in enumerate(names)}
     scheme = ChosenScheme(settings.scheme)
     first = _first_epoch(settings, scheme, plan, numbers, conditions.max_delay)
-    settings = _with_size(settings, widest_header_bits(first, settings, scheme), open_ended)
+    settings = _with_size(
+        settings, most_overhead_bytes(widest_header_bits(first, settings, scheme), first.frame), open_ended
+    )
     sources = workload.Sources(topology, plan.sources, first.streams)
     if open_ended:
         load = workload.from_applications(settings, sources)
     else:
-        assert settings.slots is not None and settings.load is not None
-        _check_length(first, settings.slots * settings.load, "--slots")
-        load = workload.scheduled(settings, sources)
+        assert settings.slots is not None
+        loads = [settings.load or (settings.rate or 0) / first.rate(stream) for stream in first.streams]
+        _check_length(first, settings.slots * max(loads), "--slots")
+        load = workload.scheduled(settings, sources, loads, first.frame)
         for traffic in load.traffic:
-            _check_length(first, traffic.count / stream_rate(traffic.stream), "the file, or raise --size")
+            _check_length(first, traffic.count / first.rate(traffic.stream), "the file, or raise --size")
+        if settings.rate and max(loads) > 1:
+            most = show_fraction(settings.rate / max(loads))
+            notes = [
+                *notes,
+                f"--rate is above the {most} that {scheme.label} carries here, so a queue will grow",
+            ]
     notes = [*notes, *plan.notes, *conditions.notes]
     return Experiment(settings, scheme, topology, names, first, conditions, load, open_ended, tuple(notes))
 
@@ -97,6 +108,10 @@ def _check_combinations(settings: Settings, open_ended: bool) -> None:
         "--slot 0 has no slots to count, so --deadline does not apply": (
             settings.slot == 0 and settings.deadline is not None
         ),
+        "--slot 0 has no slots to count, so --rate, --fec and a link's lose= do not apply": (
+            settings.slot == 0 and (settings.rate or settings.fec or any(link.lose for link in settings.link))
+        ),
+        "give --load or --rate, not both": settings.load and settings.rate,
         "applications need real sockets, so `up` cannot run --on sim": open_ended and settings.on == "sim",
         "the simulator has one clock, so --clock-offset does not apply": (
             settings.clock_offset and settings.on == "sim"
@@ -120,19 +135,18 @@ def _with_defaults(settings: Settings, plan: Plan, open_ended: bool) -> Settings
     if slot is None:
         crowding = ceil((len(plan.relays) + len(plan.sources)) / (NODES_PER_CORE * cores()))
         slot = DEFAULT_SLOT_NS * (1 if settings.on == "sim" else crowding)
+    usual_load = Fraction(1) if settings.on == "sim" or not slot or open_ended else REAL_TIME_LOAD
     return replace(
         settings,
         sources=plan.sources,
         slot=slot,
         delay=settings.delay or ("uniform" if slot else "none"),
         slots=DEFAULT_SLOTS if settings.slots is None and not open_ended else settings.slots,
-        load=settings.load
-        or (Fraction(1) if settings.on == "sim" or not slot or open_ended else REAL_TIME_LOAD),
+        load=None if settings.rate else settings.load or usual_load,
     )
 
 
-def _with_size(settings: Settings, header_bits: int, open_ended: bool) -> Settings:
-    overhead = most_overhead_bytes(header_bits)
+def _with_size(settings: Settings, overhead: int, open_ended: bool) -> Settings:
     most = wire.MAX_DATAGRAM_BYTES - overhead - (ENVELOPE_BYTES if open_ended else 0)
     size = settings.size if settings.size is not None else most if open_ended else DEFAULT_SIZE
     if size > most:
@@ -180,7 +194,8 @@ def delay_bound(settings: Settings, plan: Plan) -> tuple[int, int | None]:
 def _first_epoch(
     settings: Settings, scheme: ChosenScheme, plan: Plan, numbers: Mapping[str, int], max_delay: int
 ) -> Epoch:
-    first = make_epoch(plan, numbers, scheme, max_delay, free_running=settings.slot == 0)
+    frame = Frame(*settings.fec) if settings.fec else NO_PARITY
+    first = make_epoch(plan, numbers, scheme, max_delay, frame=frame, free_running=settings.slot == 0)
     if refusal := scheme.refusal(bare_roles(first, settings, scheme)):
         raise InputError(f"--scheme {settings.scheme}: {refusal}")
     return first

@@ -10,7 +10,7 @@ from tercet_node.roles import Address
 class Event:
     slot: int
     kind: str
-    """fault, healed, died, rejoined, silent, replanned or interrupted."""
+    """fault, healed, died, rejoined, silent, answering, replanned or interrupted."""
     text: str
 
 

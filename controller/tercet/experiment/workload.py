@@ -3,6 +3,7 @@
 import socket
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import takewhile
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from tercet.settings.options import Settings
 from tercet.settings.specs import host_and_port
 from tercet.topology import Topology
 from tercet.topology.sources import find_node
-from tercet_node.roles import ATTACH_ROUTE, ENVELOPE_BYTES, Address, Door, Stream, Traffic
+from tercet_node.roles import ATTACH_ROUTE, ENVELOPE_BYTES, Address, Door, Frame, Stream, Traffic
 from tercet_node.testbed.traffic import due_slots
 
 
@@ -53,8 +54,9 @@ class Sources:
         raise InputError(f"--forward: this plan carries nothing from {names[0]} to {names[1]}")
 
 
-def scheduled(settings: Settings, sources: Sources) -> Workload:
-    assert settings.size is not None and settings.slots is not None and settings.load is not None
+def scheduled(settings: Settings, sources: Sources, loads: Sequence[Fraction], frame: Frame) -> Workload:
+    """`loads` has, for each stream, the share of its planned rate that it offers."""
+    assert settings.size is not None and settings.slots is not None
     slots, size = settings.slots, settings.size
     files: dict[int, Path] = {}
     for name, path in settings.send:
@@ -67,7 +69,7 @@ def scheduled(settings: Settings, sources: Sources) -> Workload:
     traffic = []
     sizes = size if settings.min_size is None else settings.min_size, size
     for stream in sources.streams:
-        entry = Traffic(stream, "generated", 0, settings.load.as_integer_ratio(), sizes)
+        entry = Traffic(stream, "generated", 0, loads[stream.id].as_integer_ratio(), sizes, frame)
         if stream.id in files:
             traffic.append(replace(entry, origin="file", count=-(-_file_bytes(files[stream.id]) // size)))
         else:

@@ -2,41 +2,39 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from fractions import Fraction
+from functools import cache, cached_property
 from math import ceil
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tercet.control.ledger import Ledger
-from tercet.experiment.epoch import Epoch
 from tercet.experiment.model import Experiment
-from tercet.measurement.overruns import LaneKey, Overrun, StoppedClock
-from tercet.measurement.tables import Column, Table, groups, table
-from tercet_node.roles import Stream
+from tercet.measurement.accounts import Account
+from tercet.measurement.causes import Cause, Causes
+from tercet.measurement.excuses import TOLERANCE, Walk
+from tercet.measurement.spans import NO_CAUSE
+from tercet.measurement.tables import Column, Slots, Table, groups, table
 
 STATUSES = ("on-time", "excused", "late", "corrupt", "repeated", "out-of-order")
 ON_TIME, EXCUSED, LATE, CORRUPT, REPEATED, OUT_OF_ORDER = range(len(STATUSES))
-Slots = NDArray[np.float64]
-_TOLERANCE = 1e-6  # of a slot, for rounding
 
 
 @dataclass(frozen=True)
 class Checked:
     messages: Table
-    """A row for each delivery: the columns of `delivered`, and `position`, `due_ns`, `bound` and `status`."""
-    blamed: set[LaneKey]
-    """The lanes whose overruns excused a message."""
+    """Each delivery: the columns of `delivered`, `position`, `due_ns`, `bound`, `status` and `cause`."""
+    causes: list[Cause]
+    """What the column `cause` of an excused delivery counts."""
 
 
-def check(experiment: Experiment, ledger: Ledger, overruns: dict[LaneKey, list[Overrun]]) -> Checked:
+def check(experiment: Experiment, ledger: Ledger, hops: Table) -> Checked:
     sent, messages = table(ledger, "sent"), table(ledger, "delivered")
     count = len(messages["node"])
-    for name in "position", "due_ns", "bound", "status":
+    for name in "position", "due_ns", "bound", "status", "cause":
         messages[name] = np.zeros(count, np.int64)
     sent_rows = {stream: rows for (stream,), rows in groups(sent["stream"])}
     known = np.ones(count, bool)
-    blamed: set[LaneKey] = set()
+    timing = _Timing(experiment, ledger, hops, messages)
     for (stream, _), rows in groups(messages["stream"], messages["node"]):
         own = sent_rows.get(stream, rows[:0])
         if ledger.truncated or ledger.failure:
@@ -44,18 +42,14 @@ def check(experiment: Experiment, ledger: Ledger, overruns: dict[LaneKey, list[O
             known[rows[len(own) :]] = False
             rows = rows[: len(own)]
         messages["position"][rows] = np.arange(len(rows))
-        messages["status"][rows] = _integrity(_contents(sent, own), _contents(messages, rows))
+        messages["status"][rows] = _integrity(sent["digest"][own], messages["digest"][rows])
         messages["due_ns"][rows] = messages["delivered_ns"][rows]
         rows = rows[: len(own)]
         messages["due_ns"][rows] = sent["due_ns"][own[: len(rows)]]
-        blamed |= _judge_times(experiment, ledger, overruns, messages, rows, stream)
-    return Checked(
-        messages if known.all() else {name: column[known] for name, column in messages.items()}, blamed
-    )
-
-
-def _contents(records: Table, rows: Column) -> Column:
-    return records["length"][rows] << 32 | records["digest"][rows]
+        timing.judge(rows, stream)
+    if not known.all():
+        messages = {name: column[known] for name, column in messages.items()}
+    return Checked(messages, timing.causes.found if (messages["status"] == EXCUSED).any() else [])
 
 
 def _integrity(sent: Column, arrived: Column) -> Column:
@@ -73,90 +67,102 @@ def _integrity(sent: Column, arrived: Column) -> Column:
     return status
 
 
-def _period(stream: Stream, block: int) -> Fraction:
-    """Slots from one of a stream's messages to the next on a block, at full load."""
-    strand = next(strand for strand in stream.strands if strand.block == block)
-    return strand.stride / Fraction(*strand.share)
+class _Timing:
+    """Looks for causes only once a message is late."""
 
+    def __init__(self, experiment: Experiment, ledger: Ledger, hops: Table, messages: Table) -> None:
+        self._experiment, self._ledger, self._hops, self._messages = experiment, ledger, hops, messages
+        self._account = cache(self._open_account)
 
-@dataclass(frozen=True)
-class _Pace:
-    """How fast a lane carries one stream."""
+    @cached_property
+    def causes(self) -> Causes:
+        return Causes(self._experiment, self._ledger, self._hops)
 
-    period: float
-    epoch: Epoch
-    is_star: bool
-    reach: int
-    unpaced: bool
+    def _open_account(self, number: int, lane: int) -> Account:
+        epoch, hops = self._ledger.epochs[number], self._hops
+        rows = np.flatnonzero((hops["epoch"] == number) & (hops["lane"] == lane))
+        return Account(self.causes, epoch, epoch.lanes[lane], rows)
 
-    def allowance(self, due: Slots, decoded: Slots, index: Column, clock: StoppedClock) -> Slots:
-        """How far beyond the bound the lane's overruns can have pushed each message.
-
-        That is the time for which the lane's clock stood still during the message's trip, plus the queue
-        that earlier stops left. The queue drains only as fast as there is spare capacity.
-        """
-        # After a re-plan the lane begins with its epoch, and first carries again what was not confirmed.
-        start = np.array([float(self.epoch.start_slot)])
-        begun = np.maximum(due, start)
-        steps = (index - 1) * self.period
-        if self.is_star:
-            # A gap in one stream frees only half a pair on an arm, if the other stream has none there.
-            spare = np.diff(begun - steps, prepend=begun[0] - steps[0])
-            steps = steps + np.cumsum(np.maximum(spare, 0)) / 2
-
-        def queueing(arrivals: Slots, opening: Slots) -> Slots:
-            return np.asarray(np.maximum.accumulate(np.maximum(arrivals - steps, opening)) + steps - arrivals)
-
-        stopped = clock.stopped(begun - self.reach)
-        waiting = queueing(begun - stopped, start - clock.stopped(start))
-        allowance: Slots = begun - due + waiting + clock.stopped(decoded) - stopped
-        if self.epoch.number:
-            allowance += self.period  # sources keep the first plan's schedule, which may miss these turns
-        elif not self.unpaced:
-            allowance -= queueing(due, start)  # the schedule's own unevenness is in the bound already
-            allowance += np.where(allowance > _TOLERANCE, self.period - 1, 0)
-        return allowance
-
-
-def _judge_times(
-    experiment: Experiment,
-    ledger: Ledger,
-    overruns: dict[LaneKey, list[Overrun]],
-    messages: Table,
-    rows: Column,
-    stream: int,
-) -> set[LaneKey]:
-    """Judge one stream at one destination. Return the lanes whose overruns were needed as excuses."""
-    slot_ns, blamed = experiment.slot_ns, set()
-    due, decoded, delivered = (
-        messages[name][rows] / slot_ns for name in ("due_ns", "decoded_ns", "delivered_ns")
-    )
-    # A message that was decoded in good time may wait for the one before it, and for nothing else.
-    waited_in_vain = delivered > np.maximum(decoded, np.append(0, delivered[:-1]))
-    # The first of a new epoch also waits for those that came again, which are not delivered twice.
-    waited_in_vain &= np.diff(messages["epoch"][rows], prepend=0) == 0
-    for (number, lane), own in groups(messages["epoch"][rows], messages["lane"][rows]):
-        epoch = ledger.epochs[number]
-        bound = experiment.bound(epoch)
-        messages["bound"][rows[own]] = -1 if bound is None else bound
-        if bound is None:
-            continue
-        late = messages["delivered_ns"][rows[own]] - messages["due_ns"][rows[own]] > bound * slot_ns
-        if not late.any():
-            continue
-        pace = _Pace(
-            float(_period(epoch.streams[stream], epoch.lanes[lane].block)),
-            epoch,
-            epoch.lanes[lane].kind == "line-star",
-            experiment.scheme.reach(epoch.lanes[lane]),
-            experiment.open_ended,
+    def judge(self, rows: Column, stream: int) -> None:
+        """Judge one stream at one destination."""
+        messages, slot_ns = self._messages, self._experiment.slot_ns
+        due_ns, decoded_ns, delivered_ns, epochs = (
+            messages[name][rows] for name in ("due_ns", "decoded_ns", "delivered_ns", "epoch")
         )
-        clock = StoppedClock(overruns.get((number, lane), []), ceil(pace.period))
-        allowance = pace.allowance(due[own], decoded[own], messages["index"][rows[own]], clock)
-        excess = decoded[own] - due[own] - bound
-        excused = (excess <= allowance + _TOLERANCE) & ~waited_in_vain[own]
-        if (excused & late & ((excess > 0) | bool(number))).any():
-            blamed.add((number, lane))
-        judged = late & (messages["status"][rows[own]] == ON_TIME)
-        messages["status"][rows[own][judged]] = np.where(excused[judged], EXCUSED, LATE)
-    return blamed
+        bounds = [self._experiment.bound(epoch) for epoch in self._ledger.epochs]
+        messages["bound"][rows] = bound = np.array([-1 if one is None else one for one in bounds])[epochs]
+        late = (bound >= 0) & (delivered_ns - due_ns > bound * slot_ns)
+        if not late.any():
+            return
+        decoded_late = late & (decoded_ns - due_ns > bound * slot_ns)
+        cause = np.full(len(rows), NO_CAUSE)
+        for (epoch, lane), own in groups(epochs, messages["lane"][rows]):
+            if decoded_late[own].any():
+                cause[own] = np.where(
+                    decoded_late[own], self._excuses(rows[own], stream, epoch, lane), NO_CAUSE
+                )
+        unexcused = decoded_late & (cause == NO_CAUSE)
+        # A decoded message may wait for the one before it, and then has that one's excuse.
+        follows = (delivered_ns > decoded_ns) & (delivered_ns == np.append(-1, delivered_ns[:-1]))
+        for place in np.flatnonzero(late & (delivered_ns > decoded_ns) & ~follows):
+            # Only the first of a new epoch waits for something else: for those that came again.
+            begins = epochs[place] > (epochs[place - 1] if place else 0)
+            cause[place] = self.causes.replan(epochs[place]) if begins else NO_CAUSE
+        first = np.maximum.accumulate(np.where(follows, 0, np.arange(len(rows))))
+        cause = np.where(
+            unexcused, NO_CAUSE, np.where(decoded_late & (cause[first] == NO_CAUSE), cause, cause[first])
+        )
+        judged = late & (messages["status"][rows] == ON_TIME)
+        messages["status"][rows[judged]] = np.where(cause[judged] == NO_CAUSE, LATE, EXCUSED)
+        messages["cause"][rows] = cause
+
+    def _excuses(self, rows: Column, stream: int, number: int, lane: int) -> Column:
+        """For each of a lane's messages, the cause that can have made it as late as it was decoded."""
+        experiment, causes, messages = self._experiment, self.causes, self._messages
+        account = self._account(number, lane)
+        epoch, slot_ns, deadline = account.epoch, experiment.slot_ns, experiment.settings.deadline
+        own = epoch.streams[stream]
+        accounts = [self._account(number, one) for strand in own.strands for one in strand.lanes]
+        walk = Walk(causes, account, stream, accounts)
+        # The lane's first messages may be ones that came again, and were not delivered twice.
+        places = messages["index"][rows] - 1
+        due: Slots = np.zeros(places.max() + 1)
+        due[places] = causes.data_slots(messages["due_ns"][rows] / slot_ns)
+        share = experiment.workload.traffic[stream].load
+        times = walk.start(due, None if experiment.open_ended else share[0] / share[1])
+
+        route = account.lane.route(own.source, int(messages["node"][rows[0]]))
+        bound, reach = epoch.data_bounds[lane], epoch.reaches[lane]
+        # Once off its schedule a message may miss a turn, and so may an application's from the start.
+        waits = (ceil(account.period) - 1) + experiment.open_ended * ceil(account.period)
+        if bound is None:
+            times = walk.all_at_once(times, accounts, causes.frame.data_slot(deadline or 0) + waits, reach)
+        elif reach:
+            times = walk.all_at_once(times, [account], bound + waits, reach)
+        else:
+            waits += max(0, bound - account.lane.longest_path * account.lane.max_delay)
+            times = walk.hop_by_hop(times, route, waits)
+        allowed = causes.real_slots(times.caused[places])
+        if deadline is not None:
+            allowed += 0 if bound is None else max(0, deadline - causes.frame.longest(bound))
+            least = (
+                self._least_by_first_plan(stream, route[-1])
+                if number
+                else walk.least_slots(route, len(due))[places]
+            )
+            # A real source decodes on arrival, which saves it up to a slot.
+            allowed = np.where(least - (experiment.settings.on != "sim") > deadline, -np.inf, allowed)
+        in_time = messages["decoded_ns"][rows] / slot_ns <= allowed + TOLERANCE
+        return np.where(in_time, times.cause[places], NO_CAUSE)
+
+    def _least_by_first_plan(self, stream: int, destination: int) -> int:
+        """The least latency that the stream could have had, had nothing forced a new plan on it."""
+        first = self._experiment.first
+        lanes = [first.lanes[lane] for strand in first.streams[stream].strands for lane in strand.lanes]
+        routes = [
+            lane.route(first.streams[stream].source, destination)
+            for lane in lanes
+            if destination in lane.sources
+        ]
+        least_hop = self._hops["injected_slots"].min(initial=self._experiment.max_delay)
+        return int((min(map(len, routes)) - 1) * least_hop)

@@ -1,17 +1,17 @@
 """A run's figures and verdict, as `summary.json` holds them."""
 
 from dataclasses import asdict, dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from tercet.control.ledger import Ledger
-from tercet.experiment.epoch import stream_rate
 from tercet.experiment.model import Experiment
 from tercet.measurement import checker
-from tercet.measurement.hops import NEVER, join_hops
+from tercet.measurement.hops import NEVER, crowded_slots, join_hops
 from tercet.measurement.host import host_timing
-from tercet.measurement.overruns import LaneKey, Overrun, find_overruns
+from tercet.measurement.rates import is_overloaded, steady_rates
 from tercet.measurement.tables import Table, groups, percentiles
 from tercet_node import wire
 from tercet_node.link import outcomes
@@ -35,14 +35,22 @@ class Outcome:
 def judge(experiment: Experiment, ledger: Ledger) -> Outcome:
     settings, slot_ns, first = experiment.settings, experiment.slot_ns, experiment.first
     hops = join_hops(ledger, slot_ns)
-    overruns = {} if experiment.free_running else find_overruns(ledger, hops, experiment.max_delay, slot_ns)
-    checked = checker.check(experiment, ledger, overruns)
+    checked = checker.check(experiment, ledger, hops)
     messages = checked.messages
     statuses = dict(zip(checker.STATUSES, np.bincount(messages["status"], minlength=6).tolist(), strict=True))
     wanted = {(s.id, to): ledger.expected[s.id] for s in first.streams for to in s.destinations}
     missing = sum(max(0, count - ledger.delivered[pair]) for pair, count in wanted.items())
     wrong = missing + statuses["corrupt"] + statuses["repeated"] + statuses["out-of-order"] + statuses["late"]
+    crowded = 0 if experiment.free_running else crowded_slots(hops, len(experiment.plan.sources))
+    rates = [first.rate(stream) * len(stream.destinations) for stream in first.streams]
+    offered = sum(
+        rate * Fraction(*one.load) for rate, one in zip(rates, experiment.workload.traffic, strict=True)
+    )
+    steady = steady_rates(experiment, messages)
+    spoilt = not ledger.interrupted and not all(file.intact for file in ledger.files)
+    paced = not (experiment.open_ended or experiment.free_running)
     latency_ns = messages["delivered_ns"] - messages["due_ns"]
+    decode_ns = messages["decoded_ns"] - messages["due_ns"]
     sources = len(experiment.plan.sources)
     everyone, relays = (ledger.totals(range(start, len(experiment.names))) for start in (0, sources))
     header_bits = max(map(experiment.header_bits, ledger.epochs))
@@ -55,7 +63,7 @@ def judge(experiment: Experiment, ledger: Ledger) -> Outcome:
         "longest_path": first.plan.longest_path,
         "bound_slots": experiment.bound(first),
         "verdict": "violated"
-        if wrong or ledger.failure
+        if wrong or crowded or spoilt or ledger.failure
         else "assumption-broken"
         if statuses["excused"]
         else "held",
@@ -72,6 +80,9 @@ def judge(experiment: Experiment, ledger: Ledger) -> Outcome:
         "repeated": statuses["repeated"],
         "out_of_order": statuses["out-of-order"],
         "late_unexplained": statuses["late"],
+        "decode_slots": percentiles(decode_ns[:0] if experiment.free_running else decode_ns / slot_ns),
+        "relay_sends": sum(relays[f"{kind}_transmissions"] for kind in wire.KINDS),
+        "crowded_slots": crowded,
         "checked": len(latency_ns),
         "error": ledger.failure,
         "interrupted": ledger.interrupted,
@@ -79,11 +90,16 @@ def judge(experiment: Experiment, ledger: Ledger) -> Outcome:
         "sources": list(first.plan.sources),
         "nodes_started": len(experiment.names),
         "slot_ms": (settings.slot or 0) / 1e6,
-        "load": None if experiment.open_ended or experiment.free_running else float(settings.load or 1),
+        "load": float(offered / sum(rates)) if paced else None,
+        "fec": settings.fec and "{}:{}".format(*settings.fec),
         "size": settings.size,
         "duration_slots": None if experiment.free_running else ledger.end_slot,
-        "rate": float(sum(stream_rate(stream) * len(stream.destinations) for stream in first.streams)),
-        "streams": _streams(experiment, ledger),
+        "rate": float(sum(rates)),
+        "offered_rate": float(offered) if paced else None,
+        "steady_rate": None if steady is None else round(sum(steady.values()), 4),
+        "overloaded": is_overloaded(experiment, messages),
+        "streams": _streams(experiment, ledger, steady),
+        "files": [asdict(file) for file in ledger.files],
         "throughput_per_second": _throughput(messages),
         "repair": {
             "relay_transmissions": relays["repair_transmissions"],
@@ -93,7 +109,7 @@ def judge(experiment: Experiment, ledger: Ledger) -> Outcome:
         "datagrams": _accounts(everyone),
         "drops": {name: everyone[name] for name in (*outcomes.DROPS, *(_DOOR_DROPS * experiment.open_ended))},
         "links": [] if experiment.free_running else _links(experiment, hops),
-        "explanations": _explanations(experiment, ledger, overruns, checked.blamed),
+        "explanations": _explanations(experiment, ledger, checked),
         "events": [asdict(event) for event in ledger.events],
         "epochs": [
             {
@@ -108,18 +124,26 @@ def judge(experiment: Experiment, ledger: Ledger) -> Outcome:
         ],
         "clock": _clock(experiment, ledger),
         "host": host_timing(experiment, ledger, hops),
-        "notes": [*experiment.notes, *_limits_reached(ledger, len(latency_ns))],
+        "notes": [
+            *experiment.notes,
+            *_unfired_faults(experiment, ledger),
+            *_limits_reached(ledger, len(latency_ns)),
+        ],
         "command": settings.command("up" if experiment.open_ended else "run"),
     }
     return Outcome(experiment, ledger, summary, messages, hops)
 
 
-def _streams(experiment: Experiment, ledger: Ledger) -> list[dict[str, Any]]:
+def _streams(
+    experiment: Experiment, ledger: Ledger, steady: dict[tuple[int, ...], float] | None
+) -> list[dict[str, Any]]:
     return [
         {
             "source": experiment.names[stream.source],
             "destinations": [experiment.names[node] for node in stream.destinations],
-            "rate": float(stream_rate(stream)),
+            "rate": float(experiment.first.rate(stream)),
+            "steady_rate": steady
+            and round(min(steady.get((stream.id, node), 0) for node in stream.destinations), 4),
             "messages": ledger.expected[stream.id],
         }
         for stream in experiment.first.streams
@@ -142,6 +166,9 @@ def _accounts(totals: dict[str, int]) -> dict[str, int]:
         "overtaken": totals["overtaken"],
         "unrecorded": max(0, sent + totals["injected_copies"] - seen),
         "beyond_window": totals["beyond_window"],
+        "wide": totals["wide_transmissions"],
+        "parity": totals["parity_datagrams"],
+        "rebuilt": totals["rebuilt"],
     }
 
 
@@ -163,32 +190,25 @@ def _links(experiment: Experiment, hops: Table) -> list[dict[str, Any]]:
     return links
 
 
-def _explanations(
-    experiment: Experiment, ledger: Ledger, overruns: dict[LaneKey, list[Overrun]], blamed: set[LaneKey]
-) -> list[dict[str, Any]]:
-    """Who broke what, on the lanes where that made a message late."""
-    found: dict[tuple[object, ...], dict[str, Any]] = {}
-    for epoch, lane in sorted(blamed):
-        block = ledger.epochs[epoch].lanes[lane].block
-        if epoch or (experiment.open_ended and not overruns.get((epoch, lane))):
-            cause = "replan" if epoch else "overload"
-            start = ledger.epochs[epoch].start_slot
-            found[cause, epoch] = {"cause": cause, "nodes": [], "epoch": epoch, "first_slot": start}
-        for overrun in overruns.get((epoch, lane), ()):
-            found[overrun.cause, overrun.nodes, epoch, block] = {
-                "cause": overrun.cause,
-                "nodes": [experiment.names[node] for node in overrun.nodes],
-                "epoch": epoch,
-                "first_slot": int(overrun.starts.min()),
-                "block": block,
-                "count": len(overrun.starts),
-                "worst_slots": int((overrun.ends - overrun.starts).max()),
-            }
-    # The large ones come first, and of those the earliest, since what follows is often its consequence.
-    large = max((entry.get("worst_slots", 0) for entry in found.values()), default=0) / 4
-    return sorted(
-        found.values(), key=lambda entry: (entry.get("worst_slots", large) < large, entry["first_slot"])
-    )
+def _explanations(experiment: Experiment, ledger: Ledger, checked: checker.Checked) -> list[dict[str, Any]]:
+    """The causes, by how many late deliveries each explains. The epoch and block are those of its first."""
+    messages, found = checked.messages, []
+    excused = np.flatnonzero(messages["status"] == checker.EXCUSED)
+    for (number,), own in groups(messages["cause"][excused]):
+        cause, first = checked.causes[number], excused[own[messages["due_ns"][excused[own]].argmin()]]
+        epoch = ledger.epochs[messages["epoch"][first]]
+        entry: dict[str, Any] = {
+            "cause": cause.kind,
+            "late": len(own),
+            "nodes": [experiment.names[node] for node in cause.nodes],
+            "epoch": epoch.number,
+            "first_slot": cause.first_slot,
+        }
+        if cause.count:
+            block = epoch.lanes[messages["lane"][first]].block
+            entry |= {"block": block, "count": cause.count, "worst_slots": cause.worst_slots}
+        found.append(entry)
+    return sorted(found, key=lambda entry: (-entry["late"], entry["first_slot"]))
 
 
 def _clock(experiment: Experiment, ledger: Ledger) -> dict[str, Any]:
@@ -202,6 +222,14 @@ def _clock(experiment: Experiment, ledger: Ledger) -> dict[str, Any]:
             if error
         },
     }
+
+
+def _unfired_faults(experiment: Experiment, ledger: Ledger) -> list[str]:
+    return [
+        f"the fault {fault} never fired: the run ended at slot {ledger.end_slot:,}"
+        for fault in experiment.settings.fault
+        if fault.at > ledger.end_slot
+    ]
 
 
 def _limits_reached(ledger: Ledger, checked: int) -> list[str]:

@@ -10,6 +10,7 @@ from tercet.control.ledger import Ledger
 from tercet_node.testbed.records import COLUMNS
 
 Column = NDArray[np.int64]
+Slots = NDArray[Any]  # times, which may have fractions
 Table = dict[str, Column]
 
 

@@ -17,6 +17,16 @@ def describe_plan(plan: Plan) -> str:
     return "\n\n".join(filter(None, ("\n".join(section) for section in sections)))
 
 
+def describe_rates(plan: Plan, share: Fraction) -> str:
+    """The plan's rates when it has only this share of the slots."""
+    if len(plan.sources) == 2:
+        return f"a rate of {plan.multicast_rate * share} per slot, each way"
+    rates = [f"a multicast rate of {plan.multicast_rate * share}"] if plan.multicast_rate else []
+    if any(plan.unicast_rates):
+        rates.append(f"unicast rates of {_listed(rate * share for rate in plan.unicast_rates)}")
+    return " and ".join(rates) or "the plan carries nothing"
+
+
 def _summary(plan: Plan) -> Iterator[str]:
     rows = [
         ("Network", f"{plan.nodes} nodes, {plan.links} links"),

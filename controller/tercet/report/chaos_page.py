@@ -31,7 +31,9 @@ Groups = dict[str, Values]  # for each name, its rows of runs.csv
 MARKS_IN_A_ROW = 150
 _WIDEST_LINEAR = 12  # the ratio of the greatest mark to the least
 _MARKS = dict(zip(VERDICTS, [("o", BLUE), ("s", ORANGE), ("X", RED)], strict=True))
-_FAULT_KIND = re.compile(r"(?:^| )(kill|restart|pause|cut|spike|loss|duplicate|corrupt)(?:,node=|,from=|=)")
+_FAULT_KIND = re.compile(
+    r"(?:^| )(kill|restart|pause|cut|spike|loss|duplicate|corrupt)(?:,node=|,from=|,p=|=)"
+)
 
 
 def chaos_page(path: Path) -> Page:

@@ -1,6 +1,5 @@
 """The report of a comparison: the same run under each scheme."""
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import partial
 from math import ceil
@@ -13,14 +12,15 @@ from matplotlib.ticker import PercentFormatter
 
 from tercet.errors import InputError
 from tercet.phrases import counted
+from tercet.report.comparison_tables import Run, carried_rate, conclusion, tables
 from tercet.report.drawing import plan_picture
 from tercet.report.latency import Unit, latencies
 from tercet.report.page import REPORT, Cell, Link, Page, Part, Table, number, worst_verdict
 from tercet.report.picture import COLOURS, DASHES, GREY, Picture, chart, legend_above, legible, row_chart
 from tercet.report.run_page import repeating
 from tercet.report.thinning import Values, cumulative
-from tercet.report.wording import Summary, carried_rate, host_advice, sends_per_delivery, verdict_sentence
-from tercet.results.model import read_document, read_results
+from tercet.report.wording import Summary, host_advice, sends_per_delivery, verdict_sentence
+from tercet.results.model import Results, read_document, read_results
 
 CURVE_POINTS = 600
 _SCHEMES = {
@@ -36,99 +36,95 @@ class _Run:
     label: str
     name: Cell
     summary: Summary
+    timed: Summary
+    """That of the run whose latency and sends are drawn: the one at the common rate, if there is one."""
     curve: tuple[Values, Values]
 
     @property
     def cost(self) -> float:
-        cost = sends_per_delivery(self.summary)
+        cost = sends_per_delivery(self.timed)
         return np.nan if cost is None else cost
 
     @property
     def rate(self) -> float:
-        return carried_rate(self.summary) or np.nan
+        return carried_rate(self.summary.get("saturated") or self.summary) or np.nan
+
+    @property
+    def verdicts(self) -> set[str]:
+        return {one["verdict"] for one in (self.summary, self.summary.get("saturated"), self.timed) if one}
+
+
+def _open(path: Path, folder: str) -> Results:
+    *above, name = folder.split("/")
+    if above not in ([], ["common"]) or name in ("", ".", ".."):
+        raise InputError(f"{path / 'compare.json'} is damaged: {folder!r} is not a folder beside it")
+    return read_results(path / folder)
 
 
 def comparison_page(path: Path) -> Page:
     document = read_document(path / "compare.json")
+    same_traffic = all(entry["summary"].get("common") for entry in document["runs"])
     runs: list[_Run] = []
     network: list[Part] = []
     subject = ""
     for entry in document["runs"]:
         folder, label = entry["folder"], entry["label"]
-        if Path(folder).name != folder or folder == "..":
-            raise InputError(f"{path / 'compare.json'} is damaged: {folder!r} is not a folder beside it")
-        results = read_results(path / folder)
+        results = _open(path, folder)
+        timed = _open(path, entry["summary"]["common"]["folder"]) if same_traffic else results
         name = Link(label, f"{quote(folder)}/{REPORT}") if (path / folder / REPORT).exists() else label
-        runs.append(_Run(label, name, results.summary, cumulative(latencies(results), CURVE_POINTS)))
+        runs.append(
+            _Run(label, name, results.summary, timed.summary, cumulative(latencies(timed), CURVE_POINTS))
+        )
         if not network:
             network, subject = [plan_picture(results.topology, results.plan)], f" on {results.topology.name}"
+    traffic = "at the same traffic" if same_traffic else "each at its own traffic"
     sections: dict[str, list[Part]] = {
-        "Side by side": _side_by_side(runs) if runs else [],
-        "Latency": _latency(runs),
+        "Side by side": _side_by_side(runs, document["runs"], traffic) if runs else [],
+        "Latency": _latency(runs, traffic),
         "The network and its plan": network,
         "Each run's verdict": [Table([], [(run.name, verdict_sentence(run.summary)) for run in runs])]
         if runs
         else [],
         "Repeat this comparison": repeating(document["command"]),
     }
-    verdicts = Counter(run.summary["verdict"] for run in runs)
+    verdicts = {verdict for run in runs for verdict in run.verdicts}
     notes = [f"{run.label}: {advice}" for run in runs if (advice := host_advice(run.summary))]
     notes += [f"{run.label} was interrupted before its end." for run in runs if run.summary["interrupted"]]
     title = f"Tercet comparison of {counted(len(runs), 'run')}{subject}"
-    return Page(title, worst_verdict(verdicts), _sentence(runs, verdicts), notes, sections)
+    sentence = " ".join(filter(None, [_sentence(runs, verdicts), conclusion(document["runs"])]))
+    return Page(title, worst_verdict(verdicts), sentence, notes, sections)
 
 
-def _sentence(runs: list[_Run], verdicts: Counter[str]) -> str:
+def _sentence(runs: list[_Run], verdicts: set[str]) -> str:
     if not runs:
         return "No run was finished."
-    if verdicts["held"] == len(runs):
-        return "Every scheme delivered everything intact and in order, and none exceeded its delay bound."
-    broken = [run.label for run in runs if run.summary["verdict"] == worst_verdict(verdicts)]
-    if verdicts["violated"]:
-        return f"A promise was broken under {'; '.join(broken)}."
-    return f"Everything arrived intact, but some messages came late under {'; '.join(broken)}."
+    unbounded = "; ".join(run.label for run in runs if run.summary["bound_slots"] is None)
+    caveat = f" No delay is promised under {unbounded}, so nothing there counts as late." if unbounded else ""
+    if verdicts == {"held"}:
+        return f"Every scheme delivered everything intact and in order, and none exceeded a bound.{caveat}"
+    broken = "; ".join(run.label for run in runs if worst_verdict(verdicts) in run.verdicts)
+    if "violated" in verdicts:
+        return f"A promise was broken under {broken}.{caveat}"
+    return f"Everything arrived intact, but some messages came late under {broken}.{caveat}"
 
 
-def _side_by_side(runs: list[_Run]) -> list[Part]:
-    unit = Unit.of(runs[0].summary).name
-    per = "slot" if unit == "slots" else "second"
-    header = [
-        *("Scheme", "Verdict", "#Delivered", f"#Deliveries per {per}", "#Relay transmissions per delivery"),
-        *(f"#Median latency ({unit})", f"#Slowest ({unit})", "#Bound (slots)", "#Header (bits)"),
-    ]
-    rows: list[list[Cell]] = [
-        [
-            run.name,
-            run.summary["verdict"],
-            "{delivered:,} of {expected:,}".format_map(run.summary),
-            number(run.rate, 2),
-            number(run.cost, 3),
-            *(number(run.summary[f"latency_{unit}"][key]) for key in ("p50", "max")),
-            number(run.summary["bound_slots"]),
-            number(run.summary["header_bits"]),
-        ]
-        for run in runs
-    ]
-    rates, costs = [run.rate for run in runs], [run.cost for run in runs]
+def _side_by_side(runs: list[_Run], listed: list[Run], traffic: str) -> list[Part]:
+    per = "slot" if runs[0].summary["slot_ms"] else "second"
     schemes = dict.fromkeys(run.summary["scheme"] for run in runs)
-    words = [_SCHEMES[scheme] for scheme in schemes if scheme in _SCHEMES]
-    if unit == "slots":
-        words.append("Each is offered the same share of what it can carry, so their totals may differ.")
-    return [
-        " ".join(words),
-        Table(header, rows),
-        Picture(
-            "throughput",
-            "A delivery is one message reaching one destination. Counted from the first message's due time "
-            "to the last delivery, so a short run stays below its planned rate. More is better.",
-            partial(_draw_bars, runs, rates, f"deliveries per {per}", 2),
-        ),
-        Picture(
-            "transmissions",
-            "A relay's broadcast to all its neighbours counts once. Fewer is better.",
-            partial(_draw_bars, runs, costs, "relay transmissions per delivery", 3),
-        ),
-    ]
+    names = {run.label: run.name for run in runs}
+    parts: list[Part] = [" ".join(_SCHEMES[scheme] for scheme in schemes if scheme in _SCHEMES)]
+    for table in tables(listed):
+        figures = [f"#{' '.join(heading).strip().capitalize()}" for heading in table.headings[1:-1]]
+        rows: list[list[Cell]] = [[names[label], *cells] for label, *cells in table.rows]
+        parts += [table.title, Table(["Scheme", *figures, "Verdict"], rows)]
+    rates, costs = [run.rate for run in runs], [run.cost for run in runs]
+    if not np.isnan(rates).all():
+        caption = "What each carried. A delivery is one message reaching one destination. More is better."
+        draw = partial(_draw_bars, runs, rates, f"deliveries per {per}", 2)
+        parts.append(Picture("throughput", caption, draw))
+    caption = f"Every broadcast by a relay, with repairs, statuses and parity, {traffic}. Fewer is better."
+    draw = partial(_draw_bars, runs, costs, "relay sends per delivery", 3)
+    return [*parts, Picture("transmissions", caption, draw)]
 
 
 def _draw_bars(runs: list[_Run], values: list[float], meaning: str, digits: int, figure: Figure) -> None:
@@ -141,10 +137,10 @@ def _draw_bars(runs: list[_Run], values: list[float], meaning: str, digits: int,
     axes.set(xlim=(0, 1.13 * lengths.max() or 1), xlabel=meaning)
 
 
-def _latency(runs: list[_Run]) -> list[Part]:
+def _latency(runs: list[_Run], traffic: str) -> list[Part]:
     if not any(len(run.curve[0]) for run in runs):
         return []
-    caption = "The share of the expected deliveries that arrived within each latency: further left is faster."
+    caption = f"The share of the expected deliveries within each latency, {traffic}. Further left is faster."
     return [Picture("latency-distribution", caption, partial(_draw_curves, runs))]
 
 
@@ -156,7 +152,7 @@ def _draw_curves(runs: list[_Run], figure: Figure) -> None:
         if not len(values):
             continue
         # When the records are full, they are a sample of what arrived.
-        total = run.summary["expected"] - run.summary["delivered"] + run.summary["checked"]
+        total = run.timed["expected"] - run.timed["delivered"] + run.timed["checked"]
         colour, shares = COLOURS[place % len(COLOURS)], counts / max(total, counts[-1])
         style = {"color": colour, "linestyle": DASHES[place % len(DASHES)], "label": legible(run.label, 30)}
         axes.step(np.append(values[0], values), np.append(0, shares), where="post", linewidth=1.7, **style)

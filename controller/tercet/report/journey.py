@@ -13,6 +13,7 @@ from tercet.results.sheets import Sheet
 
 _FIELDS = "pqu"  # each counts the messages of one of a lane's sources
 _ARRIVED = ("used", "overtaken")
+_REBUILT = ("injected_loss", "failed_check")  # if it has an arrival even so
 
 
 class Untraceable(Exception):
@@ -34,6 +35,7 @@ class Hop:
     arrived_ms: float
     injected_slots: int
     repair: bool
+    rebuilt: bool
     half: int | None
     """Its k, where the message travels in a pair."""
     failed_tries: int
@@ -57,7 +59,8 @@ class _Trip:
         return np.extract((senders == sender) & (receivers == receiver), rows)
 
     def first_arrival(self, rows: Values) -> int | None:
-        rows = rows[np.isin(self.datagrams["outcome"][rows], _ARRIVED)]
+        outcomes, times = self.datagrams["outcome"][rows], self.datagrams["arrived_ms"][rows]
+        rows = rows[np.isin(outcomes, _ARRIVED + _REBUILT) & ~np.isnan(times)]
         return int(rows[self.datagrams["arrived_ms"][rows].argmin()]) if len(rows) else None
 
     def hop(self, sender: str, receiver: str, tries: Values, paired: bool = False) -> Hop:
@@ -71,6 +74,7 @@ class _Trip:
             float(self.datagrams["arrived_ms"][row]),
             int(self.datagrams["injected_slots"][row]),
             self.datagrams["kind"][row] == "repair",
+            self.datagrams["outcome"][row] in _REBUILT,
             int(self.datagrams["k"][row]) if paired else None,
             int((sent[tries] < sent[row]).sum()),
         )
@@ -81,7 +85,7 @@ class _Trip:
 
     def holding(self, field: str, value: int) -> Values:
         rows = np.flatnonzero(self.datagrams[field] == value)
-        return np.extract(self.datagrams["kind"][rows] != "status", rows)
+        return np.extract(np.isin(self.datagrams["kind"][rows], ("data", "repair")), rows)
 
 
 def _coded(trip: _Trip) -> list[Hop]:

@@ -39,7 +39,7 @@ BOUND_STYLE: dict[str, Any] = {"color": INK, "linestyle": (0, (5, 2)), "linewidt
 
 # Anchored at both ends, since a node's name may itself look like a key.
 _FAULT = re.compile(
-    r"(?P<kind>\w+),(?:node=(?P<node>.*)|from=(?P<sender>.*),to=(?P<receiver>.*))"
+    r"(?P<kind>\w+)(?:,node=(?P<node>.*)|,from=(?P<sender>.*),to=(?P<receiver>.*?))?(?:,p=[-\d.e]+)?"
     r",at=(?P<at>\d+)(?:,for=(?P<slots>\d+))?(?:,delay=\d+)?",
     re.DOTALL,
 )
@@ -160,7 +160,7 @@ def _faults(summary: Summary) -> Iterator[tuple[int, int, str]]:
             ends = [fault["node"]] if fault["node"] is not None else [fault["sender"], fault["receiver"]]
             if fault["kind"] in ("kill", "restart"):
                 killed.add(fault["node"])
-            name = f"{fault['kind']} {'→'.join(legible(end, 12) for end in ends)}"
+            name = f"{fault['kind']} {'→'.join(legible(end, 12) for end in ends if end)}".strip()
             yield int(fault["at"]), int(fault["slots"] or 0), name
         elif event["kind"] == "died" and not any(f" {node} " in event["text"] for node in killed):
             yield event["slot"], 0, legible(event["text"])

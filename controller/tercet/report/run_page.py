@@ -11,7 +11,14 @@ from tercet.report.latency import Unit, distribution, latencies, over_time
 from tercet.report.links import link_parts
 from tercet.report.page import Command, Page, Part, Table, number, tally
 from tercet.report.slowest import slowest_parts
-from tercet.report.wording import Summary, explanation, host_advice, summary_rows, verdict_sentence
+from tercet.report.wording import (
+    Summary,
+    explanation,
+    host_advice,
+    overload_sentence,
+    summary_rows,
+    verdict_sentence,
+)
 from tercet.results.model import Results
 from tercet.results.store import stored_scheme
 from tercet.settings.options import is_scheme_file
@@ -22,7 +29,7 @@ _DROPS = {
     "stale": "from an earlier plan, or too old for its indices to be read",
     "failed_check": "damaged on the way, or not from this run",
     "unknown_sender": "from an address that is no neighbour's",
-    "injected_loss": "lost on purpose, by --loss or a cut",
+    "injected_loss": "lost on purpose: by --loss, a fault or a link's settings",
     "kernel_overflow": "a node's socket buffer was full",
     "send_error": "the operating system refused to send it",
     "entrance_overload": "an application sent faster than the network could take",
@@ -55,6 +62,7 @@ def run_page(results: Results) -> Page:
     }
     notes = [
         *(["The run was ended by an interrupt, such as Ctrl-C."] if summary["interrupted"] else []),
+        *([f"Overloaded: {overload}."] if (overload := overload_sentence(summary)) else []),
         *filter(None, [host_advice(summary)]),
         *summary["notes"],
     ]
@@ -85,6 +93,17 @@ def _latency_sentence(summary: Summary) -> str:
     ]
     if summary["slot_ms"]:
         sentences.append(f"A slot, in which each relay sends once, lasts {summary['slot_ms']:g} ms.")
+    if summary["slot_ms"] and "decode_slots" in summary:
+        median, most, worst = map(number, summary["decode_slots"].values())
+        sentences.append(
+            "Each stream is delivered in order, so a message may wait for earlier ones. "
+            f"Decoding alone took {median}, {most} and {worst} slots."
+        )
+    if summary["slot_ms"] and summary["on"] != "sim":
+        sentences.append(
+            "A real source decodes the moment that a datagram arrives, and a simulated one at the start of "
+            "its next slot, so these figures read up to a slot below the simulator's."
+        )
     if doubt := summary["clock"]["uncertainty_ms"]:
         sentences.append(f"The hosts' clocks add an error of up to {doubt:g} ms.")
     if summary["bound_slots"] is not None:
@@ -106,8 +125,11 @@ def _troubles(summary: Summary) -> Iterator[Part]:
             "capacity. At load 1, or under a new plan with a lower rate, there may be none, and later "
             "messages are then late too."
         )
-    causes = [[number(entry["first_slot"]), explanation(entry)] for entry in summary["explanations"]]
-    header = ["From slot", "Why messages were late"]
+    causes = [
+        [number(entry.get("late")), number(entry["first_slot"]), explanation(entry)]
+        for entry in summary["explanations"]
+    ]
+    header = ["#Late deliveries", "#From slot", "Why messages were late"]
     if causes:
         yield Table(header, causes[:_SHOWN_CAUSES])
     if rest := causes[_SHOWN_CAUSES:]:
@@ -119,18 +141,24 @@ def _costs(summary: Summary, figures: dict[str, str]) -> Iterator[tuple[str, str
     yield "Deliveries", figures["Delivered"]
     if summary["slot_ms"]:
         yield "Planned rate", f"{number(summary['rate'])} deliveries a slot at full load"
+    if "Steady rate" in figures:
+        yield "Steady rate", f"{figures['Steady rate']} (without the filling and the draining)"
     if summary["throughput_per_second"]:
         clock = " of simulated time" if summary["on"] == "sim" else ""
         yield "Throughput", f"{number(summary['throughput_per_second'], 1)} deliveries a second{clock}"
     yield (
         "Relay transmissions",
-        f"{figures['Relay transmissions']} (a broadcast to all neighbours counts once)",
+        f"{figures['Relay transmissions']} (every broadcast counts once, whatever its kind)",
     )
     yield (
         "UDP datagrams",
         f"{summary['datagrams']['sent']:,}, of which {repair['datagrams']:,} repairs and "
         f"{repair['status_datagrams']:,} status reports",
     )
+    if "Parity" in figures:
+        yield "Parity", figures["Parity"]
+    if wide := summary["datagrams"].get("wide"):
+        yield "Wide headers", f"{counted(wide, 'transmission')} had a longer header, with feedback"
     yield "Coding header", counted(summary["header_bits"], "bit")
     yield (
         "Overhead",

@@ -86,6 +86,8 @@ def _remarks(hop: Hop, unit: Unit) -> Iterator[str]:
         yield f"{('first', 'second')[hop.half]} half of a coded pair"
     if hop.repair:
         yield "sent again as a repair"
+    if hop.rebuilt:
+        yield "lost, and rebuilt from parity"
     if hop.failed_tries:
         yield f"{counted(hop.failed_tries, 'earlier datagram')} with it failed or came later"
 

@@ -9,13 +9,31 @@ Summary = Mapping[str, Any]
 _SHOWN_CAUSES = 3
 
 
+def relay_sends(summary: Summary) -> int:
+    """Release 1.0 did not count a relay's statuses, so its folders have only data and repairs."""
+    if "relay_sends" in summary:
+        return int(summary["relay_sends"])
+    return int(summary["relay_transmissions"] + summary["repair"]["relay_transmissions"])
+
+
 def sends_per_delivery(summary: Summary) -> float | None:
-    return summary["relay_transmissions"] / summary["delivered"] if summary["delivered"] else None
+    return relay_sends(summary) / summary["delivered"] if summary["delivered"] else None
 
 
-def carried_rate(summary: Summary) -> float:
-    """Deliveries in a slot, or in a second when there are no slots."""
-    return float((summary["throughput_per_second"] or 0) * (summary["slot_ms"] / 1000 or 1))
+def bounds(summary: Summary) -> str:
+    """Every bound that applied, in the order of the plans."""
+    return " or ".join(map(str, dict.fromkeys(epoch["bound_slots"] for epoch in summary["epochs"])))
+
+
+def overload_sentence(summary: Summary) -> str | None:
+    if not summary.get("overloaded"):
+        return None
+    return "more was offered than carried, so latency measures a queue that grows with the run's length"
+
+
+def _spoilt_files(summary: Summary) -> str:
+    count = sum(not file["intact"] for file in summary.get("files", ()))
+    return f"{counted(count, 'copy', 'copies')} of a file did" if count else ""
 
 
 def verdict_sentence(summary: Summary) -> str:
@@ -30,9 +48,17 @@ def verdict_sentence(summary: Summary) -> str:
             "late with no measured cause": summary["late_unexplained"],
         }
         found = ", ".join(f"{count:,} {flaw}" for flaw, count in flaws.items() if count)
-        parts = [summary["error"], found and f"of {counted(expected, 'delivery', 'deliveries')}, {found}"]
+        crowded, spoilt = summary.get("crowded_slots"), _spoilt_files(summary)
+        parts = [
+            summary["error"],
+            crowded and f"a node sent twice in {counted(crowded, 'slot')}",
+            spoilt and f"{spoilt} not arrive whole and unchanged",
+            found and f"of {counted(expected, 'delivery', 'deliveries')}, {found}",
+        ]
         sentence = "; ".join(filter(None, parts))
         return f"{sentence[0].upper()}{sentence[1:]}."
+    if spoilt := _spoilt_files(summary):
+        return f"The run was interrupted, and {spoilt} not arrive whole."
     if not expected:
         return "No message was sent."
     arrived = (
@@ -40,12 +66,13 @@ def verdict_sentence(summary: Summary) -> str:
     )
     if summary["verdict"] == "assumption-broken":
         first, *others = summary["explanations"]
-        more = f", and for {counted(len(others), 'other measured reason')}" if others else ""
-        return f"{arrived}, but {summary['late']:,} came late because {explanation(first)}{more}."
+        share = f"{first['late']:,} of them " if others and "late" in first else ""
+        more = f", and the rest for {counted(len(others), 'other measured reason')}" if others else ""
+        late = f"{summary['late']:,} came later than the bound of {bounds(summary)} slots"
+        return f"{arrived}, but {late}, {share}because {explanation(first)}{more}."
     if bound is None:
         return f"{arrived} and in order; this run has no delay bound."
-    bounds = sorted({epoch["bound_slots"] for epoch in summary["epochs"]})
-    return f"{arrived}, in order and within the bound of {' or '.join(map(str, bounds))} slots."
+    return f"{arrived}, in order and within the bound of {bounds(summary)} slots."
 
 
 def explanation(entry: Mapping[str, Any]) -> str:
@@ -53,7 +80,9 @@ def explanation(entry: Mapping[str, Any]) -> str:
     if entry["cause"] == "replan":
         return f"the network had to be re-planned at slot {entry['first_slot']}"
     if entry["cause"] == "overload":
-        return "applications sent faster than the planned rate"
+        return "more was offered than the planned rate"
+    if entry["cause"] == "loss":
+        return f"{counted(entry['count'], 'datagram was', 'datagrams were')} lost or damaged on purpose"
     worst = counted(entry["worst_slots"], "slot")
     if entry["cause"] == "link":
         overdue = counted(entry["count"], "datagram")
@@ -85,27 +114,40 @@ def summary_rows(summary: Summary) -> Iterator[tuple[str, str]]:
         if summary["slot_ms"]
         else "free-running"
     )
-    load = f", load {summary['load']:g}" if summary["load"] else ""
+    load = f", load {summary['load']:.3g}" if summary["load"] else ""
+    load += f", parity {summary['fec']}" if summary.get("fec") else ""
     yield "Run", f"{summary['scheme']} on {summary['on']}, {summary['nodes_started']} nodes, {timing}{load}"
     yield "Delivered", f"{summary['delivered']:,} of {summary['expected']:,}, {summary['late']:,} late"
+    if summary["slot_ms"] and "steady_rate" in summary and summary["delivered"]:
+        steady, offered = summary["steady_rate"], summary["offered_rate"]
+        rate = "the run is too short to tell" if steady is None else f"{steady:.3g} deliveries a slot"
+        yield "Steady rate", rate + ("" if offered is None else f"; {offered:.3g} offered")
+    if overload := overload_sentence(summary):
+        yield "Overloaded", overload
     if summary["latency_slots"]["max"] is not None:
-        bound = "" if summary["bound_slots"] is None else f"  (bound {summary['bound_slots']})"
+        bound = "" if summary["bound_slots"] is None else f"  (bound {bounds(summary)})"
         yield "Decode latency", spread(summary["latency_slots"], "slots", 2) + bound
     if summary["latency_ms"]["max"] is not None:
         doubt = summary["clock"]["uncertainty_ms"]
         label = "" if summary["slot_ms"] else "Decode latency"
         yield label, spread(summary["latency_ms"], "ms", 3) + (f"  (clocks ± {doubt:g} ms)" if doubt else "")
+    if summary["latency_slots"]["max"] is not None and "decode_slots" in summary:
+        yield "Decoding alone", spread(summary["decode_slots"], "slots", 2) + "  (before waiting for order)"
     if not summary["slot_ms"] and summary["throughput_per_second"]:
         yield "Throughput", f"{summary['throughput_per_second']:,.0f} deliveries a second"
     cost = sends_per_delivery(summary)
     each = "" if cost is None else f", {cost:.3f} per delivery"
-    yield "Relay transmissions", f"{summary['relay_transmissions']:,}{each}"
+    yield "Relay transmissions", f"{relay_sends(summary):,}{each}"
     yield "Header", f"{summary['header_bits']} bits; {summary['overhead_bytes']} bytes of overhead in all"
     if summary["repair"]["datagrams"]:
-        yield "Repair", counted(summary["repair"]["datagrams"], "datagram")
+        statuses = counted(summary["repair"]["status_datagrams"], "status", "statuses")
+        yield "Repair", f"{counted(summary['repair']['datagrams'], 'datagram')} and {statuses}"
+    if parity := summary["datagrams"].get("parity"):
+        yield "Parity", f"{counted(parity, 'datagram')}, which rebuilt {summary['datagrams']['rebuilt']:,}"
     if drops := [
         f"{count:,} {reason.replace('_', ' ')}" for reason, count in summary["drops"].items() if count
     ]:
         yield "Dropped", ", ".join(drops)
     for place, entry in enumerate(summary["explanations"][:_SHOWN_CAUSES]):
-        yield "" if place else "Late because", explanation(entry)
+        share = f" ({entry['late']:,} late)" if "late" in entry else ""
+        yield "" if place else "Late because", explanation(entry) + share

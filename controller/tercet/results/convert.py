@@ -58,7 +58,8 @@ def _in_order(outcome: Outcome, rows: Table, time: str) -> Table:
     epochs = outcome.ledger.epochs
     first_lanes = np.cumsum([0, *(len(epoch.lanes) for epoch in epochs)])
     blocks = np.array([lane.block for epoch in epochs for lane in epoch.lanes])
-    return rows | {"block": blocks[first_lanes[rows["epoch"]] + rows["lane"]]}
+    # A probe belongs to no lane.
+    return rows | {"block": np.where(rows["lane"] < 0, -1, blocks[first_lanes[rows["epoch"]] + rows["lane"]])}
 
 
 def _sheet(outcome: Outcome, name: str) -> Sheet:
@@ -89,6 +90,9 @@ def _messages(outcome: Outcome) -> Sheet:
 def _datagrams(outcome: Outcome) -> Sheet:
     experiment, rows = outcome.experiment, _in_order(outcome, outcome.hops, "sent_ns")
     arrived = rows["hop_slots"] != NEVER
+    # Parity may rebuild a datagram that is only slow. It then counts from the first of the two.
+    rebuilt = (rows["rebuilt_ns"] != NEVER) & (~arrived | (rows["rebuilt_ns"] < rows["arrived_ns"]))
+    usable_ns = np.where(rebuilt, rows["rebuilt_ns"], rows["arrived_ns"])
     return {
         "sender": _named(experiment.names, rows["node"]),
         "receiver": _named(experiment.names, rows["receiver"]),
@@ -98,7 +102,7 @@ def _datagrams(outcome: Outcome) -> Sheet:
             for name in ("epoch", "block", "lane", "p", "q", "u", "k", "unit", "bytes", "tag")
         },
         "sent_ms": rows["sent_ns"] / 1e6,
-        "arrived_ms": _or_nan(rows["arrived_ns"] / 1e6, arrived),
+        "arrived_ms": _or_nan(usable_ns / 1e6, usable_ns != NEVER),
         "injected_slots": rows["injected_slots"],
         "measured_slots": _or_nan(rows["hop_slots"], arrived & (not experiment.free_running)),
         "outcome": _named(OUTCOME_NAMES, rows["outcome"]),

@@ -23,6 +23,8 @@ _OURS = (
         "report.html",
         "received",
         "inputs",
+        "common",
+        "saturated",
         "capture.pcap",
         "tercet.lua",
         "compare.json",

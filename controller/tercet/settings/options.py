@@ -124,6 +124,8 @@ class Settings:
     load: Fraction | None = _option(None, values.load, "F", _TRAFFIC,
         "Fraction of the planned rate. Default 1 in the simulator, 0.9 in real time.",
         show=values.show_fraction)
+    rate: Fraction | None = _option(None, values.rate, "R", _TRAFFIC,
+        "Messages that each stream offers in a slot, in place of --load.", show=values.show_fraction)
     size: int | None = _option(None, _bytes, "BYTES", _RUNS,
         "The most that a message holds. Default 1200; for up, the most that fits.", show=int)
     min_size: int | None = _option(None, _bytes, "BYTES", _TRAFFIC,
@@ -136,12 +138,17 @@ class Settings:
         "Judge latency against this in place of the plan's bound.", show=int)
     loss: float = _option(0.0, values.probability, "P", _RUNS,
         "Chance that a datagram is lost, on every link.", show=float)
+    burst: float | None = _option(None, values.burst, "N", _RUNS,
+        "Losses come in bursts of N datagrams on average, at the same overall rate.", show=float)
+    fec: tuple[int, int] | None = _option(None, specs.fec, "K:R", _ALL,
+        "Send R parity datagrams for every K slots of data, so that the bound holds under loss.",
+        show="{0[0]}:{0[1]}".format)
     duplicate: float = _option(0.0, values.probability, "P", _RUNS,
         "Chance that a datagram is sent twice.", show=float)
     corrupt: float = _option(0.0, values.probability, "P", _RUNS,
         "Chance that a datagram is damaged.", show=float)
     fault: tuple[Fault, ...] = _each(Fault.parse, "SPEC", _RUNS,
-        "kill, restart, pause, cut or spike, such as cut,from=4,to=5,at=50,for=30.")
+        "kill, restart, pause, cut, spike or loss, such as cut,from=4,to=5,at=50,for=30.")
     link: tuple[LinkSetting, ...] = _each(LinkSetting.parse, "SPEC", _RUNS,
         "One direction's own settings, such as from=4,to=5,delay=max,max-delay=8,loss=0.1.")
     clock_offset: tuple[Assignment, ...] = _each(specs.clock_offset, "NODE=TIME", "run up deploy",

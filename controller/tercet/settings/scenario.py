@@ -19,7 +19,8 @@ from tercet.topology.built_in import is_built_in
 SCENARIO_FORMAT = 1
 MAX_SCENARIO_CHARACTERS = 1 << 20
 _ALIASES = {"target": "topology", "faults": "fault", "links": "link", "d": "max_delay"}
-_RATE_OPTIONS = ("demand", "multicast_rate", "unicast_rates")
+# Options that replace each other, so a flag for one must also win over the file's others.
+_RIVALS = (("demand", "multicast_rate", "unicast_rates"), ("load", "rate"))
 
 
 def settings_for(
@@ -40,9 +41,9 @@ def settings_for(
                 f"{target} names a scheme's file, which is code, so a scenario cannot run it: "
                 f"if you trust it, give {naming(name)} {shlex.quote(','.join(schemes))}"
             )
-    if any(name in options for name in _RATE_OPTIONS):
-        # Rates replace a demand, so the file's rates would otherwise win over a --demand flag.
-        options = {name: getattr(Settings(target), name) for name in _RATE_OPTIONS} | options
+    for rivals in _RIVALS:
+        if any(name in options for name in rivals):
+            options = {name: getattr(Settings(target), name) for name in rivals} | options
     return replace(scenario, **options)
 
 

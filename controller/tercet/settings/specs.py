@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from tercet.settings import values
 from tercet_node.testbed.delays import MODELS
 
+MAX_FEC_SLOTS = 128  # of data, and of parity: the field has no more elements for the two together
+
 _slot_number = values.whole(0, values.MAX_SLOTS)
 _slot_count = values.whole(1, values.MAX_SLOTS)
 _hop_slots = values.whole(1, 100_000)
@@ -28,6 +30,22 @@ def delay(value: object) -> str:
 
 def pattern(detail: str) -> tuple[int, ...]:
     return tuple(map(_hop_slots, re.split("[,/]", detail)))
+
+
+def fec(value: object) -> tuple[int, int]:
+    data, colon, parity = values.text(value).partition(":")
+    if not colon:
+        raise ValueError(
+            f"expected K:R, such as 8:2 for 2 parity datagrams after 8 slots of data, not {value!r}"
+        )
+    count = values.whole(1, MAX_FEC_SLOTS)
+    return count(data), count(parity)
+
+
+def _lose(value: object) -> str:
+    if not re.fullmatch(r"[.x]{1,10000}", text := values.text(value)):
+        raise ValueError(f"expected '.' or, for a loss, 'x' for each of up to 10,000 slots, not {value!r}")
+    return text
 
 
 def _pairs(value: object) -> dict[str, object]:
@@ -66,12 +84,13 @@ def _written(spec: "Fault | LinkSetting") -> str:
     return ",".join(item if key == "kind" else f"{key}={item}" for key, item in items if item is not None)
 
 
-_FIELDS = {"from": "sender", "to": "receiver", "for": "slots", "max-delay": "max_delay"}
+_FIELDS = {"from": "sender", "to": "receiver", "for": "slots", "max-delay": "max_delay", "p": "chance"}
 _FAULT_PARSERS: dict[str, Callable[[object], Any]] = {
     **dict.fromkeys(("node", "from", "to"), values.text),
     "at": _slot_number,
     "for": _slot_count,
     "delay": _hop_slots,
+    "p": values.probability,
 }
 # The keys that each fault needs, and those that it may have. Without `for`, a fault lasts.
 _FAULT_KEYS = {
@@ -80,6 +99,7 @@ _FAULT_KEYS = {
     "pause": ("node at for", ""),
     "cut": ("from to at", "for"),
     "spike": ("from to at delay", "for"),
+    "loss": ("p at", "for from to"),
 }
 
 
@@ -89,6 +109,7 @@ class Fault:
     node: str | None = None
     sender: str | None = None
     receiver: str | None = None
+    chance: float | None = None
     at: int
     slots: int | None = None
     delay: int | None = None
@@ -99,6 +120,8 @@ class Fault:
         kind = values.choice(list(_FAULT_KEYS))(pairs.pop("kind", ""))
         needed, optional = _FAULT_KEYS[kind]
         parsers = {key: _FAULT_PARSERS[key] for key in f"{needed} {optional}".split()}
+        if "from" in pairs or "to" in pairs:
+            needed += " from to" * (kind == "loss")
         return cls(kind=kind, **_parse(pairs, parsers, needed, kind))
 
     @property
@@ -120,6 +143,8 @@ class LinkSetting:
     loss: float | None = None
     duplicate: float | None = None
     corrupt: float | None = None
+    burst: float | None = None
+    lose: str | None = None
 
     @classmethod
     def parse(cls, value: object) -> "LinkSetting":
@@ -128,6 +153,8 @@ class LinkSetting:
             "to": values.text,
             "delay": delay,
             "max-delay": max_delay,
+            "burst": values.burst,
+            "lose": _lose,
             **dict.fromkeys(("loss", "duplicate", "corrupt"), values.probability),
         }
         return cls(**_parse(_pairs(value), parsers, "from to", "a link"))

@@ -76,6 +76,18 @@ def load(value: object) -> Fraction:
     return number.limit_denominator(10**6)
 
 
+def rate(value: object) -> Fraction:
+    if not Fraction(1, 10_000) <= (number := fraction(value)) <= 10_000:
+        raise ValueError(f"the messages in a slot must be from 0.0001 to 10,000, not {value}")
+    return number.limit_denominator(10**6)
+
+
+def burst(value: object) -> float:
+    if not 1 <= (number := fraction(value)) <= 10**6:
+        raise ValueError(f"a burst is from 1 to 1,000,000 datagrams long on average, not {value}")
+    return float(number)
+
+
 def duration_ns(value: object) -> int:
     parts = re.fullmatch(rf"({_NUMBER})\s*([a-zµμ]*)", str(value).strip())
     if parts and not Fraction(parts[1]):

@@ -1,8 +1,13 @@
-"""The same run under several schemes: one plan, one seed, and the same delay and fault settings."""
+"""The same network under several schemes: one plan, one seed, and the same delay and fault settings.
 
-from collections.abc import Iterator, Sequence
+Each scheme runs as the options say, then at full load if that was less, and then at one rate that all can
+carry. Only that last run compares latency and sends, since only there is the traffic the same.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from math import ceil
+from fractions import Fraction
+from math import floor, log10
 from pathlib import Path
 from typing import Any
 
@@ -10,26 +15,25 @@ from tercet.errors import InputError
 from tercet.experiment.model import Experiment
 from tercet.experiment.prepare import plan_for, prepare
 from tercet.experiment.progress import Observer
-from tercet.report.wording import Summary, carried_rate, sends_per_delivery
+from tercet.report.wording import Summary
 from tercet.results.folder import Folder, file_name
-from tercet.results.model import RESULTS_FORMAT
+from tercet.results.model import RESULTS_FORMAT, Results
+from tercet.results.store import store_records
 from tercet.runner import execute, store
 from tercet.settings.options import Settings
 from tercet_node.schemes.rlnc.generations import generation_size
 
 _RLNC = "rlnc"
-_HEADINGS = (
-    ("", "scheme"),
-    ("rate", "offered"),
-    ("rate", "carried"),
-    ("relay sends", "per delivery"),
-    ("header", "bytes"),
-    ("latency", "p50"),
-    ("", "p99"),
-    ("", "max"),
-    ("", "bound"),
-    ("", "verdict"),
+# The common rate is this share of what the slowest scheme carried, so that its queues drain too.
+COMMON_SHARE = Fraction(4, 5)
+_LEAST_RATE = Fraction(1, 10_000)
+_SHARED_FIGURES = (
+    *("verdict", "offered_rate", "steady_rate", "overloaded", "delivered", "expected", "relay_sends"),
+    *("latency_slots", "decode_slots", "bound_slots"),
 )
+
+Watch = Callable[[str, Experiment], Observer]
+"""Is told the name of each run before it starts."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class Comparison:
 
     def __init__(self, settings: Settings) -> None:
         settings = replace(settings, on=settings.on or "sim")
-        planned = plan_for(settings)
+        self._planned = planned = plan_for(settings)
         # A scheme may choose what is left open in its own way, so the coded scheme chooses for all.
         settled = prepare(replace(settings, scheme="coded", generation=None), planned).settings
         self.settings = replace(settled, generation=settings.generation)
@@ -55,27 +59,100 @@ class Comparison:
         ]
         self.runs: list[dict[str, Any]] = []
         """Those that have ended, as `compare.json` lists them."""
+        self.summaries: list[tuple[str, Summary]] = []
+        """The name and summary of every run that has ended, of whatever kind."""
+        self.interrupted = False
 
-    def run(self, entrant: Entrant, folder: Folder, observer: Observer) -> Summary:
-        """Carry out one run and store it, so that an interruption loses none that have ended."""
-        own = Folder(folder.path / entrant.folder)
-        summary = store(execute(entrant.experiment, own, observer), own).summary
-        self.runs.append({"label": entrant.label, "folder": entrant.folder, "summary": summary})
+    def run(self, folder: Folder, watch: Watch) -> None:
+        """Each run is stored as it ends, so an interruption loses none."""
+        self._folder, self._watch = folder, watch
+        try:
+            own = {entrant.folder: self._run_as_given(entrant) for entrant in self.entrants}
+            if self.settings.slot:
+                least = min(self._saturate(entrant, own[entrant.folder]) for entrant in self.entrants)
+                self._run_at_common_rate(own, least)
+        except KeyboardInterrupt:
+            if not self.runs:
+                raise
+            self.interrupted = True
+
+    def _run_as_given(self, entrant: Entrant) -> Results:
+        own = Folder(self._folder.path / entrant.folder)
+        outcome = execute(entrant.experiment, own, self._watch(entrant.label, entrant.experiment))
+        outcome.summary.update(saturated=None, common=None)
+        results = store(outcome, own)
+        self.runs.append({"label": entrant.label, "folder": entrant.folder, "summary": results.summary})
+        self._write_list()
+        return self._ended(entrant.label, results)
+
+    def _write_list(self) -> None:
         document = {"format": RESULTS_FORMAT, "command": self.settings.command("compare"), "runs": self.runs}
-        folder.write_json("compare.json", document)
-        return summary
+        self._folder.write_json("compare.json", document)
 
-    def table(self) -> list[Sequence[str]]:
-        """Two rows of headings, then a row for each run."""
-        timed = bool(self.settings.slot)
-        rows = (_row(run["label"], run["summary"], timed) for run in self.runs)
-        return [*zip(*_HEADINGS, strict=True), *rows]
+    def _ended(self, name: str, results: Results) -> Results:
+        self.summaries.append((name, results.summary))
+        if results.summary["interrupted"]:
+            raise KeyboardInterrupt
+        return results
 
-    @property
-    def units(self) -> str:
-        if self.settings.slot:
-            return "Rates are deliveries in a slot, and latencies are in slots."
-        return "Rates are deliveries in a second, and latencies are in milliseconds."
+    def _run_again(self, entrant: Entrant, how: str, place: str, **changes: Any) -> Results:
+        experiment = prepare(replace(entrant.experiment.settings, **changes), self._planned)
+        name = f"{entrant.label} {how}"
+        outcome = execute(experiment, None, self._watch(name, experiment))
+        return self._ended(name, store_records(outcome, Folder(self._folder.path / place)))
+
+    def _add(self, entrant: Entrant, own: Results, kind: str, figures: dict[str, Any]) -> None:
+        own.summary[kind] = figures
+        self._folder.write_json(f"{entrant.folder}/summary.json", own.summary)
+        self._write_list()
+
+    def _saturate(self, entrant: Entrant, own: Results) -> Fraction:
+        """Return the messages in a slot that the scheme carries of its slowest stream."""
+        place, results = entrant.folder, own
+        if self.settings.load != 1:
+            place = f"saturated/{entrant.folder}"
+            results = self._run_again(
+                entrant, "at full load", place, load=Fraction(1), rate=None, deadline=None
+            )
+        self._add(entrant, own, "saturated", _figures(results, place))
+        return Fraction(_carried(results.summary)).limit_denominator(10**4)
+
+    def _run_at_common_rate(self, own: dict[str, Results], least: Fraction) -> None:
+        summaries, rate = [results.summary for results in own.values()], self.settings.rate
+        is_given = rate is not None and not any(one["overloaded"] or one["load"] > 1 for one in summaries)
+        if not (rate and is_given):
+            rate = _rounded_down(least * min(COMMON_SHARE, self.settings.load or 1))
+        # One yardstick for all, so that a scheme gains nothing by promising less.
+        bound = min({one["bound_slots"] for one in summaries} - {None}, default=None)
+        for entrant in self.entrants:
+            place, results = entrant.folder, own[entrant.folder]
+            if not is_given:
+                place = f"common/{entrant.folder}"
+                results = self._run_again(entrant, f"at --rate {float(rate):g}", place, load=None, rate=rate)
+            beyond = None if bound is None else int((results.messages["latency_slots"] > bound).sum())
+            figures = {"rate": float(rate), **_figures(results, place)}
+            figures |= {"yardstick_slots": bound, "beyond_yardstick": beyond}
+            self._add(entrant, own[entrant.folder], "common", figures)
+
+
+def _figures(results: Results, folder: str) -> dict[str, Any]:
+    return {**{name: results.summary[name] for name in _SHARED_FIGURES}, "folder": folder}
+
+
+def _carried(summary: Summary) -> float:
+    planned = float(min(stream["rate"] for stream in summary["streams"]))
+    if summary["steady_rate"] is not None and summary["late"] + summary["overloaded"]:
+        return min(planned, *(float(stream["steady_rate"]) for stream in summary["streams"]))
+    if summary["overloaded"]:  # and too short for a steady rate, so its throughput is the safe guess
+        return float(planned * summary["throughput_per_second"] * summary["slot_ms"] / 1000 / summary["rate"])
+    return planned
+
+
+def _rounded_down(rate: Fraction) -> Fraction:
+    """To two significant digits."""
+    rate = max(rate, _LEAST_RATE)
+    step = Fraction(10) ** (floor(log10(rate)) - 1)
+    return rate // step * step
 
 
 def _choices(settings: Settings) -> Iterator[tuple[str, int | None]]:
@@ -102,20 +179,3 @@ def _entrant(experiment: Experiment) -> Entrant:
     # Streams on different blocks may have different defaults. The largest sets the header.
     size = max(generation_size(stream, experiment.settings.generation) for stream in experiment.first.streams)
     return Entrant(f"{scheme}, generation {size}", f"{scheme}-{size}", experiment)
-
-
-def _row(label: str, summary: Summary, timed: bool) -> list[str]:
-    def shown(value: float | None, form: str) -> str:
-        return "-" if value is None else format(value, form)
-
-    latency = summary["latency_slots" if timed else "latency_ms"]
-    return [
-        label,
-        shown(summary["rate"] * summary["load"] if timed else None, ".2f"),
-        shown(carried_rate(summary), ".2f" if timed else ",.0f"),
-        shown(sends_per_delivery(summary), ".3f"),
-        str(ceil(summary["header_bits"] / 8)),
-        *(shown(latency[key], ".1f") for key in ("p50", "p99", "max")),
-        shown(summary["bound_slots"], "d"),
-        summary["verdict"],
-    ]

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from tercet_node.roles import Address, Roles, Setup
+from tercet_node.roles import Address, Link, Roles, Setup
 from tercet_node.testbed.records import Report
 
-PROTOCOL = 1
+PROTOCOL = 2
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,13 @@ class Confirm:
 
 
 @dataclass(frozen=True)
+class Probe:
+    """These of the node's links, and no others, have been given up."""
+
+    links: tuple[Link, ...]
+
+
+@dataclass(frozen=True)
 class Close:
     """Take no new messages, and finish those already taken."""
 
@@ -90,7 +97,7 @@ class Failed:
     bad_input: bool = False
 
 
-Order = Roles | Feed | Confirm | Close
+Order = Roles | Feed | Confirm | Probe | Close
 """What a node acts on whichever driver runs it."""
 
 Message = (

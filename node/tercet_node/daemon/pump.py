@@ -6,13 +6,13 @@ from abc import ABC, abstractmethod
 
 import trio
 
-from tercet_node.control.messages import Close, Order
+from tercet_node.control.messages import Close, Order, Probe
 from tercet_node.daemon import udp
 from tercet_node.daemon.doors import Doors
 from tercet_node.daemon.watch import Watch
 from tercet_node.link.outcomes import KERNEL_OVERFLOW, SEND_ERROR
 from tercet_node.node import Node
-from tercet_node.roles import Address, Roles
+from tercet_node.roles import Address, Link, Roles
 from tercet_node.testbed.injection import Datagram
 from tercet_node.testbed.records import Report
 
@@ -29,7 +29,7 @@ class Pump(ABC):
         """Set while the node has a role."""
         self._watch = Watch()
         self._doors = Doors(node, self._watch, self.now_ns)
-        self._learn(node.roles)
+        self._learn(node.roles.links)
 
     @property
     def listening(self) -> tuple[tuple[int, Address], ...]:
@@ -38,8 +38,8 @@ class Pump(ABC):
     def now_ns(self) -> int:
         return time.monotonic_ns() - self._origin_ns
 
-    def _learn(self, roles: Roles) -> None:
-        for link in roles.links:
+    def _learn(self, links: tuple[Link, ...]) -> None:
+        for link in links:
             self._addresses[link.neighbour] = link.address
             self._senders[link.address] = link.neighbour
         if self._node.busy:
@@ -47,8 +47,8 @@ class Pump(ABC):
 
     def obey(self, order: Order) -> None:
         self._node.obey(order)
-        if isinstance(order, Roles):
-            self._learn(order)
+        if isinstance(order, Roles | Probe):
+            self._learn(order.links)
         elif isinstance(order, Close):
             self._doors.closed = True
 

@@ -22,6 +22,7 @@ from tercet_node.control.messages import (
     Hello,
     Ping,
     Pong,
+    Probe,
     Ready,
     Refused,
     Start,
@@ -165,7 +166,7 @@ class _Session:
                 case Roles():
                     pump.obey(message)
                     await self._channel.send(Ready(message.epoch))
-                case Feed() | Confirm() | Close():
+                case Feed() | Confirm() | Probe() | Close():
                     pump.obey(message)
                 case Stop():
                     return

@@ -5,10 +5,13 @@ from contextlib import closing
 
 import trio
 
+from tercet_node.control.messages import Order
 from tercet_node.daemon import udp
 from tercet_node.daemon.alarm import Alarm
 from tercet_node.daemon.pump import Pump
 from tercet_node.node import Node
+from tercet_node.roles import Roles
+from tercet_node.testbed.records import Report
 
 # After a stall, at most this many missed slots are made up at once. Older ones are skipped and recorded.
 MAKE_UP_SLOTS = 8
@@ -25,6 +28,19 @@ class SlottedPump(Pump):
         # With the kernel's stamps a relay needs one wake-up a slot. A source decodes the moment it can.
         if node.setup.is_source or not udp.LINUX:
             self._watch.add(sock, self._step)
+
+    def obey(self, order: Order) -> None:
+        if isinstance(order, Roles) and self._slot >= 0:
+            self._note_stall()
+        super().obey(order)
+
+    def report(self, final: bool = False) -> Report:
+        if final and self._slot >= 0:
+            self._note_stall()
+        return super().report(final)
+
+    def _note_stall(self) -> None:
+        self._node.skip_to(self.now_ns() // self._node.setup.slot_ns - MAKE_UP_SLOTS)
 
     async def _pump(self) -> None:
         async with trio.open_nursery() as nursery:

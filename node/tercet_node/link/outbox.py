@@ -1,80 +1,132 @@
-"""What a neighbour has not yet acknowledged: the send window, and the timer that starts a repair."""
+"""What a neighbour has not yet acknowledged: the send window, and which units to send again."""
 
-from collections import deque
-from collections.abc import Set as AbstractSet
-from typing import Any
+from typing import Any, NamedTuple
 
+from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane
 
-Entry = tuple[int, int, Any]  # rank, slot of sending, and what the code needs to send it again
+
+class Feedback(NamedTuple):
+    """What a receiver says of one flow."""
+
+    passed: int
+    have: int
+    held: int
+    """Bit i is set if unit have + 1 + i has arrived."""
+    horizon: int | None
+    """The last unit that `held` speaks of, if the header had no room for all of it."""
 
 
 class Outbox:
-    """One flow of units to one neighbour. Ranks rise, and an acknowledgement covers all up to its own."""
+    """One flow of units, numbered from 1, to one neighbour.
 
-    def __init__(self, lane: Lane, neighbour: int, flow: int = 0) -> None:
+    A unit is lost once feedback that left a whole hop after it does not show it. If no feedback comes, a
+    timer repeats the oldest unit, and the answer to that tells of the others.
+    """
+
+    def __init__(self, lane: Lane, neighbour: int, flow: int, narrow: int = 0, wait_slots: int = 0) -> None:
+        """`flow` is the place in `Lane.sources` of a source on this side of the link.
+
+        While D holds, at most `narrow` units are unacknowledged, and the neighbour takes at most
+        `wait_slots` longer than usual to pass one on.
+        """
         self.neighbour = neighbour
         self.flow = flow
-        self.window = lane.window
-        self.pending: deque[Entry] = deque()
+        self.narrow = narrow or lane.window
+        self.window = max(self.narrow, lane.wide_window)
+        self.last = 0
         self.acked = 0
+        """The neighbour has passed on all up to here."""
+        self.open: dict[int, int] = {}
+        """The units that are not known to have arrived, oldest first, with the slot of their last sending."""
+        self.lost: set[int] = set()
+        self.repeated = False
+        self.asks = False
+        """Whether the neighbour should answer this turn's datagram. The port clears this and `repeated`."""
+        self.alarm = 0
+        """The slot from which `ring` may have work to do."""
         self.unanswered_since: int | None = None
-        turn_slots = -(-lane.turns[1] // lane.turns[0])
+        self._hop_slots = lane.hop_slots
         # An echo needs two hops and, at a hub, the wait for a pair. One more slot spares a slow host.
-        self.timeout_slots = 2 * lane.hop_slots + 2 * turn_slots + 1
-        # While echoes flow they are never further apart than this, however long the neighbour's queue.
-        self.quiet_slots = lane.hop_slots + 2 * turn_slots
-        self._seen_acked = 0
-        self._next_try = 0
-        self._held: AbstractSet[int] = frozenset()
-        self._informed = False
-        self._resent: dict[int, int] = {}
+        self._timeout_slots = 2 * lane.hop_slots + 2 * lane.turn_slots + 1 + wait_slots
+        self._retry_slots = lane.hop_slots + 2 * lane.turn_slots
+        self._tries = 0
+        self._stuck_at = self._stuck_since = -1
 
     @property
     def has_room(self) -> bool:
-        return len(self.pending) < self.window
+        return self.last - self.acked < self.window
 
-    def sent(self, rank: int, slot: int, item: object) -> None:
-        self.pending.append((rank, slot, item))
+    def sent(self, slot: int) -> int:
+        """Count the next unit as sent, and return its number."""
+        self.last = unit = self.last + 1
+        self.open[unit] = slot
+        return unit
 
-    def ack(self, rank: int) -> bool:
+    def repeat(self, unit: int, slot: int) -> int:
+        self.lost.discard(unit)
+        self.open[unit] = slot
+        self.repeated = self.asks = True
+        return unit
+
+    def next_unit(self, passage: Passage[Any], slot: int) -> int:
+        """Send a lost unit again, or else the passage's next. Return its number, or 0 if none can go."""
+        if self.lost:
+            return self.repeat(min(self.lost), slot)
+        if passage.sent < passage.have and self.last - self.acked < self.window:
+            self.last = unit = passage.advance()
+            self.open[unit] = slot
+            return unit
+        return 0
+
+    def echo_floor(self, window: int) -> int:
+        """The least unit that the neighbour's next short header should echo."""
+        return self.last - window + 1 if self.last - self.acked <= window else self.acked
+
+    def ack(self, unit: int) -> bool:
         """Return whether this was news."""
-        if rank <= self.acked:
+        if unit <= self.acked:
             return False
-        self.acked = rank
-        pending = self.pending
-        while pending and pending[0][0] <= rank:
-            pending.popleft()
+        for each in range(self.acked + 1, unit + 1):
+            self.open.pop(each, None)
+        self.acked = unit
+        if self.lost:
+            self.lost &= self.open.keys()
         self.unanswered_since = None
         return True
 
-    def inform(self, progress: int, held: AbstractSet[int]) -> None:
-        """Take the neighbour's status: how far it has come, and what it holds beyond that."""
+    def inform(self, feedback: Feedback, left_slot: int) -> None:
+        passed, have, held, horizon = feedback
+        self.ack(passed)
+        for unit, sent_slot in list(self.open.items()):
+            if unit <= have or held >> unit - have - 1 & 1:
+                del self.open[unit]
+                self.lost.discard(unit)
+            elif sent_slot + self._hop_slots <= left_slot and (horizon is None or unit <= horizon):
+                self.lost.add(unit)
         self.unanswered_since = None
-        if progress >= self.acked:
-            self.ack(progress)
-            self._held = held
-            self._informed = True
+        self.alarm = 0
 
-    def overdue(self, slot: int) -> list[Entry] | None:
-        """The units to send again now. An empty list means: ask for a status. None: nothing to do."""
-        if self.acked != self._seen_acked:
-            self._seen_acked = self.acked
-            self._next_try = slot + self.quiet_slots
-        informed, self._informed = self._informed, False
-        limit = slot - self.timeout_slots
-        if self.pending[0][1] >= limit or not (informed or slot >= self._next_try):
-            return None
-        missing = [entry for entry in self.pending if entry[1] < limit and entry[0] not in self._held]
-        self._resent = {rank: when for rank, when in self._resent.items() if when >= limit}
-        # Without a status only the oldest is known to be missing; with one, every gap is.
-        lost = [entry for entry in missing if entry[0] not in self._resent] if informed else []
-        if not lost:
-            if slot < self._next_try:
-                return None
-            lost = missing[:1]
-        self._resent.update((entry[0], slot) for entry in lost)
-        self._next_try = slot + self.quiet_slots
+    def ring(self, slot: int) -> None:
+        """Repeat or ask if the neighbour's answer is overdue, and set the next alarm."""
         if self.unanswered_since is None:
-            self.unanswered_since = slot
-        return lost
+            self._tries = 0
+        # The answer to one try takes a round trip. After two in vain, waiting for it gains nothing.
+        wait_slots = self._timeout_slots + 1 if self._tries < 2 else self._retry_slots
+        oldest = next(iter(self.open), None)
+        if oldest is None:
+            # All has arrived, but the news that the window has opened may have been lost.
+            overdue = self._stuck_at == self.acked and slot >= self._stuck_since + wait_slots
+            if overdue or self._stuck_at != self.acked:
+                self._stuck_at, self._stuck_since = -1 if self.has_room else self.acked, slot
+            self.asks |= overdue
+            self.alarm = slot + self._retry_slots
+        elif overdue := slot >= self.open[oldest] + wait_slots and oldest not in self.lost:
+            self.lost.add(oldest)
+            self.alarm = slot + self._retry_slots
+        else:
+            self.alarm = min(self.open[oldest] + wait_slots, slot + self._retry_slots)
+        if overdue:
+            self._tries += 1
+            if self.unanswered_since is None:
+                self.unanswered_since = slot

@@ -1,90 +1,121 @@
 """A node's protocol for one epoch. It does no I/O and reads no clock."""
 
-from collections import deque
-
 from tercet_node import schemes
-from tercet_node.link.outcomes import DUPLICATE, FAILED_CHECK, STALE
+from tercet_node.link.outcomes import DUPLICATE, FAILED_CHECK, OVERTAKEN, STALE, USED
+from tercet_node.protocol.parity import NO_LANE, Rebuilder
 from tercet_node.protocol.port import Port, Transmission
+from tercet_node.protocol.radio import Radio
 from tercet_node.roles import Roles
 from tercet_node.scheme import Delivery
-from tercet_node.wire import LABEL_BITS, crc_seed, kind_if_intact
+from tercet_node.wire import LABEL_BITS, PARITY_FORM, WIDE_FORM, Seal, crc_seed, form_if_intact, tag
 
 # A copy that comes later than this many datagrams is still harmless, but is counted as overtaken or stale.
 REMEMBERED_TAGS = 512
-_RADIO = -1
 
 
 class Core:
     """In each slot: `receive` what has arrived, offer what is due to `endpoint`, then `tick`.
 
-    Decoded messages gather in `deliveries`, which the caller empties.
+    Decoded messages gather in `deliveries`, and the tags of datagrams that parity gave back in `rebuilt`.
+    The caller empties both.
     """
 
     def __init__(self, roles: Roles, key: bytes, is_source: bool, backlog: int) -> None:
         self.endpoint = schemes.load(roles.scheme, roles.scheme_source).endpoint(roles, backlog)
         self.ports = [Port(roles, lane, self.endpoint.codes[lane.id], key) for lane in roles.lanes]
         self.deliveries: list[Delivery] = []
-        self._is_source = is_source
+        self.rebuilt: list[int] = []
+        self._frame = roles.frame
         self._crc_seed = crc_seed(key)
         self._label_shift = LABEL_BITS - roles.label_bits
         self._by_link = {
             (neighbour, port.lane.label): port for port in self.ports for neighbour in port.code.neighbours
         }
-        self._recent: set[int] = set()
-        self._older: set[int] = set()
-        # One queue for a relay's radio, or for each link of a source. Lanes take turns no faster than
-        # their shares, so a queue never holds more than one transmission for each lane.
-        self._queues: dict[int, deque[Transmission]] = {}
+        self.neighbours = tuple(sorted({neighbour for neighbour, _ in self._by_link}))
+        self._radio = Radio(roles, key, is_source, self.neighbours)
+        self._shares = any(lane.turns[0] != lane.turns[1] for lane in roles.lanes)
+        self._rebuilders = {
+            neighbour: Rebuilder(
+                Seal(key, roles.epoch, NO_LANE, neighbour), roles.frame, roles.lanes[0].max_delay
+            )
+            for neighbour in (self.neighbours if roles.frame.parity else ())
+        }
+        # By tag, what a further copy is: a duplicate, or overtaken if parity was quicker than the first.
+        self._recent: dict[int, int] = {}
+        self._older: dict[int, int] = {}
 
-    def receive(self, sender: int, datagram: bytes, tag: int, now_ns: int) -> int:
+    def receive(self, sender: int, datagram: bytes, its_tag: int, now_ns: int) -> int:
         """Return the datagram's outcome. Only a sound one changes anything."""
-        kind = kind_if_intact(datagram, tag, self._crc_seed)
-        if kind is None:
+        form = form_if_intact(datagram, its_tag, self._crc_seed)
+        if form is None:
             return FAILED_CHECK
-        if tag in self._recent or tag in self._older:
-            return DUPLICATE
-        port = self._by_link.get((sender, (datagram[0] << 8 | datagram[1]) >> self._label_shift))
-        if port is None:
+        if its_tag in self._recent or its_tag in self._older:
+            seen = self._recent if its_tag in self._recent else self._older
+            outcome, seen[its_tag] = seen[its_tag], DUPLICATE
+            return outcome
+        if form <= WIDE_FORM:
+            outcome = self._use(sender, form, datagram, now_ns)
+        elif (
+            form == PARITY_FORM
+            and sender in self._rebuilders
+            and self._rebuilders[sender].add_parity(datagram)
+        ):
+            outcome = USED
+        else:
             return STALE
-        outcome = port.receive(sender, kind, datagram)
         if outcome != STALE:
-            self._recent.add(tag)
+            self._recent[its_tag] = DUPLICATE
             if len(self._recent) >= REMEMBERED_TAGS:
-                self._older, self._recent = self._recent, set()
-            if port.code.decoded:
-                self.deliveries += self.endpoint.collect(port.lane.id, now_ns)
+                self._older, self._recent = self._recent, {}
+            if self._rebuilders:
+                self._rebuild(sender, now_ns)
         return outcome
 
+    def _use(self, sender: int, form: int, datagram: bytes, now_ns: int) -> int:
+        port = self._by_link.get((sender, (datagram[0] << 8 | datagram[1]) >> self._label_shift))
+        if port is None:
+            # With parity, a relay's neighbours also hear its other lanes.
+            outcome = USED if sender in self._rebuilders else STALE
+        else:
+            outcome = port.receive(sender, form, datagram)
+            if port.code.decoded:
+                self.deliveries += self.endpoint.collect(port.lane.id, now_ns)
+        if self._rebuilders and outcome != STALE:
+            self._rebuilders[sender].add(datagram)
+        return outcome
+
+    def _rebuild(self, sender: int, now_ns: int) -> None:
+        for datagram in self._rebuilders[sender].rebuilt():
+            form = form_if_intact(datagram, its_tag := tag(datagram), self._crc_seed)
+            if form is None or its_tag in self._recent or its_tag in self._older:
+                continue
+            if self._use(sender, form, datagram, now_ns) != STALE:
+                self._recent[its_tag] = OVERTAKEN
+                self.rebuilt.append(its_tag)
+
     def tick(self, slot: int) -> list[Transmission]:
+        """At most one transmission from a relay, and from a source at most one on each link."""
+        frame = self._frame
+        if not frame.parity:
+            return self._take_turns(slot)
+        if slot % frame.slots >= frame.data:
+            return self._radio.parity(slot)
+        return self._radio.cover(slot, self._take_turns(frame.data_slot(slot)))
+
+    def _take_turns(self, slot: int) -> list[Transmission]:
         out: list[Transmission] = []
         for port in self.ports:
             turns, slots = port.lane.turns
             if turns == slots:
-                if transmission := port.turn(slot, slot):
-                    out.append(transmission)
-                    if port.code.sends_apart and (transmission := port.turn(slot, slot)):
-                        out.append(transmission)
-            else:
-                turn = -(-slot * turns // slots)
-                if turn * slots // turns == slot and (transmission := port.turn(turn, slot)):
-                    self._enqueue(transmission)
-                    if port.code.sends_apart and (transmission := port.turn(turn, slot)):
-                        self._enqueue(transmission)
-            port.mend(slot, out)
-        for queue in self._queues.values():
-            if queue:
-                out.append(queue.popleft())
+                port.turn(slot, slot, out)
+            elif (turn := -(-slot * turns // slots)) * slots // turns == slot:
+                shared: list[Transmission] = []
+                port.turn(turn, slot, shared)
+                for transmission in shared:
+                    self._radio.enqueue(transmission)
+        if self._shares:
+            self._radio.release(out)
         return out
-
-    def _enqueue(self, transmission: Transmission) -> None:
-        if not self._is_source:
-            self._queues.setdefault(_RADIO, deque()).append(transmission)
-            return
-        lane, kind, indices, datagram, neighbours, units = transmission
-        for neighbour, unit in zip(neighbours, units, strict=True):
-            if unit is not None:
-                queue = self._queues.setdefault(neighbour, deque())
-                queue.append((lane, kind, indices, datagram, (neighbour,), (unit,)))
 
     def run_free(self, slot: int) -> list[Transmission]:
         """In place of turns by the slot: send all that the windows allow."""
@@ -97,8 +128,8 @@ class Core:
         """Free-running nodes still need a slow clock, for repair and for the last acknowledgements."""
         out: list[Transmission] = []
         for port in self.ports:
+            port.watch(slot)
             port.acknowledge(slot, out)
-            port.mend(slot, out)
         return out
 
     def silent_since(self, slot: int) -> set[int]:
@@ -107,5 +138,5 @@ class Core:
             outbox.neighbour
             for port in self.ports
             for outbox in port.code.outboxes
-            if outbox.unanswered_since is not None and outbox.unanswered_since <= slot
+            if outbox.unanswered_since is not None and self._frame.slot(outbox.unanswered_since) <= slot
         }

@@ -30,7 +30,7 @@ class Router(Forwarder):
         self.enter(to_symbol(message))
 
     def compose(self, ready: list[Exit], slot: int) -> Draft | None:
-        return Draft(ready[:1], *self.alone(ready[0].flow, ready[0].take(slot))) if ready else None
+        return self.recompose(ready, slot) if ready else None
 
     def extract(self, neighbour: int, indices: Indices, body: bytes) -> dict[int, int]:
         return {indices[-1]: from_body(body)} if self.comes_from(neighbour, indices[-1]) else {}

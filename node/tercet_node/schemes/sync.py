@@ -12,7 +12,6 @@ A node takes a step only when it has its neighbours' last, and the step is in th
 """
 
 from collections import deque
-from collections.abc import Iterable
 from itertools import pairwise
 
 from tercet_node.field import from_body, to_body, to_message, to_symbol
@@ -20,7 +19,7 @@ from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import OVERTAKEN, USED
 from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane, Roles
-from tercet_node.scheme import Code, Endpoint, Packet, Repair, Scheme
+from tercet_node.scheme import Code, Endpoint, Packet, Scheme
 from tercet_node.schemes.coded import star
 from tercet_node.striping import Striped
 from tercet_node.wire import Indices
@@ -31,18 +30,22 @@ def _stride(lane: Lane) -> int:
 
 
 def _lag(lane: Lane) -> int:
-    """The steps that a hop takes. On a shared relay or link a packet may queue for longer than a turn.
+    """The steps that a hop takes. A packet may wait for parity, or on a shared relay or link.
 
     The equation then reads t − lag and t − 2·lag: so many copies of the code run interleaved.
     """
     turns, slots = lane.turns
     flight_slots = lane.hop_slots - (-(-slots // turns) - 1)
-    return 1 if turns == slots else -(-flight_slots * turns // slots)
+    return lane.max_delay if turns == slots else -(-flight_slots * turns // slots)
 
 
 def _phase(lane: Lane, source: int) -> int:
     arm_hops = len(lane.paths[lane.sources.index(source)]) - 1 if lane.kind == "line-star" else 0
     return arm_hops * _lag(lane) % 2
+
+
+def _flow(lane: Lane, sender: int, receiver: int) -> int:
+    return min(lane.sources.index(route[0]) for route in lane.routes if (sender, receiver) in pairwise(route))
 
 
 class LockStep(Code):
@@ -54,13 +57,15 @@ class LockStep(Code):
     def __init__(self, lane: Lane, node: int) -> None:
         links = [link for path in lane.paths for link in pairwise(path) if node in link]
         self.neighbours = tuple(end for link in links for end in link if end != node)
-        self.outboxes = tuple(Outbox(lane, neighbour) for neighbour in self.neighbours)
-        self.inflows = tuple((neighbour, 0) for neighbour in self.neighbours)
         self.rests = self._stride = _stride(lane)
         self.decoded = []
         self._lag = lag = _lag(lane)
         # Lock step keeps a neighbour within a lag of this node, so each queue holds at most two lags.
-        self._heard = {neighbour: Passage(lag) for neighbour in self.neighbours}
+        self.laps = 2 * lag
+        self._heard = {neighbour: Passage(lane, 0) for neighbour in self.neighbours}
+        self._said = Passage(lane, 0)
+        self.outboxes = tuple(Outbox(lane, one, _flow(lane, node, one)) for one in self.neighbours)
+        self.inflows = {(one, _flow(lane, one, node)): heard for one, heard in self._heard.items()}
         self._newest = dict.fromkeys(self.neighbours, 0)
         self._step = 0
         self._slot = -1
@@ -128,6 +133,8 @@ class LockStep(Code):
         return not (waited_for or self._queue or self._current or any(self._passing))
 
     def turn(self, turn: int, slot: int) -> Packet | None:
+        if any(outbox.lost for outbox in self.outboxes):
+            return self._repeat(slot)
         # A step keeps its place in the stride after a stall, or every later message would miss its own.
         if not self._passing or (turn - self._step) % self._stride:
             return None
@@ -139,26 +146,25 @@ class LockStep(Code):
         own = self._own_term(step)
         symbol = self._passing.popleft() ^ own
         self._past.append((symbol, own))
+        self._said.put(step, symbol)
+        self._said.advance()
         for outbox in self.outboxes:
-            outbox.sent(step, slot, symbol)
+            outbox.sent(slot)
         return (step,), to_body(symbol), (step,) * len(self.neighbours)
 
-    def repair(self, outbox: Outbox, rank: int, item: int) -> Iterable[Repair]:
-        return [((rank,), to_body(item), rank)]
-
-    def progress(self, neighbour: int, flow: int) -> int:
-        return self._heard[neighbour].sent
-
-    def held(self, neighbour: int, flow: int) -> Iterable[int]:
-        return self._heard[neighbour].held()
+    def _repeat(self, slot: int) -> Packet:
+        step = min(step for outbox in self.outboxes for step in outbox.lost)
+        units = tuple(outbox.repeat(step, slot) if step in outbox.open else 0 for outbox in self.outboxes)
+        return (step,), to_body(self._said.symbols[step]), units
 
 
 class Sync(Scheme):
     def refusal(self, roles: Roles) -> str | None:
-        if (max_delay := roles.lanes[0].max_delay) != 1:
+        if (max_delay := roles.lanes[0].max_delay) != roles.frame.hop(1):
+            given = "more" if roles.frame.parity else max_delay
             return (
                 "its packets carry no index, so terms cancel only if every hop takes exactly one slot, "
-                f"and D is {max_delay}: use -D 1, or --scheme coded"
+                f"and D is {given}: use -D 1, or --scheme coded"
             )
         return super().refusal(roles)
 

@@ -13,6 +13,7 @@ Datagram = tuple[int, bytes]  # the neighbour, and the bytes for it
 LOST: Final = 1
 DAMAGED: Final = 2
 COPIED: Final = 4
+CUT: Final = 8  # with LOST, when it was not by chance
 
 
 class _Direction:
@@ -20,14 +21,26 @@ class _Direction:
         self.link = link
         self.delay = delay_model(link, Random(f"{name}/delay"))
         self.luck = Random(f"{name}/faults")
-        self.faulty = bool(link.loss or link.duplicate or link.corrupt or link.windows)
+        self.faulty = bool(link.loss or link.duplicate or link.corrupt or link.windows or link.lose)
+        self._in_burst: bool | None = None
+
+    def loses(self, chance: float) -> bool:
+        """Gilbert's model: a burst ends after each loss with chance 1/N, and begins as often as it must."""
+        if self.link.burst is None or self._in_burst is None or chance in (0, 1):
+            threshold = chance
+        elif self._in_burst:
+            threshold = 1 - 1 / self.link.burst
+        else:
+            threshold = chance / (self.link.burst * (1 - chance))
+        self._in_burst = self.luck.random() < threshold
+        return self._in_burst
 
 
 class Injector:
     """Holds each datagram until its release.
 
     A hop of d slots is a hold of d − 1; the last slot is the wait for the receiver's next turn. What is
-    held is bounded by the longest delay, since a lane sends a bounded amount in a slot.
+    held is bounded by the longest delay, since a link takes one datagram in a slot.
     """
 
     def __init__(self, seed: int, node: int) -> None:
@@ -57,10 +70,13 @@ class Injector:
         self, direction: _Direction, slot: int, delay: int, datagram: bytes
     ) -> tuple[int, int]:
         link, luck = direction.link, direction.luck
-        delays = [window.delay_slots for window in link.windows if window.start <= slot < window.end]
-        if 0 in delays or luck.random() < link.loss:
+        windows = [window for window in link.windows if window.start <= slot < window.end]
+        if any(window.loss is None and not window.delay_slots for window in windows):
+            return delay, LOST | CUT
+        chance = max((window.loss for window in windows if window.loss is not None), default=link.loss)
+        if direction.loses(chance) or (link.lose and link.lose[slot % len(link.lose)] == "x"):
             return delay, LOST
-        delay = max(delays, default=delay)
+        delay = max((window.delay_slots for window in windows if window.delay_slots), default=delay)
         flags = 0
         if luck.random() < link.corrupt:
             damaged = bytearray(datagram)

@@ -1,7 +1,9 @@
 """What a node writes down. Rows are whole numbers; times are nanoseconds since the start of slot 0."""
 
 import struct
+from collections.abc import Mapping
 from dataclasses import dataclass
+from hashlib import blake2b
 from typing import Final
 
 from tercet_node import wire
@@ -15,12 +17,20 @@ COLUMNS: Final = {
         *("receiver", "unit", "injected_slots", "flags"),
     ),
     "arrivals": ("sender", "arrived_ns", "tag", "outcome"),
-    "stalls": ("start_ns", "end_ns", "cause"),
+    "rebuilt": ("sender", "arrived_ns", "tag"),
+    # What was held back is a stream, and a full window is a lane's towards a neighbour. Else these are -1.
+    "stalls": ("start_ns", "end_ns", "cause", "stream", "lane", "neighbour"),
 }
 
 MISSED_SLOTS: Final = 0
 HELD_BACK: Final = 1
-STALL_CAUSES: Final = ("missed_slots", "held_back")
+WINDOW_FULL: Final = 2
+STALL_CAUSES: Final = ("missed_slots", "held_back", "window_full")
+
+
+def digest(message: bytes) -> int:
+    """Not a CRC: that is linear, as the codes are, so a wrong sum of messages could pass."""
+    return int.from_bytes(blake2b(message, digest_size=8).digest(), signed=True)
 
 
 @dataclass(frozen=True)
@@ -33,6 +43,8 @@ class Report:
     totals: tuple[tuple[str, int], ...]
     silent: tuple[int, ...]
     """Neighbours that have stopped answering."""
+    heard: tuple[tuple[int, int], ...]
+    """For each neighbour that is probed, the intact datagrams since the last report."""
     payloads: tuple[tuple[int, bytes], ...]
     """(stream, message) for the streams that carry files."""
     captured: tuple[tuple[int, int, bytes], ...]
@@ -48,7 +60,9 @@ class Recorder:
         self.delivered: list[int] = []
         self.departures: list[int] = []
         self.arrivals: list[int] = []
+        self.rebuilt: list[int] = []
         self.stalls: list[int] = []
+        self._open_stalls: dict[tuple[int, ...], int] = {}  # where in `stalls` each one's last end is
         self.payloads: list[tuple[int, bytes]] = []
         self.captured: list[tuple[int, int, bytes]] = []
         self.outcomes = [0] * len(outcomes.NAMES)
@@ -60,13 +74,17 @@ class Recorder:
     def count(self, name: str, amount: int = 1) -> None:
         self.others[name] = self.others.get(name, 0) + amount
 
-    def stall(self, start_ns: int, end_ns: int, cause: int) -> None:
-        if self.stalls and self.stalls[-2] >= start_ns and self.stalls[-1] == cause:
-            self.stalls[-2] = end_ns
+    def stall(
+        self, start_ns: int, end_ns: int, cause: int, stream: int = -1, lane: int = -1, neighbour: int = -1
+    ) -> None:
+        which = cause, stream, lane, neighbour
+        if (end := self._open_stalls.get(which)) is not None and self.stalls[end] >= start_ns:
+            self.stalls[end] = end_ns
         else:
-            self.stalls += start_ns, end_ns, cause
+            self._open_stalls[which] = len(self.stalls) + 1
+            self.stalls += start_ns, end_ns, *which
 
-    def report(self, epoch: int, silent: set[int], final: bool) -> Report:
+    def report(self, epoch: int, silent: set[int], heard: Mapping[int, int], final: bool) -> Report:
         tables: list[list[int]] = [getattr(self, name) for name in COLUMNS]
         totals = (
             *zip(outcomes.NAMES, self.outcomes, strict=True),
@@ -77,10 +95,18 @@ class Recorder:
         )
         rows = tuple(struct.pack(f"{len(table)}q", *table) for table in tables)
         report = Report(
-            epoch, rows, totals, tuple(sorted(silent)), tuple(self.payloads), tuple(self.captured), final
+            epoch,
+            rows,
+            totals,
+            tuple(sorted(silent)),
+            tuple(heard.items()),
+            tuple(self.payloads),
+            tuple(self.captured),
+            final,
         )
         for table in tables:
             table.clear()
+        self._open_stalls.clear()
         self.payloads.clear()
         self.captured.clear()
         return report

@@ -4,12 +4,11 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from random import Random
-from zlib import crc32
 
 from tercet_node.roles import Traffic
 from tercet_node.scheme import Endpoint
 from tercet_node.striping import stripe
-from tercet_node.testbed.records import Recorder
+from tercet_node.testbed.records import Recorder, digest
 
 # Unconfirmed messages are kept for a re-plan. Beyond either limit the source holds back.
 MAX_KEPT_MESSAGES = 32_768
@@ -25,7 +24,10 @@ def due_slots(traffic: Traffic) -> Iterator[int]:
     """
     numerator, denominator = traffic.load
     for slot, _ in stripe(traffic.stream.strands):
-        yield 2 * (slot // 2 * denominator // numerator) + slot % 2
+        if numerator > denominator:
+            yield traffic.frame.slot(slot * denominator // numerator)
+        else:
+            yield traffic.frame.slot(2 * (slot // 2 * denominator // numerator) + slot % 2)
 
 
 class Source:
@@ -109,7 +111,7 @@ class Source:
         else:
             due_ns = self._next_due * self._slot_ns if self._slot_ns else now_ns
             self._next_due = next(self._due_slots, None)
-        self._recorder.sent += self._stream, due_ns, crc32(message), len(message)
+        self._recorder.sent += self._stream, due_ns, digest(message), len(message)
         self._unoffered.append(message)
         self._kept_bytes += len(message)
         return True

@@ -81,7 +81,11 @@ def held_bytes(root):
     return total
 
 
-@pytest.mark.parametrize("options", [{}, {"loss": 0.02, "duplicate": 0.05, "load": "0.3"}])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"loss": 0.02, "duplicate": 0.05, "load": "0.6"}, {"loss": 0.05, "fec": "4:2", "max_delay": 1}],
+)
+@pytest.mark.slow
 def test_a_nodes_memory_is_flat_between_a_run_and_one_ten_times_as_long(options, monkeypatch):
     monkeypatch.setattr("tercet_node.protocol.core.REMEMBERED_TAGS", 16)
 
@@ -91,7 +95,7 @@ def test_a_nodes_memory_is_flat_between_a_run_and_one_ten_times_as_long(options,
         assert simulator.run().failure is None
         return max(held_bytes(node) for node in simulator.nodes.values())
 
-    assert most(3000) < 1.1 * most(300)
+    assert most(12_000) < 1.1 * most(1200)
 
 
 def test_a_source_is_held_back_while_its_link_is_cut():
@@ -100,4 +104,4 @@ def test_a_source_is_held_back_while_its_link_is_cut():
     for _ in range(1000):
         taken += cores.cores[0].endpoint.offer(0, b"x")
         cores.run(1)
-    assert taken == 256 + 4  # the lane's backlog and one window
+    assert taken == 256 + 64  # the lane's backlog and one wide window

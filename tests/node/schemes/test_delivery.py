@@ -88,6 +88,7 @@ def held_items(endpoints):
     return items
 
 
+@pytest.mark.slow
 def test_a_longer_run_leaves_no_more_in_the_nodes(scheme, monkeypatch):
     make, endpoints, sizes = schemes.load(scheme).endpoint, [], []
 
@@ -96,8 +97,17 @@ def test_a_longer_run_leaves_no_more_in_the_nodes(scheme, monkeypatch):
         return endpoints[-1]
 
     monkeypatch.setattr(type(schemes.load(scheme)), "endpoint", staticmethod(endpoint))
-    for slots in 60, 300:
+    for slots in 480, 2400:  # the first just fills what a node keeps
         endpoints.clear()
-        assert_complete(simulate(scheme, "line-star:1,1,2", slots=slots, loss=0.03))
+        assert_complete(
+            simulate(
+                scheme,
+                "line-star:1,1,2",
+                slots=slots,
+                loss=0.03,
+                max_delay=1,
+                load="0.9" if scheme == "routing" else "0.7",
+            )
+        )
         sizes.append(held_items(endpoints))
     assert 0 < sizes[1] < 1.2 * sizes[0]

@@ -37,15 +37,20 @@ def test_the_corrected_synchronous_code_decodes_the_same_network_in_l_plus_one()
 class SolvingRelay(ArmRelay):
     """Decodes both outward messages and encodes them again, as the paper has it."""
 
-    def _next_ranks(self):
-        whole = [rank for rank in super()._next_ranks() if {2 * rank, 2 * rank + 1} <= self._halves.keys()]
-        for rank in whole:
-            halves = self._halves[2 * rank], self._halves[2 * rank + 1]
-            one, other = solve(self._arm, halves[0][3], halves[1][3])
+    def __init__(self, lane, node):
+        super().__init__(lane, node)
+        self._outer.next_unit = self._once_solved
+
+    def _once_solved(self, outward, slot):
+        halves, unit = outward.symbols, outward.sent + 1
+        if unit <= outward.have and not halves[unit][2]:
+            if unit == outward.have:
+                return 0
+            one, other = solve(self._arm, halves[unit][3], halves[unit + 1][3])
             first, second = OTHERS[self._arm]
-            for k, half in enumerate(halves):
-                self._halves[2 * rank + k] = *half[:3], term(first, k, one) ^ term(second, k, other)
-        return whole
+            for k in 0, 1:
+                halves[unit + k] = *halves[unit + k][:3], term(first, k, one) ^ term(second, k, other)
+        return type(self._outer).next_unit(self._outer, outward, slot)
 
 
 def test_relays_that_solve_cost_a_slot_each(monkeypatch):

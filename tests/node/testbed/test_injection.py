@@ -5,7 +5,7 @@ import pytest
 
 from tercet_node.roles import Link, Window
 from tercet_node.testbed.delays import delay_model
-from tercet_node.testbed.injection import COPIED, DAMAGED, LOST, Injector
+from tercet_node.testbed.injection import COPIED, CUT, DAMAGED, LOST, Injector
 
 
 def link(model="uniform", **more):
@@ -74,9 +74,32 @@ def test_cuts_and_spikes_last_from_their_first_slot_to_before_their_end():
     made = injector(model="min", windows=(Window(1, 3), Window(4, 5, 40)))
     assert [made.send(slot, 1, b"x") for slot in range(6)] == [
         (1, 0),
-        (1, LOST),
-        (1, LOST),
+        (1, LOST | CUT),
+        (1, LOST | CUT),
         (1, 0),
         (40, 0),
         (1, 0),
     ]
+
+
+def losses(count=120_000, **more):
+    injector = Injector(1, 0)
+    injector.connect(link("min", **more))
+    return "".join(".x"[injector.send(slot, 1, b"datagram")[1] & LOST] for slot in range(count))
+
+
+@pytest.mark.parametrize(("loss", "burst"), [(0.1, 1), (0.1, 5), (0.3, 2.5), (0.6, 8)])
+def test_bursts_have_their_mean_length_and_keep_the_overall_rate(loss, burst):
+    lost = losses(loss=loss, burst=burst)
+    assert lost.count("x") / len(lost) == pytest.approx(loss, rel=0.08)
+    assert lost.count("x") / len(lost.replace(".", " ").split()) == pytest.approx(burst, rel=0.08)
+
+
+def test_a_loss_fault_replaces_the_links_loss_while_it_lasts():
+    lost = losses(3000, loss=0.5, windows=(Window(0, 1000, loss=0), Window(2000, 3000, loss=1)))
+    assert (lost[:1000], lost[2000:]) == ("." * 1000, "x" * 1000)
+    assert 400 < lost[1000:2000].count("x") < 600
+
+
+def test_a_pattern_of_losses_repeats_from_slot_0():
+    assert losses(8, lose=".xx") == ".xx.xx.x"

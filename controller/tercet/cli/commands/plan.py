@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import click
 
 from tercet.cli.flags import experiment_command
@@ -16,7 +18,7 @@ _EXAMPLES = """
 def command(settings: Settings, draw: str | None) -> int:
     """Show the cuts, the rates and the decomposition into blocks."""
     from tercet.experiment.prepare import delay_bound, plan_for
-    from tercet.planning.describe import describe_plan
+    from tercet.planning.describe import describe_plan, describe_rates
     from tercet.report.drawing_file import DrawingFile
 
     drawing = None if draw is None else DrawingFile(draw)
@@ -24,12 +26,25 @@ def command(settings: Settings, draw: str | None) -> int:
     for note in notes:
         tell(f"note: {note}")
     max_delay, bound = delay_bound(settings, plan)
+    data, parity = settings.fec or (1, 0)
+    share = Fraction(data, data + parity)
     if settings.json:
-        say_json(plan.to_json() | {"scheme": settings.scheme, "max_delay": max_delay, "bound_slots": bound})
+        fec = settings.fec and {
+            "data": data,
+            "parity": parity,
+            "multicast_rate": float(plan.multicast_rate * share),
+            "unicast_rates": [float(rate * share) for rate in plan.unicast_rates],
+        }
+        facts = {"scheme": settings.scheme, "max_delay": max_delay, "bound_slots": bound, "fec": fec}
+        say_json(plan.to_json() | facts)
     else:
         say(describe_plan(plan))
+        budget = ""
+        if parity:
+            say(f"\nParity leaves {share} of the slots for data: {describe_rates(plan, share)}.")
+            budget = f", while no link loses more than {parity} in a group of {data + parity} slots"
         if bound is not None:
-            say(f"\nWith D = {max_delay}, {settings.scheme} delivers within {bound} slots.")
+            say(f"\nWith D = {max_delay}, {settings.scheme} delivers within {bound} slots{budget}.")
     if drawing:
         drawing.write(topology, plan)
         tell(f"the drawing is in {draw}")

@@ -3,9 +3,7 @@
 
 -- TABLES
 
-local DATA, STATUS = 0, 2
 local INDICES = {"p", "q", "u", "k"}
-local STATUS_VALUES = {"flow", "progress", "asks"}
 
 local tercet = Proto("tercet", "Tercet")
 local fields = {
@@ -16,10 +14,17 @@ local fields = {
   label = ProtoField.uint32("tercet.label", "Block label"),
   block = ProtoField.uint32("tercet.block", "Block"),
   lane = ProtoField.uint32("tercet.lane", "Lane"),
+  wide = ProtoField.uint8("tercet.wide", "Has the wide header"),
+  probe = ProtoField.uint8("tercet.probe", "Probes a link that was given up"),
   slot = ProtoField.uint64("tercet.slot", "Sender's slot"),
-  flow = ProtoField.uint64("tercet.flow", "Flow"),
-  progress = ProtoField.uint64("tercet.progress", "Acknowledged up to"),
-  asks = ProtoField.uint64("tercet.asks", "Asks for a status"),
+  behind = ProtoField.uint8("tercet.behind", "The sender is behind"),
+  asks = ProtoField.uint64("tercet.asks", "Flows on which it asks for feedback"),
+  flow = ProtoField.uint64("tercet.flow", "Feedback on flow"),
+  progress = ProtoField.uint64("tercet.progress", "Passed on up to"),
+  have = ProtoField.uint64("tercet.have", "Arrived up to"),
+  held = ProtoField.bytes("tercet.held", "Arrived beyond that"),
+  row = ProtoField.uint8("tercet.row", "Parity row"),
+  covers = ProtoField.bytes("tercet.covers", "Covers the datagram whose check begins"),
   body = ProtoField.bytes("tercet.body", "Body"),
   tag = ProtoField.uint64("tercet.tag", "Trailer, as the tag in the records"),
   check = ProtoField.bytes("tercet.check", "Keyed check"),
@@ -55,64 +60,115 @@ local function bytes_holding(buffer, start, width)
   return buffer(first, math.ceil((start + width) / 8) - first)
 end
 
-local function header_bytes(kind, lane, label_bits)
-  if kind ~= DATA then return LONG_HEADER_BYTES end
-  local total = label_bits
-  for _, width in ipairs(lane.widths) do total = total + width end
-  return math.ceil(total / 8)
+-- Reads a header's fields in turn. Each call gives the bytes that hold the next one, and its value.
+local function reader(buffer, start)
+  return function(width)
+    start = start + width
+    return bytes_holding(buffer, start - width, width), bits(buffer, start - width, width), math.ceil(start / 8)
+  end
 end
 
-local function show_short(buffer, tree, lane, start)
+local function show_indices(next_field, tree, widths)
   local words = ""
-  for place, width in ipairs(lane.widths) do
-    local name, range, value = INDICES[place], bytes_holding(buffer, start, width), bits(buffer, start, width)
+  for place, width in ipairs(widths) do
+    local name, range, value = INDICES[place], next_field(width)
     tree:add(fields[name], range, UInt64.new(value)):add(fields[name .. "_bits"], range, width):set_generated()
     words = words .. string.format(" %s=%d", name, value)
-    start = start + width
   end
   return words
 end
 
-local function show_long(buffer, tree, names, count)
-  local words, start = "", math.floor(LABEL_BITS / 8)
-  tree:add(fields.slot, buffer(start, 8))
-  for place = 1, count do
-    local range = buffer(start + 8 * place, 8)
-    tree:add(fields[names[place]], range)
-    words = words .. " " .. names[place] .. "=" .. tostring(range:uint64())
-  end
-  return words
+local function header_end(next_field)
+  return select(3, next_field(0))
 end
 
--- Returns the words for the Info column, or nil if the datagram fits no lane.
-local function show(buffer, tree, sender, receiver)
-  local number = (ip_id() or ipv6_flow()).value
-  local epoch, body_end = epochs[number], buffer:len() - TRAILER_BYTES
-  if not epoch or body_end < 0 then return nil end
-  local kind = math.floor(buffer(buffer:len() - 2, 2):uint() / 2 ^ CRC_BITS)
-  local label = bits(buffer, 0, epoch.label_bits)
-  local low, high = math.min(sender.number, receiver.number), math.max(sender.number, receiver.number)
-  local lane = epoch.lanes[string.format("%d:%d:%d", low, high, label)]
-  if not lane or not KINDS[kind] then return nil end
-  local body_start = header_bytes(kind, lane, epoch.label_bits)
-  if body_start > body_end then return nil end
+local function show_feedback(buffer, next_field, tree, lane, reported)
+  local sizes = {}
+  for flow = 0, lane.flows - 1 do
+    if math.floor(reported / 2 ^ flow) % 2 == 1 then
+      local range, have = next_field(HAVE_BITS)
+      local branch = tree:add(fields.flow, range, UInt64.new(flow))
+      branch:add(fields.have, range, UInt64.new(have))
+      local backlog_range, backlog = next_field(lane.backlog_bits)
+      branch:add(fields.progress, backlog_range, UInt64.new((have - backlog) % 2 ^ HAVE_BITS))
+      next_field(1)
+      table.insert(sizes, {branch, (select(2, next_field(LENGTH_BITS)))})
+    end
+  end
+  local start = header_end(next_field)
+  for _, entry in ipairs(sizes) do
+    if entry[2] > 0 then entry[1]:add(fields.held, buffer(start, entry[2])) end
+    start = start + entry[2]
+  end
+  return start
+end
 
-  tree:add(fields.kind, buffer(buffer:len() - 2, 1), KINDS[kind])
-  tree:add(fields.epoch, number):set_generated()
-  if epoch.label_bits > 0 then tree:add(fields.label, bytes_holding(buffer, 0, epoch.label_bits), label) end
+-- Each of these returns the kind, the words for the Info column, and where the body starts.
+local function show_wide(buffer, next_field, tree, lane)
+  local packets = select(2, next_field(PACKETS_BITS))
+  local repeats = select(2, next_field(1)) == 1
+  local range, value = next_field(1)
+  tree:add(fields.behind, range, value)
+  range, value = next_field(lane.flows)
+  tree:add(fields.asks, range, UInt64.new(value))
+  local reported = select(2, next_field(lane.flows))
+  range, value = next_field(SLOT_BITS)
+  tree:add(fields.slot, range, UInt64.new(value))
+  local words = ""
+  for _ = 1, packets do words = words .. show_indices(next_field, tree, lane.wide_widths) end
+  local kind = repeats and "repair" or packets > 0 and "data" or "status"
+  return kind, words, show_feedback(buffer, next_field, tree, lane, reported)
+end
+
+local function show_parity(buffer, tree)
+  local count = buffer(1, 1):uint()
+  tree:add(fields.row, buffer(0, 1))
+  for place = 0, count - 1 do tree:add(fields.covers, buffer(2 + place * NAME_BYTES, NAME_BYTES)) end
+  return "parity", string.format(" row=%d of %d", buffer(0, 1):uint(), count), 2 + count * NAME_BYTES
+end
+
+local function show_probe(buffer, tree)
+  tree:add(fields.probe, 1):set_generated()
+  tree:add(fields.slot, buffer(0, 8))
+  return "status", " probe", 8
+end
+
+local function show_lanes(buffer, tree, form, epoch, sender, receiver)
+  local next_field = reader(buffer, 0)
+  local range, label = next_field(epoch.label_bits)
+  local lane = epoch.lanes[string.format("%d:%d:%d", sender.number, receiver.number, label)]
+    or epoch.lanes[string.format("%d:%d", sender.number, label)]
+  if epoch.label_bits > 0 then tree:add(fields.label, range, label) end
   tree:add(fields.block, lane.block):set_generated()
   tree:add(fields.lane, lane.id):set_generated()
-  local words
-  if kind == DATA then
-    words = show_short(buffer, tree, lane, epoch.label_bits)
-  elseif kind == STATUS then
-    words = show_long(buffer, tree, STATUS_VALUES, #STATUS_VALUES)
+  tree:add(fields.wide, form == SHORT_FORM and 0 or 1):set_generated()
+  local kind, words, body_start
+  if form == SHORT_FORM then
+    kind, words = "data", show_indices(next_field, tree, lane.widths)
+    body_start = header_end(next_field)
   else
-    words = show_long(buffer, tree, INDICES, #lane.widths)
+    kind, words, body_start = show_wide(buffer, next_field, tree, lane)
   end
+  return kind, string.format(" block=%d", lane.block) .. words, body_start
+end
+
+-- Returns the words for the Info column. It fails if the datagram fits no lane, or is too short for its header.
+local function show(buffer, tree, sender, receiver, number)
+  local body_end = buffer:len() - TRAILER_BYTES
+  local form, front = math.floor(buffer(buffer:len() - 2, 2):uint() / 2 ^ CRC_BITS), buffer(0, body_end):tvb()
+  local kind, words, body_start
+  if form == PARITY_FORM then
+    kind, words, body_start = show_parity(front, tree)
+  elseif form == PROBE_FORM then
+    kind, words, body_start = show_probe(front, tree)
+  else
+    kind, words, body_start = show_lanes(front, tree, form, epochs[number], sender, receiver)
+  end
+  tree:add(fields.kind, buffer(buffer:len() - 2, 1), kind)
+  tree:add(fields.epoch, number):set_generated()
   if body_start < body_end then tree:add(fields.body, buffer(body_start, body_end - body_start)) end
   tree:add(fields.tag, buffer(body_end, TRAILER_BYTES)):add(fields.check, buffer(body_end, CHECK_BYTES))
-  return string.format("%s block=%d", KINDS[kind], lane.block) .. words
+  return kind .. words
 end
 
 function tercet.dissector(buffer, packet, root)
@@ -122,10 +178,10 @@ function tercet.dissector(buffer, packet, root)
   local tree = root:add(tercet, buffer())
   tree:add(fields.sender, sender.name):set_generated()
   tree:add(fields.receiver, receiver.name):set_generated()
-  local words = show(buffer, tree, sender, receiver)
-  if not words then tree:add_proto_expert_info(unreadable) end
+  local readable, words = pcall(show, buffer, tree, sender, receiver, (ip_id() or ipv6_flow()).value)
+  if not readable then tree:add_proto_expert_info(unreadable) end
   packet.cols.protocol = "Tercet"
-  packet.cols.info = sender.name .. " -> " .. receiver.name .. "  " .. (words or "unreadable")
+  packet.cols.info = sender.name .. " -> " .. receiver.name .. "  " .. (readable and words or "unreadable")
   return buffer:len()
 end
 

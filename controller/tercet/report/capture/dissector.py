@@ -4,12 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 from importlib.resources import files
+from itertools import permutations
 
 from tercet.control.ledger import Ledger
 from tercet.experiment.epoch import Epoch, lane_links
 from tercet.experiment.model import Experiment
 from tercet.report.capture.pcap import host_bytes
 from tercet_node import wire
+from tercet_node.protocol import parity, wide
+from tercet_node.roles import Lane
 from tercet_node.scheme import Code
 
 _TABLES_MARK = "-- TABLES\n"
@@ -27,14 +30,11 @@ def dissector(experiment: Experiment, ledger: Ledger) -> str:
 
 
 def _tables(experiment: Experiment, ledger: Ledger) -> Iterator[str]:
-    for name in "TRAILER_BYTES", "CHECK_BYTES", "CRC_BITS", "LABEL_BITS":
+    for name in "TRAILER_BYTES", "CHECK_BYTES", "CRC_BITS", "SHORT_FORM", "PROBE_FORM", "PARITY_FORM":
         yield f"local {name} = {getattr(wire, name)}"
-    yield f"local LONG_HEADER_BYTES = {wire.LONG_HEADER.size}"
-    yield (
-        "local KINDS = {"
-        + ", ".join(f"[{n}] = {lua_string(kind)}" for n, kind in enumerate(wire.KINDS))
-        + "}"
-    )
+    for name in "PACKETS_BITS", "SLOT_BITS", "HAVE_BITS", "LENGTH_BITS":
+        yield f"local {name} = {getattr(wide, name)}"
+    yield f"local NAME_BYTES = {parity.NAME_BYTES}"
     yield "-- By address (16 bytes in hex) and port. A node that was restarted has several."
     yield "local nodes = {"
     ends = {end for row in ledger.captured for end in ((row[3], row[1]), (row[4], row[2]))}
@@ -42,7 +42,7 @@ def _tables(experiment: Experiment, ledger: Ledger) -> Iterator[str]:
         address, name = f"{host_bytes(host).hex().upper()}:{port}", lua_string(experiment.names[node])
         yield f'  ["{address}"] = {{number = {node}, port = {port}, name = {name}}},'
     yield "}"
-    yield '-- For each epoch, its lanes by "node:node:label", the lower node first.'
+    yield '-- For each epoch, its lanes by "sender:receiver:label", or else by "relay:label".'
     yield "local epochs = {"
     for epoch in ledger.epochs:
         yield f"  [{epoch.number}] = {{label_bits = {epoch.label_bits}, lanes = {{"
@@ -60,7 +60,20 @@ def _lanes(experiment: Experiment, epoch: Epoch) -> Iterator[str]:
         ).codes
 
     for lane in epoch.lanes:
-        widths = ", ".join(map(str, codes(lane.sources[0])[lane.id].widths))
-        entry = f"{{id = {lane.id}, block = {lane.block}, widths = {{{widths}}}}}"
-        for low, high in map(sorted, lane_links(lane)):
-            yield f'    ["{low}:{high}:{lane.label}"] = {entry},'
+        code = codes(lane.sources[0])[lane.id]
+        widths, wide_widths = (
+            ", ".join(map(str, each))
+            for each in (code.widths, wide.wide_widths(lane, code.widths, code.counters))
+        )
+        entry = (
+            f"{{id = {lane.id}, block = {lane.block}, flows = {len(lane.sources)}, widths = {{{widths}}}, "
+            f"wide_widths = {{{wide_widths}}}, backlog_bits = {wide.backlog_bits(lane)}}}"
+        )
+        senders = [f"{a}:{b}" for link in lane_links(lane) for a, b in permutations(link)]
+        for sender in *senders, *(relay for relay in sorted(lane.relays) if _is_alone(epoch, lane, relay)):
+            yield f'    ["{sender}:{lane.label}"] = {entry},'
+
+
+def _is_alone(epoch: Epoch, lane: Lane, relay: int) -> bool:
+    """Whether the label tells the lane from the relay's others. With parity it always does."""
+    return sum(relay in other.relays and other.label == lane.label for other in epoch.lanes) == 1

@@ -37,7 +37,9 @@ class Trial:
     @property
     def faults(self) -> str:
         chances = [
-            f"{name}={p}" for name in ("loss", "duplicate", "corrupt") if (p := getattr(self.settings, name))
+            f"{name}={p}"
+            for name in ("loss", "burst", "duplicate", "corrupt")
+            if (p := getattr(self.settings, name))
         ]
         return " ".join([*map(str, self.settings.fault), *chances])
 

@@ -22,7 +22,7 @@ def shrink(trial: Settings, base: Settings, fails: Callable[[Settings], bool], a
 
 
 def _simpler(trial: Settings, base: Settings) -> Iterator[Settings]:
-    for name in "fault", "link", "loss", "duplicate", "corrupt", "load", "min_size", "delay":
+    for name in "burst", "fault", "link", "loss", "duplicate", "corrupt", "load", "min_size", "delay":
         if getattr(trial, name) != getattr(base, name):
             yield replace(trial, **{name: getattr(base, name)})
     if trial.size != base.size and trial.min_size == base.min_size:

@@ -14,6 +14,7 @@ from tercet.settings.specs import Fault, LinkSetting
 SWEPT_MODELS = ("max", "sawtooth", "burst", "extremes", "uniform", "min")
 _LOADS = [Fraction(1), Fraction(1), Fraction(9, 10), Fraction(1, 2), Fraction(1, 10)]
 _CHANCES = (0.0, 0.0, 0.0, 0.01, 0.05, 0.15)
+_BURSTS = (None, None, 2.0, 5.0)
 _MOST_FAULTS = 4
 _MOST_LINK_SETTINGS = 12
 
@@ -29,19 +30,46 @@ def draw_trial(base: Settings, experiment: Experiment, number: int) -> Settings:
         return replace(base, delay=base.delay or SWEPT_MODELS[number])
     names = experiment.names
     links = sorted((names[a], names[b]) for link in experiment.first.links for a, b in permutations(link))
-    if base.load is None and base.on == "sim":
+    if base.load is None and base.rate is None and base.on == "sim":
         base = replace(base, load=random.choice(_LOADS))
     if base.delay is None and not experiment.free_running:
         base = _with_adversary(base, experiment, links, random)
     if number % 2 == 0:
+        # Losses that the user injects could take the rest of a group's budget.
+        if base.fec and not (base.loss or base.corrupt or base.fault):
+            base = _with_losses_in_budget(base, links, random)
         return base
-    return replace(
+    base = replace(
         base,
         fault=base.fault + (() if experiment.free_running else _faults(experiment, links, random)),
         loss=base.loss or random.choice(_CHANCES),
         duplicate=base.duplicate or random.choice(_CHANCES),
         corrupt=base.corrupt or random.choice(_CHANCES),
     )
+    losses = [
+        base.loss,
+        *(fault.chance or 0 for fault in base.fault),
+        *(link.loss or 0 for link in base.link),
+    ]
+    if base.burst is None and 0 < max(losses) <= 0.5:
+        base = replace(base, burst=random.choice(_BURSTS))
+    return base
+
+
+def _with_losses_in_budget(base: Settings, links: list[Ends], random: Random) -> Settings:
+    """Most links lose all that parity can make up for: a group's first, its last data, or any."""
+    assert base.fec
+    data, parity = base.fec
+    slots, own = range(data + parity), {(link.sender, link.receiver): link for link in base.link}
+    for ends in links:
+        link = own.get(ends, LinkSetting(*ends))
+        if link.lose is None and not (link.loss or link.corrupt) and random.random() < 0.8:
+            choices = slots[:parity], slots[max(0, data - parity) :][:parity], None, None
+            groups = [
+                random.choice(choices) or random.sample(slots, parity) for _ in range(random.randint(1, 3))
+            ]
+            own[ends] = replace(link, lose="".join(".x"[slot in lost] for lost in groups for slot in slots))
+    return replace(base, link=tuple(own.values()))
 
 
 def _with_adversary(base: Settings, experiment: Experiment, links: list[Ends], random: Random) -> Settings:
@@ -72,7 +100,7 @@ def _faults(experiment: Experiment, links: list[Ends], random: Random) -> tuple[
     cut: set[frozenset[int]] = set()
     faults = []
     for _ in range(random.randint(1, _MOST_FAULTS)):
-        kind = random.choice(["pause", "cut", "spike", *(["restart", "kill"] if plan.relays else [])])
+        kind = random.choice(["pause", "cut", "spike", "loss", *(["restart", "kill"] if plan.relays else [])])
         at = random.randrange(max(1, experiment.settings.slots or 0))
         lengths = (
             1,
@@ -84,7 +112,10 @@ def _faults(experiment: Experiment, links: list[Ends], random: Random) -> tuple[
             20 * window,
         )
         fault = Fault(kind=kind, at=at, slots=random.choice(lengths))
-        if kind in ("cut", "spike"):
+        if kind == "loss":
+            sender, receiver = random.choice([(None, None), random.choice(links)])
+            fault = replace(fault, sender=sender, receiver=receiver, chance=random.choice((0.1, 0.3, 0.5)))
+        elif kind in ("cut", "spike"):
             sender, receiver = random.choice(links)
             fault = replace(fault, sender=sender, receiver=receiver)
             link = frozenset((numbers[sender], numbers[receiver]))

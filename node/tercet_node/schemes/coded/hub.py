@@ -1,19 +1,34 @@
-"""The hub of a star or line-star: it fixes a triple (p, q, u) and sends it twice.
+"""The hub of a star or line-star. In each round of two turns, each source's index may advance by one.
 
-Each index advances on its own, by at most one a pair. Waiting for all three would break the bound when
-the arms differ.
+Waiting for all three would break the bound when the arms differ. If all three advance, the round is the
+paper's pair. Otherwise each goes alone, so the hub never sends more often than routing would.
+
+A repair sums packets that different arms lack, where each holds the others, so one turn mends up to three.
 """
 
-from collections.abc import Iterable
+from functools import reduce
+from operator import xor
 
 from tercet_node.field import from_body, to_body, to_message, to_symbol
-from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import OVERTAKEN, STALE, USED
 from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane
-from tercet_node.scheme import Code, Packet, Repair
-from tercet_node.schemes.coded.star import OTHERS, acknowledged, header, symbol_of, term
+from tercet_node.scheme import Code, Packet
+from tercet_node.schemes.coded.star import (
+    OTHERS,
+    echo_floors,
+    header,
+    outward_outbox,
+    symbol_of,
+    term,
+    unit_on,
+)
 from tercet_node.wire import Indices
+
+# How many turns a full hub lets a repair wait for those of other arms.
+PARTNER_TURNS = 16
+# The hub counts as full when every source has this many messages waiting.
+_FULL = 4
 
 
 class Hub(Code):
@@ -22,17 +37,26 @@ class Hub(Code):
     def __init__(self, lane: Lane, node: int) -> None:
         self._origins = lane.sources
         self._window = lane.window
+        self._wide_window = lane.wide_window
         self._own_arm = lane.sources.index(node) if node in lane.sources else None
-        self._passages = [Passage(lane.window) for _ in lane.paths]
-        self._facing = {arm: Outbox(lane, path[-2]) for arm, path in enumerate(lane.paths) if len(path) > 1}
+        self._passages = [Passage(lane, 0) for _ in lane.paths]
+        self._facing = {
+            arm: outward_outbox(lane, arm, path[-2]) for arm, path in enumerate(lane.paths) if len(path) > 1
+        }
         self._arms = {outbox.neighbour: arm for arm, outbox in self._facing.items()}
-        self._first_terms = [0, 0, 0]
-        self._open: dict[int, int] | None = None  # after a first half: the rank that is new to each arm
+        # For each arm, the indices of the packet that was each of its units.
+        self._history: dict[int, Passage[Indices]] = {
+            arm: Passage(lane, (0, 0, 0, 1)) for arm in self._facing
+        }
+        self._second_turn: tuple[int, ...] | None = None  # the arms that advance in it; none in a pair
+        self._free_turn = 0  # in which a round may start although it is odd
+        self._lost_since: int | None = None
+        self._repair_order = list(self._facing)
         self.widths = (lane.index_bits,) * 3 + (1,)
         self.counters = 3
         self.outboxes = tuple(self._facing.values())
         self.neighbours = tuple(self._arms)
-        self.inflows = tuple((neighbour, 0) for neighbour in self.neighbours)
+        self.inflows = {(neighbour, arm): self._passages[arm] for neighbour, arm in self._arms.items()}
         self.decoded = []
 
     @property
@@ -48,14 +72,17 @@ class Hub(Code):
 
     def floors(self, neighbour: int) -> Indices:
         arm, passages, window = self._arms[neighbour], self._passages, self._window
-        first, second = OTHERS[arm]
-        own = passages[arm].have - window // 2 + 1
-        return header(arm, own, passages[first].sent - window + 1, passages[second].sent - window + 1, 0)
+        outbox, (first, second) = self._facing[arm], OTHERS[arm]
+        acked = self._history[arm].symbols[outbox.acked]
+        echo = echo_floors(
+            outbox, (passages[first].sent, passages[second].sent), (acked[first], acked[second]), window
+        )
+        return header(arm, passages[arm].have - window // 2 + 1, *echo, 0)
 
     def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
         arm, k = self._arms[neighbour], indices[3]
         first, second = OTHERS[arm]
-        news = self._facing[arm].ack(acknowledged(indices[first] + indices[second], k))
+        news = self._facing[arm].ack(unit_on(arm, indices))
         passage = self._passages[arm]
         if not passage.lacks(indices[arm]):
             return USED if news else OVERTAKEN
@@ -73,47 +100,97 @@ class Hub(Code):
         return USED
 
     def turn(self, turn: int, slot: int) -> Packet | None:
-        if self._open is not None:
-            return self._second_half(self._open, slot)
-        return None if turn % 2 else self._first_half()
-
-    def _first_half(self) -> Packet | None:
-        full = {arm for arm, outbox in self._facing.items() if not outbox.has_room}
-        advanced = set()
-        for arm, passage in enumerate(self._passages):
-            if passage.sent < passage.have and full <= {arm}:
-                self._first_terms[arm] = term(arm, 0, passage.symbols[passage.advance()])
-                advanced.add(arm)
-        if not advanced:
+        if (advancing := self._second_turn) is not None:
+            self._second_turn, packet = None, self._advance(advancing, 1, slot)
+            if turn == self._free_turn + 1 and any(one.have > one.sent + 1 for one in self._passages):
+                self._free_turn = turn + 1
+            return packet
+        # Rounds start in even turns. One follows a repair at once, and so do more while there is a queue.
+        may_start = turn % 2 == 0 or turn == self._free_turn
+        ready = tuple(arm for arm in range(3) if may_start and self._can_advance(arm))
+        if repair := self._repair(turn, slot, bool(ready)):
+            self._free_turn = turn + 1
+            return repair
+        if not ready:
             return None
-        sent = [passage.sent for passage in self._passages]
-        self._open = {arm: 0 if advanced == {arm} else sum(sent) - sent[arm] for arm in self._facing}
-        return (*sent, 0), _sum(self._first_terms), tuple([2 * rank for rank in self._open.values()])
+        if len(ready) == 3:
+            self._second_turn = ()
+            return self._advance(ready, 0, slot)
+        self._second_turn = ready[1:] or None
+        return self._advance(ready[:1], 1, slot)
 
-    def _second_half(self, ranks: dict[int, int], slot: int) -> Packet:
-        self._open = None
-        sent = [passage.sent for passage in self._passages]
-        symbols = [passage.symbols[passage.sent] for passage in self._passages]
-        for arm, rank in ranks.items():
-            if rank:
-                self._facing[arm].sent(rank, slot, (sent, symbols))
-        return (*sent, 1), _sum(symbols), tuple([rank and 2 * rank + 1 for rank in ranks.values()])
+    def _can_advance(self, arm: int) -> bool:
+        passage = self._passages[arm]
+        if passage.sent == passage.have:
+            return False
+        for other, outbox in self._facing.items():
+            if other != arm and not outbox.has_room:
+                return False
+        # A packet that its own arm still lacks holds one of this source's messages, which must be kept.
+        if (own := self._facing.get(arm)) and own.open:
+            return passage.sent - self._history[arm].symbols[own.acked + 1][arm] < self._wide_window
+        return True
 
-    def repair(self, outbox: Outbox, rank: int, item: tuple[list[int], list[int]]) -> Iterable[Repair]:
-        sent, symbols = item
-        arm = self._arms[outbox.neighbour]
-        first, second = OTHERS[arm]
-        for k in 0, 1:
-            body = to_body(term(first, k, symbols[first]), term(second, k, symbols[second]))
-            yield header(arm, 0, sent[first], sent[second], k), body, 2 * rank + k
+    def _advance(self, arms: tuple[int, ...], k: int, slot: int) -> Packet:
+        first, second, third = passages = self._passages
+        for arm in arms:
+            passages[arm].advance()
+        indices = first.sent, second.sent, third.sent, k
+        units = []
+        for arm, outbox in self._facing.items():
+            if arms == (arm,):
+                units.append(0)
+                continue
+            units.append(unit := outbox.sent(slot))
+            self._history[arm].put(unit, indices)
+            self._history[arm].advance()
+        return indices, self._sum([indices]), tuple(units)
 
-    def progress(self, neighbour: int, flow: int) -> int:
-        return self._passages[self._arms[neighbour]].sent
+    def _sum(self, packets: list[Indices]) -> bytes:
+        terms = [
+            term(arm, indices[3], passage.symbols[indices[arm]])
+            for indices in packets
+            for arm, passage in enumerate(self._passages)
+        ]
+        terms.sort()
+        return to_body(terms.pop(), reduce(xor, terms))
 
-    def held(self, neighbour: int, flow: int) -> Iterable[int]:
-        return self._passages[self._arms[neighbour]].held()
+    def _repair(self, turn: int, slot: int, has_new: bool) -> Packet | None:
+        lacking = [arm for arm in self._repair_order if self._facing[arm].lost]
+        if not lacking:
+            self._lost_since = None
+            return None
+        if self._lost_since is None:
+            self._lost_since = turn
+        full = has_new and all(passage.have - passage.sent >= _FULL for passage in self._passages)
+        if full and len(lacking) < len(self._facing) and turn < self._lost_since + PARTNER_TURNS:
+            return None
+        chosen: dict[int, Indices] = {}
+        for arm in lacking:
+            packets = (self._history[arm].symbols[unit] for unit in sorted(self._facing[arm].lost))
+            if packet := next((one for one in packets if self._fits(arm, one, chosen)), None):
+                chosen[arm] = packet
+        # An arm that found no place goes first next time.
+        self._repair_order.sort(key=chosen.__contains__)
+        units = tuple(
+            outbox.repeat(unit_on(arm, chosen[arm]), slot) if arm in chosen else 0
+            for arm, outbox in self._facing.items()
+        )
+        packets_in_sum = list(set(chosen.values()))
+        named = packets_in_sum if len(packets_in_sum) == 1 else [chosen[arm] for arm in sorted(chosen)]
+        return sum(named, ()), self._sum(packets_in_sum), units
 
+    def _fits(self, arm: int, packet: Indices, chosen: dict[int, Indices]) -> bool:
+        """Whether each arm that the sum is for can subtract what is in it for the others."""
+        return all(
+            packet == theirs or (self._holds(other, packet) and self._holds(arm, theirs))
+            for other, theirs in chosen.items()
+        )
 
-def _sum(terms: list[int]) -> bytes:
-    least, middle, longest = sorted(terms)
-    return to_body(longest, least ^ middle)
+    def _holds(self, arm: int, packet: Indices) -> bool:
+        outbox, unit = self._facing[arm], unit_on(arm, packet)
+        is_kept = (
+            outbox.last - unit <= self._wide_window
+            and self._passages[arm].sent - packet[arm] <= self._wide_window
+        )
+        return is_kept and unit not in outbox.open

@@ -1,17 +1,16 @@
 """The line code (Theorem 1): every packet is W₁(p) + W_M(q).
 
 Each index is the next in order if the node holds that message, and else the last one again. A neighbour
-sent one of the two terms itself, so it subtracts that one and is left with the other.
+sent one of the two terms itself, so it subtracts that one and is left with the other. A lost message
+takes the place of a new one in the sum, so repeating it costs the other direction nothing.
 """
-
-from collections.abc import Iterable
 
 from tercet_node.field import from_body, to_body, to_message, to_symbol
 from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import OVERTAKEN, STALE, USED
 from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane
-from tercet_node.scheme import Code, Packet, Repair
+from tercet_node.scheme import Code, Packet
 from tercet_node.wire import Indices
 
 
@@ -23,17 +22,24 @@ class Line(Code):
         place = path.index(node)
         self._origins = lane.sources
         self._window = lane.window
-        self._passages = Passage(lane.window), Passage(lane.window)
+        self._passages = Passage(lane, 0), Passage(lane, 0)
         self._before = path[place - 1] if place else None
         after = path[place + 1] if place + 1 < len(path) else None
-        self._facing = tuple(None if end is None else Outbox(lane, end) for end in (self._before, after))
+        self._facing = tuple(
+            None if end is None else Outbox(lane, end, 1 - side)
+            for side, end in enumerate((self._before, after))
+        )
         self._own = self._passages[self._before is not None]
         self._echo_owed = False
         self.widths = (lane.index_bits, lane.index_bits)
         self.counters = 2
         self.outboxes = tuple(outbox for outbox in self._facing if outbox)
         self.neighbours = tuple(outbox.neighbour for outbox in self.outboxes)
-        self.inflows = tuple((neighbour, 0) for neighbour in self.neighbours)
+        self.inflows = {
+            (outbox.neighbour, side): self._passages[side]
+            for side, outbox in enumerate(self._facing)
+            if outbox
+        }
         self.decoded = []
 
     @property
@@ -45,11 +51,11 @@ class Line(Code):
 
     def floors(self, neighbour: int) -> Indices:
         """A new index lies around the last one received; an echo lies at or below the last one sent."""
-        forward, backward = self._passages
-        window = self._window
-        if neighbour == self._before:
-            return forward.have - window // 2 + 1, backward.sent - window + 1
-        return forward.sent - window + 1, backward.have - window // 2 + 1
+        side = 0 if neighbour == self._before else 1
+        outbox = self._facing[side]
+        assert outbox
+        new, echo = self._passages[side].have - self._window // 2 + 1, outbox.echo_floor(self._window)
+        return (echo, new) if side else (new, echo)
 
     def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
         side = 0 if neighbour == self._before else 1
@@ -72,24 +78,11 @@ class Line(Code):
     def turn(self, turn: int, slot: int) -> Packet | None:
         forward, backward = self._passages
         before, after = self._facing
-        p = q = 0
-        if after and forward.sent < forward.have and len(after.pending) < self._window:
-            p = forward.advance()
-            after.sent(p, slot, forward.symbols[p])
-        if before and backward.sent < backward.have and len(before.pending) < self._window:
-            q = backward.advance()
-            before.sent(q, slot, backward.symbols[q])
+        p = after.next_unit(forward, slot) if after else 0
+        q = before.next_unit(backward, slot) if before else 0
         if not (p or q or self._echo_owed):
             return None
         self._echo_owed = False
-        body = to_body(forward.symbols[forward.sent], backward.symbols[backward.sent])
-        return (forward.sent, backward.sent), body, (q, p) if before and after else (p or q,)
-
-    def repair(self, outbox: Outbox, rank: int, item: int) -> Iterable[Repair]:
-        return [((0, rank) if outbox.neighbour == self._before else (rank, 0), to_body(item), rank)]
-
-    def progress(self, neighbour: int, flow: int) -> int:
-        return self._passages[neighbour != self._before].sent
-
-    def held(self, neighbour: int, flow: int) -> Iterable[int]:
-        return self._passages[neighbour != self._before].held()
+        indices = p or forward.sent, q or backward.sent
+        body = to_body(forward.symbols[indices[0]], backward.symbols[indices[1]])
+        return indices, body, (q, p) if before and after else (p or q,)

@@ -1,11 +1,17 @@
 """The algebra of the star (Theorem 2): two sums of the same three messages let each source find two.
 
-A packet is c₁·W₁(p) + c₂·W₂(q) + c₃·W₃(u), where c is A when k = 0 and B when k = 1. The two packets with
-the same indices are a pair. What travels out along an arm is the pair without that arm's own term. Its
-two indices never fall, so their sum, the pair's rank, orders the pairs on that arm.
+A packet is c₁·W₁(p) + c₂·W₂(q) + c₃·W₃(u), where c is A when k = 0 and B when k = 1. When all three indices
+advance, the hub sends both: a pair. When one advances, each listener has one unknown, so k = 1 is enough.
+
+What travels out along an arm is the packet without that arm's own term. Each brings one new equation, so
+the sum of its two indices numbers it: that is its unit on the arm.
 """
 
+from collections.abc import Sequence
+
 from tercet_node.field import inverse, scale
+from tercet_node.link.outbox import Outbox
+from tercet_node.roles import Lane
 
 # Every 2×2 minor is non-zero. B is all ones because idle nodes repeat k = 1, which then needs no multiplying.
 A = (1, 2, 3)
@@ -37,6 +43,25 @@ def header(arm: int, own: int, first: int, second: int, k: int) -> tuple[int, in
     return (first, own, second, k) if arm == 1 else (first, second, own, k)
 
 
-def acknowledged(rank: int, k: int) -> int:
-    """The rank that an echo proves complete. A first half is sent at most one step ahead in each index."""
-    return rank if k else rank - 2
+def unit_on(arm: int, indices: Sequence[int]) -> int:
+    """A pair advances the sum of the other two indices by two, and its first half is one step short."""
+    return indices[0] + indices[1] + indices[2] - indices[arm] + indices[3] - 1
+
+
+def outward_flow(arm: int) -> int:
+    """The name that feedback gives to the mixture which travels out along an arm."""
+    return (arm + 1) % 3
+
+
+def outward_outbox(lane: Lane, arm: int, neighbour: int) -> Outbox:
+    """A source may acknowledge a first half a turn late, so one more unit may be outstanding."""
+    return Outbox(lane, neighbour, outward_flow(arm), narrow=lane.window + 1)
+
+
+def echo_floors(
+    outbox: Outbox, newest: tuple[int, int], acked: tuple[int, int], window: int
+) -> tuple[int, int]:
+    """The least outward indices that a short header from further out on the arm should echo."""
+    if outbox.last - outbox.acked > outbox.narrow:
+        return acked
+    return newest[0] - window + 1, newest[1] - window + 1

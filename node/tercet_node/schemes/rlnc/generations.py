@@ -9,7 +9,7 @@ from tercet_node.field import from_body, to_body, to_message, to_symbol
 from tercet_node.roles import Lane, Roles, Stream
 from tercet_node.scheme import Delivery
 from tercet_node.schemes.rlnc.recoder import NUMBER_BYTES, Recoder
-from tercet_node.schemes.rlnc.span import Span, innovative_mix
+from tercet_node.span import Span, innovative_mix
 from tercet_node.striping import Striped
 
 # Rows are mixed only shortly before their turn. Mixing a large generation at once would stall the node.

@@ -3,6 +3,9 @@
 A body holds a coding vector for each source, then the payload. A neighbour eliminates the sources whose rows
 it sent itself, so one broadcast serves both directions. The hub of a line-star has three neighbours that
 each lack two sources, so it sends two independent combinations of the same rows.
+
+A repair is a fresh combination: of the lost row and those before it in its generation, or of the rows of a
+hub's pair, which then serves every arm that lost either half.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,14 +15,20 @@ from random import Random
 
 from tercet_node.field import from_body, scale, to_body
 from tercet_node.forwarding import Draft, Exit, Forwarder
+from tercet_node.link.passage import kept_units
 from tercet_node.roles import Lane
 from tercet_node.scheme import Packet
-from tercet_node.schemes.rlnc.span import Span, innovative_mix
+from tercet_node.span import Span, innovative_mix
 from tercet_node.wire import Indices
 
 # A row as it passes between a code and its endpoint: this many bytes that number its generation, its own
 # source's coding vector, then the payload.
 NUMBER_BYTES = 8
+# The most rows that a repair mixes, which bounds its work in a large generation.
+_REPAIR_ROWS = 8
+
+
+_Pair = tuple[tuple[Exit, int], ...]  # each row's exit and index
 
 
 def stride(lane: Lane) -> int:
@@ -43,8 +52,12 @@ class Recoder(Forwarder):
         self._spans = [{0: Span(columns)} for columns in self._columns]
         self._received = [Span(columns) for columns in self._columns]
         self._offered_number = b""
+        self._kept = kept_units(lane)
+        # For each flow, by index: the row as it was first sent, and the indices of its pair if it was in one.
+        self._rows: list[dict[int, int]] = [{} for _ in flows]
+        self._pairs: list[dict[int, _Pair]] = [{} for _ in flows]
         self._second_half: Draft | None = None
-        # Pairs of which one half is here, oldest first; no more than can be in flight.
+        # Pairs of which one half is here, oldest first.
         self._halves: dict[Indices, int] = {}
 
     def offer(self, message: bytes) -> None:
@@ -73,27 +86,67 @@ class Recoder(Forwarder):
         if not ready:
             return None
         paired = len(ready) > 1 and len(self.neighbours) == 3
-        exits = ready if paired else _apart(ready)
-        units = [exit.take(slot) for exit in exits]
-        opens = sum((unit & 1) << exit.flow for exit, unit in zip(exits, units, strict=True))
-        rows = [self._recode(exit, unit) for exit, unit in zip(exits, units, strict=True)]
+        return self._draft_of(ready if paired else _apart(ready), paired, slot)
+
+    def recompose(self, ready: list[Exit], slot: int) -> Draft | None:
+        if self._second_half:
+            return self.compose(ready, slot)
+        if pair := self._pairs[ready[0].flow].get(ready[0].lost):
+            for exit, index in pair:
+                exit.repeat(index, slot)
+            return self._mixed_pair([exit for exit, _ in pair])
+        return self._draft_of(_apart(ready), False, slot)
+
+    def _draft_of(self, exits: list[Exit], paired: bool, slot: int) -> Draft:
+        rows = [
+            self._fresh_row(exit, slot) if exit.lost else self._recode(exit, exit.take(slot))
+            for exit in exits
+        ]
         if paired:
-            # Distinct factors make the halves independent on every two of the sources.
-            factors = self._random.sample(range(1, 256), len(rows))
-            self._second_half = Draft(exits, opens, to_body(reduce(xor, map(scale, factors, rows))))
-        return Draft(exits, opens, to_body(reduce(xor, rows)))
+            pair = tuple((exit, exit.index) for exit in exits)
+            for exit in exits:
+                self._pairs[exit.flow][exit.index] = pair
+            self._second_half = self._mixed_pair(exits)
+        return Draft(exits, self._opens(exits), to_body(reduce(xor, rows)))
+
+    def _opens(self, exits: list[Exit]) -> int:
+        return sum((self.passages[exit.flow].symbols[exit.index] & 1) << exit.flow for exit in exits)
+
+    def _mixed_pair(self, exits: list[Exit]) -> Draft:
+        """Distinct factors make this independent of the plain sum on every two of the sources."""
+        factors = self._random.sample(range(1, 256), len(exits))
+        rows = [self._rows[exit.flow][exit.index] for exit in exits]
+        return Draft(exits, self._opens(exits), to_body(reduce(xor, map(scale, factors, rows))))
+
+    def _fresh_row(self, exit: Exit, slot: int) -> int:
+        """Together with the rows before it, this spans the same as the lost row."""
+        exit.take(slot)
+        flow, index = exit.flow, exit.index
+        rows, units, span = self._rows[flow], self.passages[flow].symbols, self._spans[flow][index]
+        first = index
+        while not units[first] & 1 and first > index + 1 - _REPAIR_ROWS and first - 1 in rows:
+            first -= 1
+        while True:
+            row = scale(self._random.randrange(1, 256), rows[index])
+            for earlier in range(first, index):
+                row ^= scale(self._random.randrange(256), rows[earlier])
+            if span.width(row) == span.width(rows[index]):
+                return row
 
     def _recode(self, exit: Exit, unit: int) -> int:
         flow, row, spans = exit.flow, unit >> 1, self._spans[exit.flow]
         if unit & 1:
             self._received[flow] = Span(self._columns[flow])
         spans[exit.sent] = sent = Span(self._columns[flow]) if unit & 1 else spans[exit.sent - 1]
-        spans.pop(exit.sent - 2 * self.window, None)
+        for history in spans, self._rows[flow], self._pairs[flow]:
+            history.pop(exit.sent - self._kept + 1, None)
         if flow == self.own_flow:
             sent.add(row)
-            return row
-        self._received[flow].add(row)
-        return innovative_mix(self._received[flow], sent, sent.width(row), self._random)
+        else:
+            self._received[flow].add(row)
+            row = innovative_mix(self._received[flow], sent, sent.width(row), self._random)
+        self._rows[flow][exit.sent] = row
+        return row
 
     def extract(self, neighbour: int, indices: Indices, body: bytes) -> dict[int, int] | None:
         row = from_body(body)
@@ -110,19 +163,21 @@ class Recoder(Forwarder):
         return {flow: 2 * row + (indices[-1] >> flow & 1) for flow, row in zip(unknown, rows, strict=False)}
 
     def _separate(self, flows: list[int], indices: Indices, row: int) -> list[int]:
-        """A row of each of two sources, from the two halves of a pair; nothing until both are here."""
-        other = self._halves.pop(indices, row)
-        if other == row:
-            self._halves[indices] = row
-            if len(self._halves) > self.window:
-                del self._halves[next(iter(self._halves))]
-            return []
+        """A row of each of two sources, from two combinations of a pair; nothing until both are here."""
+        key = tuple(indices[flow] for flow in flows)
+        other = self._halves.setdefault(key, row)
         rows = []
         for unwanted in reversed(flows):
             span = Span(self._columns[unwanted])
             span.add(other)
             rows.append(span.reduce(row))
-        return rows
+        # A repair's factors may happen to be in the same ratio as those of the half that is here.
+        if all(rows):
+            del self._halves[key]
+            return rows
+        if len(self._halves) > self._kept:
+            del self._halves[next(iter(self._halves))]
+        return []
 
 
 def _apart(ready: Sequence[Exit]) -> list[Exit]:

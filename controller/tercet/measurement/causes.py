@@ -1,0 +1,170 @@
+"""What happened to a run from outside the protocol: losses, slow hops, stalls and deaths.
+
+Only these can excuse a late message. A datagram that came intact and on time is no cause, even if the
+receiver refused it. Times here count data slots, as the codes do.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tercet.control.ledger import Ledger
+from tercet.experiment.model import Experiment
+from tercet.measurement.hops import NEVER, UNRECORDED
+from tercet.measurement.spans import NO_CAUSE, Spans
+from tercet.measurement.tables import Column, Slots, Table, groups, table
+from tercet_node.link.outcomes import FAILED_CHECK, STALE
+from tercet_node.testbed.injection import CUT, DAMAGED, LOST
+from tercet_node.testbed.records import MISSED_SLOTS
+
+# A link is given up after more tries than this, and each must have failed for a cause.
+_FAILED_TRIES = 8
+
+
+@dataclass
+class Cause:
+    kind: str
+    """loss, link, missed_slots, replan or overload."""
+    nodes: tuple[int, ...]
+    epoch: int
+    """The one that a re-plan began; else 0."""
+    first_slot: int
+    count: int = 0
+    worst_slots: int = 0
+
+
+class Causes:
+    """A cause is known by its place in `found`."""
+
+    def __init__(self, experiment: Experiment, ledger: Ledger, hops: Table) -> None:
+        self.found: list[Cause] = []
+        self._numbers: dict[tuple[str, tuple[int, ...], int], int] = {}
+        self._experiment, self._ledger = experiment, ledger
+        self.hops = hops
+        self.frame = experiment.first.frame
+        self.stall_rows = table(ledger, "stalls")
+        self.stall_times = {
+            name: self.data_slots(self.stall_rows[f"{name}_ns"] / experiment.slot_ns)
+            for name in ("start", "end")
+        }
+        self._real_stalls = self._find_stalls()
+        sent = hops["sent_ns"] // experiment.slot_ns
+        self.sent = self.data_slots(sent)
+        self.arrived = np.where(hops["hop_slots"] == NEVER, np.inf, self.data_slots(sent + hops["hop_slots"]))
+        """When each datagram could be used; infinite if never."""
+        self.troubles = np.full(len(sent), NO_CAUSE)
+        """Why each datagram was lost or overdue, if it was."""
+        self._links = dict(groups(hops["node"], hops["receiver"]))
+        for (sender, receiver), rows in self._links.items():
+            self._find_troubles(sender, receiver, rows, sent[rows])
+
+    def data_slots(self, slots: Slots) -> Slots:
+        group, place = np.divmod(slots, self.frame.slots)
+        return np.asarray(group * self.frame.data + np.minimum(place, self.frame.data), float)
+
+    def real_slots(self, data_slots: Slots) -> Slots:
+        return np.asarray(data_slots + np.ceil(data_slots) // self.frame.data * self.frame.parity)
+
+    def number(self, kind: str, nodes: tuple[int, ...], first_slot: float, epoch: int = 0) -> int:
+        number = self._numbers.setdefault((kind, nodes, epoch), len(self.found))
+        if number == len(self.found):
+            self.found.append(Cause(kind, nodes, epoch, int(first_slot)))
+        self.found[number].first_slot = min(self.found[number].first_slot, int(first_slot))
+        return number
+
+    def _find_stalls(self) -> dict[int, Spans]:
+        """A node that dies takes its last records with it, so for that time it counts as standing still."""
+        rows, slot_ns, found = self.stall_rows, self._experiment.slot_ns, {}
+        for node in range(len(self._experiment.names)):
+            own = (rows["node"] == node) & (rows["cause"] == MISSED_SLOTS)
+            unknown = [
+                (last, death) for last, death, who in self._ledger.deaths if who == node and last < death
+            ]
+            starts = np.append(rows["start_ns"][own] / slot_ns, [last - 1 for last, _ in unknown])
+            ends = np.append(rows["end_ns"][own] / slot_ns, [death for _, death in unknown])
+            if len(starts):
+                cause = self.number("missed_slots", (node,), starts.min())
+                self.found[cause].count, self.found[cause].worst_slots = (
+                    len(starts),
+                    int((ends - starts).max()),
+                )
+                found[node] = Spans(starts, ends, np.full(len(starts), cause))
+        return found
+
+    def _stalls_of(self, nodes: tuple[int, ...]) -> Spans:
+        return Spans.joined(self._real_stalls[node] for node in nodes if node in self._real_stalls)
+
+    def stalls(self, *nodes: int) -> Spans:
+        starts, ends, causes = self._stalls_of(nodes)
+        return Spans(self.data_slots(starts[1:]), self.data_slots(ends[1:]), causes[1:])
+
+    def _find_troubles(self, sender: int, receiver: int, rows: Column, sent: Column) -> None:
+        hops, max_delay = self.hops, self._experiment.max_delay
+        flags, outcome, slots = hops["flags"][rows], hops["outcome"][rows], hops["hop_slots"][rows]
+        stall = self._stalls_of((sender, receiver)).overlap(
+            sent - 0.5, sent + np.maximum(slots, max_delay) + 0.5
+        )
+        overdue = slots > max_delay
+        lost = (flags & (LOST | DAMAGED) != 0) | (
+            (outcome == UNRECORDED) & (sent + max_delay < self._ledger.end_slot)
+        )
+        if self._experiment.settings.on != "sim":
+            lost |= outcome == FAILED_CHECK
+        # A receiver may fairly refuse what is very late, or what comes before its own roles have.
+        lost |= (outcome == STALE) & (overdue | (stall != NO_CAUSE))
+        self.arrived[rows[lost]] = np.inf
+        troubled = lost | overdue
+        if self.frame.parity:
+            troubled = self._beyond_parity(sender, rows, sent, troubled)
+        by_chance = troubled & (flags & (LOST | DAMAGED) != 0) & (flags & CUT == 0)
+        stalled = troubled & ~by_chance & (flags & CUT == 0) & (stall != NO_CAUSE)
+        self.troubles[rows[stalled]] = stall[stalled]
+        for kind, nodes, own in (
+            ("loss", (), by_chance),
+            ("link", (sender, receiver), troubled & ~by_chance & ~stalled),
+        ):
+            if own.any():
+                self.troubles[rows[own]] = cause = self.number(kind, nodes, sent[own].min())
+                self.found[cause].count += int(own.sum())
+
+    def _beyond_parity(
+        self, sender: int, rows: Column, sent: Column, troubled: NDArray[np.bool_]
+    ) -> NDArray[np.bool_]:
+        """What a group lacks is no trouble while its parity can make up for it, whether or not it did."""
+        frame = self.frame
+        _, group = np.unique(sent // frame.slots, return_inverse=True)
+        start = (sent // frame.slots * frame.slots).astype(float)
+        beyond = np.bincount(group, troubled)[group] > frame.parity
+        beyond |= self._stalls_of((sender,)).overlap(start, start + frame.slots - 0.5) != NO_CAUSE
+        on_time = self.sent[rows] + frame.hop(self._experiment.max_delay)
+        arrived, rebuilt_ns = self.arrived[rows], self.hops["rebuilt_ns"][rows]
+        rebuilt = np.where(
+            rebuilt_ns == NEVER, np.inf, self.data_slots(-(-rebuilt_ns // self._experiment.slot_ns))
+        )
+        self.arrived[rows] = arrived = np.minimum(arrived, np.where(beyond, rebuilt, on_time))
+        return np.asarray(troubled & (arrived > on_time))
+
+    def replan(self, epoch: int) -> int:
+        """The cause that is this epoch's re-plan. There is none if the nodes gave a sound link up."""
+        ledger = self._ledger
+        start = ledger.epochs[epoch].start_slot
+        given_up = [entry for entry in ledger.given_up if entry[1] < start]
+        died = any(slot < start for _, slot, _ in ledger.deaths)
+        if not (died or given_up) or not all(self._was_broken(*entry) for entry in given_up):
+            return NO_CAUSE
+        return self.number("replan", (), start, epoch)
+
+    def _was_broken(self, since: int, until: int, link: frozenset[int]) -> bool:
+        one, other = link
+        if self._stalls_of((one, other)).overlap(np.array([since]), np.array([until]))[0] != NO_CAUSE:
+            return True
+        hops, slot_ns, failed = self.hops, self._experiment.slot_ns, 0
+        for ends in (one, other), (other, one):
+            rows = self._links.get(ends, np.empty(0, np.int64))
+            during = (hops["sent_ns"][rows] >= since * slot_ns) & (hops["sent_ns"][rows] <= until * slot_ns)
+            failed += int((self.troubles[rows[during]] != NO_CAUSE).sum())
+        # A node that died may have been silent before anyone knew.
+        return failed >= _FAILED_TRIES or any(
+            node in link and last <= until for last, _, node in self._ledger.deaths
+        )

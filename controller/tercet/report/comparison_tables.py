@@ -1,0 +1,114 @@
+"""A comparison's figures as rows of text, for the terminal and the report."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+from tercet.report.wording import Summary, sends_per_delivery
+
+Run = Mapping[str, Any]  # as compare.json lists it
+Column = tuple[str, str, Callable[[Summary, Summary], str]]
+"""Two lines of heading, and the cell from a scheme's summary and the figures of the run in question."""
+
+
+@dataclass(frozen=True)
+class Comparing:
+    title: str
+    headings: list[tuple[str, str]]
+    rows: list[list[str]]
+    """A scheme's label, its figures, and its verdict."""
+
+
+def _shown(value: float | None, form: str) -> str:
+    return "-" if value is None else format(value, form)
+
+
+def carried_rate(summary: Summary) -> float | None:
+    """Deliveries in a slot, or in a second when there are no slots. Release 1.0 has no steady rate."""
+    if "steady_rate" in summary and summary.get("slot_ms") != 0:
+        return None if summary["steady_rate"] is None else float(summary["steady_rate"])
+    return float((summary["throughput_per_second"] or 0) * (summary["slot_ms"] / 1000 or 1))
+
+
+def _verdict(figures: Summary) -> str:
+    """A scheme that promises no delay has held nothing that the others have not."""
+    is_empty = figures["verdict"] == "held" and figures["bound_slots"] is None
+    verdict = "no bound" if is_empty else str(figures["verdict"])
+    return f"{verdict}, overloaded" if figures.get("overloaded") else verdict
+
+
+def _latencies(key: str) -> list[Column]:
+    def column(heading: str, name: str) -> Column:
+        return heading, name, lambda _, run: _shown(run[key][name], ".1f")
+
+    return [column("latency", "p50"), column("", "p99"), column("", "max")]
+
+
+def _offered(summary: Summary, run: Summary) -> str:
+    return _shown(run.get("offered_rate", summary["rate"] * summary["load"]), ".2f")
+
+
+def _beyond(_: Summary, run: Summary) -> str:
+    return f"{run['beyond_yardstick'] / max(1, run['delivered']):.1%}"
+
+
+_SENDS: Column = "relay sends", "per delivery", lambda _, run: _shown(sends_per_delivery(run), ".3f")
+_HEADER: Column = "header", "bytes", lambda summary, _: str(ceil(summary["header_bits"] / 8))
+_RATES: list[Column] = [
+    ("rate", "offered", _offered),
+    ("rate", "carried", lambda _, run: _shown(carried_rate(run), ".2f")),
+    _SENDS,
+    _HEADER,
+]
+
+
+def _table(title: str, runs: Sequence[Run], kind: str | None, columns: list[Column]) -> Comparing:
+    rows = []
+    for run in runs:
+        summary = run["summary"]
+        if figures := summary.get(kind) if kind else summary:
+            rows.append([run["label"], *(cell(summary, figures) for *_, cell in columns), _verdict(figures)])
+    return Comparing(title, [("", "scheme"), *(column[:2] for column in columns), ("", "verdict")], rows)
+
+
+def tables(runs: Sequence[Run]) -> Iterator[Comparing]:
+    first = runs[0]["summary"]
+    if not first["slot_ms"]:
+        rate: Column = "rate", "carried", lambda _, run: _shown(carried_rate(run), ",.0f")
+        title = "Each as fast as it can. Rates are deliveries in a second, and latencies milliseconds."
+        yield _table(title, runs, None, [rate, _SENDS, _HEADER, *_latencies("latency_ms")])
+        return
+    units = "Rates are deliveries in a slot."
+    shown_below = [(runs[-1]["summary"].get(kind) or {}).get("folder") for kind in ("saturated", "common")]
+    if runs[-1]["folder"] not in shown_below:
+        # Without a common rate, these are the only latencies that there are.
+        latencies = [] if first.get("common") else _latencies("latency_slots")
+        yield _table(f"As the options say. {units}", runs, None, [*_RATES, *latencies])
+    if first.get("saturated"):
+        yield _table(f"Saturated, each at its own full rate. {units}", runs, "saturated", _RATES)
+    if common := first.get("common"):
+        columns = [
+            _SENDS,
+            *_latencies("latency_slots"),
+            ("decoding", "p50", lambda _, run: _shown(run["decode_slots"]["p50"], ".1f")),
+            ("own", "bound", lambda _, run: _shown(run["bound_slots"], "d")),
+        ]
+        if common["yardstick_slots"] is not None:
+            columns.append(("over", str(common["yardstick_slots"]), _beyond))
+        traffic = f"each stream offers {common['rate']:g} messages a slot"
+        yield _table(f"At the same traffic: {traffic}. Latencies are slots.", runs, "common", columns)
+
+
+def conclusion(runs: Sequence[Run]) -> str | None:
+    """Who needs the fewest relay sends at the same traffic."""
+    commons = {run["label"]: run["summary"].get("common") for run in runs}
+    if len(runs) < 2 or not all(one and one["delivered"] == one["expected"] for one in commons.values()):
+        return None
+    costs = {label: sends_per_delivery(common) or 0 for label, common in commons.items()}
+    best, worst = min(costs, key=costs.__getitem__), max(costs, key=costs.__getitem__)
+    if not costs[best]:
+        return None
+    if (ratio := costs[worst] / costs[best]) < 1.005:
+        return "At the same traffic, all need about as many relay sends."
+    return f"At the same traffic, {worst} needs {ratio:.2f} times the relay sends of {best}."

@@ -1,0 +1,181 @@
+"""A standing set of deliberately broken nodes. Loss must hide none of them."""
+
+import pytest
+
+import tercet
+from tercet_node.link import passage
+from tercet_node.link.outbox import Outbox
+from tercet_node.link.outcomes import STALE
+from tercet_node.protocol.core import Core
+from tercet_node.protocol.port import Port
+from tercet_node.protocol.wide import WideFormat
+
+LOSSES = [0, 0.01, 0.05]
+TARGETS = ["line:5", "line-star:1,2,3"]
+
+
+def judged(target, loss, **options):
+    options = {"on": "sim", "slots": 500, "size": 8, "load": "0.5", "delay": "max", "loss": loss} | options
+    return tercet.run(target, **options).summary
+
+
+def _at(port):
+    """Node number 3 is a relay on the line, and the hub of the line-star."""
+    return next(node for node in port._formats if node not in port.code.neighbours)
+
+
+def refuses_good_datagrams(monkeypatch):
+    receive, calls = Port.receive, iter(range(10**9))
+    monkeypatch.setattr(
+        Port,
+        "receive",
+        lambda port, *given: STALE if _at(port) == 3 and next(calls) % 40 == 7 else receive(port, *given),
+    )
+
+
+def holds_messages(monkeypatch):
+    """For two slots, before it looks at them. The records show that they came on time."""
+    receive, turn, held = Port.receive, Port.turn, []
+
+    def late_turn(port, number, slot, out):
+        while _at(port) == 3 and held and held[0][0] <= slot:
+            receive(port, *held.pop(0)[1])
+        turn(port, number, slot, out)
+
+    def late_receive(port, *given):
+        return held.append((port._slot + 3, given)) or 0 if _at(port) == 3 else receive(port, *given)
+
+    monkeypatch.setattr(Port, "turn", late_turn)
+    monkeypatch.setattr(Port, "receive", late_receive)
+
+
+def repairs_slowly(monkeypatch):
+    """It waits ten times as long as it should, with feedback or without."""
+    start = Outbox.__init__
+
+    def slow(self, *given, **named):
+        start(self, *given, **named)
+        self._hop_slots *= 10
+        self._timeout_slots *= 10
+
+    monkeypatch.setattr(Outbox, "__init__", slow)
+
+
+def sends_twice_in_a_slot(monkeypatch):
+    turn = Port.turn
+
+    def twice(port, number, slot, out):
+        turn(port, number, slot, out)
+        if _at(port) == 3 and slot == 100:
+            out += [port._status([port.code.neighbours[0]], slot + extra) for extra in (0, 1)]
+
+    monkeypatch.setattr(Port, "turn", twice)
+
+
+def changes_a_payload(monkeypatch):
+    put = passage.Passage.put
+    monkeypatch.setattr(
+        passage.Passage,
+        "put",
+        lambda self, n, unit: put(
+            self, n, unit ^ n if n == 9 and isinstance(unit, int) and not self.symbols[0] else unit
+        ),
+    )
+
+
+FLAWS = {
+    refuses_good_datagrams: "late_unexplained",
+    holds_messages: "late_unexplained",
+    repairs_slowly: "late_unexplained",
+    sends_twice_in_a_slot: "crowded_slots",
+    changes_a_payload: "corrupt",
+}
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("target", TARGETS)
+def test_a_sound_node_is_never_violated(target, loss):
+    assert judged(target, loss)["verdict"] == ("assumption-broken" if loss else "held")
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.parametrize("flaw", FLAWS, ids=lambda flaw: flaw.__name__)
+def test_a_broken_node_is_violated_wherever_its_flaw_acts(flaw, target, loss, monkeypatch):
+    flaw(monkeypatch)
+    summary = judged(target, loss)
+    acts = loss or flaw is not repairs_slowly
+    assert (summary["verdict"], summary[FLAWS[flaw]] > 0) == ("violated" if acts else "held", bool(acts))
+
+
+@pytest.mark.parametrize(
+    ("flaw", "scheme"), [(repairs_slowly, "routing"), (repairs_slowly, "sync"), (holds_messages, "sync")]
+)
+def test_the_other_schemes_are_held_to_the_same(flaw, scheme, monkeypatch):
+    flaw(monkeypatch)
+    assert judged("line:5", 0.01, scheme=scheme, max_delay=1)["verdict"] == "violated"
+
+
+def test_a_slow_timer_alone_is_found_where_no_later_datagram_shows_the_gap(monkeypatch):
+    start = Outbox.__init__
+
+    def slow(self, *given, **named):
+        start(self, *given, **named)
+        self._timeout_slots *= 10
+
+    monkeypatch.setattr(Outbox, "__init__", slow)
+    assert judged("line:5", 0.05, load="0.02", slots=3000)["verdict"] == "violated"
+
+
+def test_feedback_that_fills_no_gaps_is_violated(monkeypatch):
+    """The timer then repairs one unit in each round trip, which a burst shows up."""
+    read = WideFormat.read
+
+    def without_gaps(self, *given):
+        wide = read(self, *given)
+        return wide and wide._replace(
+            feedback=[(box, said._replace(horizon=0)) for box, said in wide.feedback]
+        )
+
+    options = {"fault": "cut,from=2,to=3,at=50,for=40", "slots": 200}
+    sound = judged("line:5", 0, **options)
+    monkeypatch.setattr(WideFormat, "read", without_gaps)
+    assert judged("line:5", 0, **options)["verdict"] == "violated" != sound["verdict"]
+
+
+@pytest.mark.parametrize("target", ["line:5", "demo"])
+@pytest.mark.parametrize("kept", [4, 7])
+def test_without_a_fault_a_node_that_forgets_too_soon_cannot_blame_the_link(target, kept, monkeypatch):
+    monkeypatch.setattr(passage, "kept_units", lambda lane: kept)
+    summary = tercet.run(target, on="sim", size=8, delay="max").summary
+    assert (summary["verdict"], summary["explanations"]) == ("violated", [])
+
+
+def test_giving_a_sound_link_up_excuses_nothing(monkeypatch):
+    monkeypatch.setattr(
+        Core, "silent_since", lambda core, slot: {3} & {*core.neighbours} if slot > -50 else set()
+    )
+    summary = tercet.run("demo", on="sim", size=8, load="0.4").summary
+    assert len(summary["epochs"]) > 1
+    assert (summary["verdict"], summary["explanations"]) == ("violated", [])
+
+
+def test_a_replan_excuses_only_the_wait_for_the_new_plan(monkeypatch):
+    options = {"on": "sim", "size": 8, "load": "0.2", "delay": "max", "fault": "kill,node=7,at=50"}
+    assert tercet.run("demo", **options).verdict == "assumption-broken"
+    tick = Core.tick
+    monkeypatch.setattr(Core, "tick", lambda core, slot: [] if 51 <= slot < 66 else tick(core, slot))
+    assert tercet.run("demo", **options).verdict == "violated"
+
+
+def test_a_node_cannot_excuse_itself_by_saying_that_its_window_was_full(monkeypatch):
+    turn = Port.turn
+
+    def idle(port, number, slot, out):
+        if _at(port) == 3 and 100 <= slot < 400:
+            port.blocked = list(port.code.neighbours)
+        else:
+            turn(port, number, slot, out)
+
+    monkeypatch.setattr(Port, "turn", idle)
+    assert judged("line:5", 0, fault="cut,from=1,to=2,at=20,for=1")["verdict"] == "violated"

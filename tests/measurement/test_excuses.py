@@ -1,0 +1,139 @@
+"""An excuse covers the streams that its cause could slow, and the delay that it added."""
+
+import numpy as np
+import pytest
+
+import tercet
+from tercet.measurement.excuses import Walk
+from tercet.measurement.spans import NO_CAUSE, Spans, StoppedClock
+from tercet.report.wording import summary_rows, verdict_sentence
+from tercet_node.link.outbox import Outbox
+from tercet_node.protocol.port import Port
+
+
+def run(target="line:5", **options):
+    return tercet.run(target, **{"on": "sim", "size": 8, "delay": "max", "slots": 100} | options)
+
+
+def test_the_worked_example_in_the_docs():
+    results = run("line:3", rate="1/2", slots=60, fault="cut,from=2,to=3,at=24,for=1")
+    rows = results.messages
+    late = rows["status"] != "on-time"
+    assert set(rows["source"][late]) == {"1"}
+    assert list(zip(rows["due_ms"][late] / 10, rows["latency_slots"][late], strict=True)) == [
+        (20, 19), (21, 18), (24, 15), (25, 14), (28, 11), (29, 10),
+    ]  # fmt: skip
+    assert results.summary["explanations"] == [
+        {"cause": "link", "late": 6, "nodes": ["2", "3"], "epoch": 0, "first_slot": 24}
+        | {"block": 0, "count": 1, "worst_slots": 11}
+    ]
+
+
+@pytest.mark.parametrize(("repeat_slot", "verdict"), [(48, "assumption-broken"), (49, "violated")])
+def test_a_loss_buys_exactly_one_repair_time(monkeypatch, repeat_slot, verdict):
+    """The loss is in slot 24, and the repair time is 4·D + 8."""
+    next_unit = Outbox.next_unit
+
+    def waiting(self, passage, slot):
+        return 0 if self.lost and slot < repeat_slot else next_unit(self, passage, slot)
+
+    monkeypatch.setattr(Outbox, "next_unit", waiting)
+    assert run("line:3", rate="1/2", slots=21, fault="cut,from=2,to=3,at=24,for=1").verdict == verdict
+
+
+@pytest.mark.parametrize(("delay_slots", "verdict"), [(24, "assumption-broken"), (60, "violated")])
+def test_a_lost_repair_buys_one_more(monkeypatch, delay_slots, verdict):
+    next_unit = Outbox.next_unit
+
+    def waiting(self, passage, slot):
+        return 0 if self.lost and 36 < slot < 36 + delay_slots else next_unit(self, passage, slot)
+
+    monkeypatch.setattr(Outbox, "next_unit", waiting)
+    cuts = [f"cut,from=2,to=3,at={slot},for=1" for slot in (24, 36)]
+    assert run("line:3", rate="1/2", slots=21, fault=cuts).verdict == verdict
+
+
+def test_what_would_have_missed_its_deadline_anyway_is_not_excused(command):
+    words = "run line:5 --on sim --delay max --slots 100 --loss 0.1 --deadline 6 --json"
+    done = command(*words.split())
+    assert (done.status, done.json["late_unexplained"]) == (1, done.json["delivered"])
+
+
+@pytest.mark.parametrize("scheme", ["coded", "routing", "rlnc"])
+def test_a_deadline_that_only_the_loss_breaks_is_excused(scheme):
+    assert run(delay="min", deadline=7, scheme=scheme, load="0.5").verdict == "held"
+    assert run(delay="min", deadline=7, scheme=scheme, load="0.5", loss=0.05).verdict == "assumption-broken"
+
+
+def test_at_full_load_a_loss_does_not_excuse_the_other_direction(monkeypatch):
+    options = {"fault": "cut,from=2,to=3,at=20,for=1"}
+    rows = run(**options).messages
+    assert set(rows["status"][rows["source"] == "5"]) == {"on-time"}
+    assert rows["status"][rows["source"] == "1"][-1] == "excused"
+
+    turn = Port.turn
+
+    def hesitant(port, number, slot, out):
+        if not (port.code.neighbours == (4,) and slot == 40):  # source 5 misses a turn
+            turn(port, number, slot, out)
+
+    monkeypatch.setattr(Port, "turn", hesitant)
+    rows = run(**options).messages
+    assert set(rows["status"][(rows["source"] == "5") & (rows["due_ms"] >= 400)]) == {"late"}
+
+
+def test_causes_are_ranked_by_the_late_deliveries_that_they_explain():
+    faults = ["kill,node=7,at=50", "pause,node=4,at=120,for=20"]
+    summary = tercet.run("demo", on="sim", size=8, load="0.4", loss=0.01, fault=faults).summary
+    causes = {entry["cause"]: entry["late"] for entry in summary["explanations"]}
+    assert next(iter(causes)) == "replan"
+    assert (len(summary["explanations"]), set(causes)) == (3, {"replan", "loss", "missed_slots"})
+    assert list(causes.values()) == sorted(causes.values(), reverse=True)
+    assert sum(causes.values()) == summary["late"]
+    assert "bound of 17 or 12 slots" in verdict_sentence(summary)
+    assert "(bound 17 or 12)" in dict(summary_rows(summary))["Decode latency"]
+
+
+def test_a_long_pause_outweighs_the_small_losses_around_it():
+    summary = run(load="0.8", slots=600, loss=0.005, fault="pause,node=3,at=100,for=80").summary
+    first = summary["explanations"][0]
+    assert (first["cause"], first["nodes"], first["worst_slots"]) == ("missed_slots", ["3"], 80)
+    assert first["late"] > 0.7 * summary["late"]
+
+
+def test_traffic_above_the_plan_is_an_overload():
+    summary = run(rate="1.25").summary
+    assert (summary["verdict"], summary["overloaded"], summary["load"]) == ("assumption-broken", True, 1.25)
+    assert [entry["cause"] for entry in summary["explanations"]] == ["overload"]
+
+
+def test_a_stopped_clock():
+    clock = StoppedClock([Spans(np.array([10.0, 12, 30]), np.array([15.0, 20, 31]), np.array([0, 1, 2]))])
+    assert list(clock.reading(np.array([5, 10, 14, 20, 25, 31, 40.0]))) == [5, 10, 10, 10, 15, 20, 29]
+    assert list(clock.time(np.array([9, 10, 19, 20.0]))) == [9, 20, 29, 31]
+    assert clock.after(8, 5) == 23
+    assert list(clock.cause(np.array([0, 0, 16, 21.0]), np.array([9, 40, 17, 40.0]))) == [NO_CAUSE, 1, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("target", "options", "spare_slots"),
+    [
+        ("line:5", {}, 0),
+        ("line:5", {"load": "1"}, 0),
+        ("star", {}, 2),
+        ("line-star:1,2,3", {}, 4),
+        ("line:5", {"scheme": "routing"}, 8),
+    ],
+)
+def test_an_excuse_is_little_more_than_what_a_sound_network_needs(target, options, spare_slots, monkeypatch):
+    """On every route, so that a node which wastes more than this is found wherever it stands."""
+    walk, walked = Walk.hop_by_hop, []
+    monkeypatch.setattr(
+        Walk, "hop_by_hop", lambda *given: walked.append((given[2], walk(*given))) or walked[-1][1]
+    )
+    results = run(target, **{"load": "0.5", "loss": 0.05, "slots": 800} | options)
+    rows, sources = results.messages, results.plan.sources
+    assert len(walked) == len(sources) * (len(sources) - 1)
+    for route, times in walked:
+        own = (rows["source"] == sources[route[0]]) & (rows["destination"] == sources[route[-1]])
+        assert 0 <= np.median(times.latest - rows["decoded_ms"][own] / 10) <= spare_slots
