@@ -34,6 +34,7 @@ bench: .venv/installed
 
 images: .venv/installed
 	$(BIN)/python docs/images/make.py
+	$(BIN)/python docs/images/simulated.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,8 +1,11 @@
 import shlex
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
+from tercet.settings.options import Settings
+from tercet.studies.chaos import search
 from tercet_node.protocol.parity import Rebuilder
 from tercet_node.schemes.coded.line import Line
 
@@ -58,10 +61,17 @@ def test_a_random_target_is_drawn_anew_for_each_run(command, tmp_path, target):
 
 
 def test_with_parity_it_tries_losses_within_the_budget_and_they_must_hold(command, tmp_path, monkeypatch):
-    search = "chaos", "line:3", "--fec", "3:2", "--runs", 11, "--slots", 40, "--size", 8, "--json"
-    assert command(*search, "--out", "found").json["failures"] == []
+    words = "chaos", "line:3", "--fec", "3:2", "--runs", 11, "--slots", 40, "--size", 8, "--json"
+    assert command(*words, "--out", "found").json["failures"] == []
     runs = pd.read_csv(tmp_path / "found" / "runs.csv")
     assert list(runs["verdict"][runs["replay"].str.contains("lose=")]) == ["held"] * 3
 
     monkeypatch.setattr(Rebuilder, "rebuilt", lambda self: ())
-    assert any("lose=" in failure["replay"] for failure in command(*search).json["failures"])
+    assert any("lose=" in failure["replay"] for failure in command(*words).json["failures"])
+
+
+def test_a_failure_that_needs_its_bursts_is_shrunk_with_their_loss(monkeypatch):
+    base = Settings("line:3", on="sim", slots=4, size=1)
+    monkeypatch.setattr(search.Trial, "failed", property(lambda trial: trial.settings.burst is not None))
+    shrunk = search._shrunk(base, search.Trial(7, replace(base, loss=0.1, burst=2.0, duplicate=0.1), {}))
+    assert shrunk.faults == "loss=0.1 burst=2.0"

@@ -36,9 +36,9 @@ class Times(NamedTuple):
     def later(self, slots: float) -> "Times":
         return self._replace(latest=self.latest + slots, caused=self.caused + slots)
 
-    def pushed(self, until: Slots, cause: Column, added: Slots | None = None) -> "Times":
+    def pushed(self, until: Slots, cause: Column) -> "Times":
         """After a cause has held each message until then."""
-        added = until - self.latest if added is None else added
+        added = until - self.latest
         until = np.where(cause == NO_CAUSE, LONG_AGO, until)
         is_main = (until > self.caused) & ((added > self.added) | (self.caused < self.latest - self.added))
         return Times(

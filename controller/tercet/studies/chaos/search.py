@@ -158,7 +158,11 @@ def _shrunk(base: Settings, trial: Trial) -> Trial:
 
     def fails(settings: Settings) -> bool:
         nonlocal smallest
-        if (candidate := _run(base, trial.number, settings)).failed:
+        try:
+            candidate = _run(base, trial.number, settings)
+        except InputError:  # such as bursts without their loss
+            return False
+        if candidate.failed:
             smallest = candidate
         return candidate.failed
 
