@@ -172,10 +172,12 @@ def test_a_node_cannot_excuse_itself_by_saying_that_its_window_was_full(monkeypa
     turn = Port.turn
 
     def idle(port, number, slot, out):
-        if _at(port) == 3 and 100 <= slot < 400:
+        if _at(port) == 3 and 100 <= slot < 170:
             port.blocked = list(port.code.neighbours)
         else:
             turn(port, number, slot, out)
 
     monkeypatch.setattr(Port, "turn", idle)
     assert judged("line:5", 0, fault="cut,from=1,to=2,at=20,for=1")["verdict"] == "violated"
+    # Nor does the loss on another lane count.
+    assert judged("ring:2,2,2", 0, link="from=3,to=6,loss=0.3")["verdict"] == "violated"

@@ -1,9 +1,12 @@
 """An excuse covers the streams that its cause could slow, and the delay that it added."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
 import tercet
+from tercet.experiment import workload
 from tercet.measurement.excuses import Walk
 from tercet.measurement.spans import NO_CAUSE, Spans, StoppedClock
 from tercet.report.wording import summary_rows, verdict_sentence
@@ -29,16 +32,21 @@ def test_the_worked_example_in_the_docs():
     ]
 
 
+@pytest.mark.parametrize("deadline", [None, 20])
 @pytest.mark.parametrize(("repeat_slot", "verdict"), [(48, "assumption-broken"), (49, "violated")])
-def test_a_loss_buys_exactly_one_repair_time(monkeypatch, repeat_slot, verdict):
-    """The loss is in slot 24, and the repair time is 4·D + 8."""
+def test_a_loss_buys_exactly_one_repair_time(monkeypatch, repeat_slot, verdict, deadline):
+    """The loss is in slot 24, and the repair time is 4·D + 8. A deadline above the bound adds its excess."""
+    repeat_slot += 0 if deadline is None else deadline - 8
     next_unit = Outbox.next_unit
 
     def waiting(self, passage, slot):
         return 0 if self.lost and slot < repeat_slot else next_unit(self, passage, slot)
 
     monkeypatch.setattr(Outbox, "next_unit", waiting)
-    assert run("line:3", rate="1/2", slots=21, fault="cut,from=2,to=3,at=24,for=1").verdict == verdict
+    assert (
+        run("line:3", rate="1/2", slots=21, fault="cut,from=2,to=3,at=24,for=1", deadline=deadline).verdict
+        == verdict
+    )
 
 
 @pytest.mark.parametrize(("delay_slots", "verdict"), [(24, "assumption-broken"), (60, "violated")])
@@ -104,7 +112,7 @@ def test_a_long_pause_outweighs_the_small_losses_around_it():
 def test_traffic_above_the_plan_is_an_overload():
     summary = run(rate="1.25").summary
     assert (summary["verdict"], summary["overloaded"], summary["load"]) == ("assumption-broken", True, 1.25)
-    assert [entry["cause"] for entry in summary["explanations"]] == ["overload"]
+    assert [(entry["cause"], entry["first_slot"]) for entry in summary["explanations"]] == [("overload", 0)]
 
 
 def test_a_stopped_clock():
@@ -137,3 +145,21 @@ def test_an_excuse_is_little_more_than_what_a_sound_network_needs(target, option
     for route, times in walked:
         own = (rows["source"] == sources[route[0]]) & (rows["destination"] == sources[route[-1]])
         assert 0 <= np.median(times.latest - rows["decoded_ms"][own] / 10) <= spare_slots
+
+
+def test_on_an_arm_a_sparse_stream_may_wait_behind_a_busy_one(monkeypatch):
+    scheduled = workload.scheduled
+    loads = [Fraction(1, 10), Fraction(1), Fraction(1, 10)]
+    monkeypatch.setattr(
+        workload, "scheduled", lambda settings, sources, _, frame: scheduled(settings, sources, loads, frame)
+    )
+    results = run("line-star:1,1,3", fault="cut,from=4,to=6,at=30,for=40", slots=200)
+    assert results.verdict == "assumption-broken"
+    assert "excused" in results.messages["status"][results.messages["source"] == "1"]
+
+
+def test_a_deadline_that_only_the_longer_way_round_misses_is_excused():
+    options = {"sources": "1,2", "multicast_rate": 1, "load": "0.3", "deadline": 8}
+    assert run("ring:2,2,2", **options).verdict == "held"
+    assert run("ring:2,2,2", fault="kill,node=4,at=30", **options).verdict == "assumption-broken"
+    assert run("ring:2,2,2", fault="kill,node=4,at=0", **options | {"deadline": 7}).verdict == "violated"

@@ -26,6 +26,11 @@ def test_the_steady_rate_leaves_out_filling_and_draining(max_delay):
     assert summary["throughput_per_second"] < 200
 
 
+def test_the_steady_rate_counts_all_of_the_run_between_them():
+    summary = run("line:3", delay="max", slots=417, fault="pause,node=2,at=300,for=40").summary
+    assert summary["steady_rate"] == pytest.approx(2 * (1 - 40 / 400), abs=0.04)
+
+
 def test_a_short_run_has_no_steady_rate():
     summary = run(slots=40).summary
     assert summary["steady_rate"] is None
@@ -37,6 +42,9 @@ def test_a_short_run_has_no_steady_rate():
     [
         ({"loss": 0.1}, True),
         ({"loss": 0.01, "slots": 1000}, True),
+        ({"loss": 0.005, "slots": 400}, True),
+        ({"fec": "4:2", "rate": "0.68", "slots": 600}, True),
+        ({"fec": "2:4", "loss": 0.05, "slots": 600, "max_delay": 1}, False),
         ({"loss": 0.1, "scheme": "rlnc"}, True),
         ({"link": "from=2,to=3,loss=0.2", "slots": 400}, True),
         ({"scheme": "routing", "rate": "0.6"}, True),

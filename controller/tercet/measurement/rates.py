@@ -47,6 +47,8 @@ def is_overloaded(experiment: Experiment, messages: Table) -> bool:
     """
     if experiment.free_running:
         return False
+    if any(one.count and one.load[0] > one.load[1] for one in experiment.workload.traffic):
+        return True
     settings, trip = experiment.settings, _trip_slots(experiment)
     loss = min([settings.loss, *(link.loss for link in settings.link if link.loss is not None)])
     limit = 1 if settings.fec else 1 - loss

@@ -145,3 +145,11 @@ def test_a_hub_that_never_rests_gets_back_in_step_after_a_repair():
     ).messages
     assert "excused" in rows["status"]
     assert set(rows["status"][rows["due_ms"] > 2500]) == {"on-time"}
+
+
+def test_a_repair_costs_a_hub_with_a_queue_one_slot_and_not_a_round():
+    cuts = [f"cut,from=4,to=1,at={slot},for=1" for slot in range(50, 350, 50)]
+    rows = simulate("coded", "star", delay="max", slots=450, fault=cuts).messages
+    assert (
+        rows["latency_slots"][rows["destination"] == "2"].max() <= 9 + len(cuts) + 2
+    )  # until the queue has formed
