@@ -54,8 +54,9 @@ class Up:
         (["line:4", "--slot", 0], 4),
         (["demo", "--loss", 0.05], 3),
         (["demo", "--slot", 0], 2),
+        (["line:4", "--loss", 0.05, "--fec", "4:1"], 4),
     ],
-    ids=["line", "free-line", "lossy-multicast", "free-multicast"],
+    ids=["line", "free-line", "lossy-multicast", "free-multicast", "parity"],
 )
 def test_boundaries_lengths_and_order_are_kept_and_replies_find_their_client(launch, udp, network, far):
     server, clients = udp(), [udp(), udp(), udp()]

@@ -46,6 +46,13 @@ def test_25_containers_lose_nothing_when_a_relay_is_killed(run, tmp_path):
     assert json.loads((tmp_path / "out/summary.json").read_text()) == summary
 
 
+def test_a_users_scheme_reaches_the_containers(run, tmp_path):
+    (tmp_path / "mine.py").write_text("from tercet_node.schemes.routing import SCHEME")
+    summary = summary_of(run("line:3", "--scheme", "mine.py", "--slots", 20))
+    assert_all_delivered(summary)
+    assert summary["scheme"] == "mine.py"
+
+
 def test_pause_and_restart_act_on_containers(run):
     faults = ["--fault", "pause,node=2,at=5,for=50", "--fault", "restart,node=3,at=60,for=10"]
     process = run("line:4", "--slots", 80, *faults)

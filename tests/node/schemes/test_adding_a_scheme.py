@@ -150,3 +150,14 @@ def test_a_file_is_compared_and_searched(command, xor, tmp_path):
     for folder in "both", "both/xor.py", "found":
         assert (tmp_path / folder / "inputs/xor.py").read_text(encoding="utf-8") == EXAMPLE
         assert command("report", folder).status == 0
+
+
+def test_the_example_can_repeat_inside_its_sum(xor):
+    def carried():
+        results = simulate(xor, "line", loss=0.1, slots=2000)
+        assert_complete(results)
+        return results.summary["steady_rate"] / 2
+
+    alone = carried()
+    spoil(xor, "    def extract(", "    recompose = compose\n\n    def extract(")
+    assert alone + 0.03 < carried() > 0.93 * 0.9
