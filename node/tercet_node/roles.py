@@ -9,6 +9,7 @@ Address = tuple[str, int]
 
 ENVELOPE_BYTES = 3  # before an application's datagram: its route and its client
 ATTACH_ROUTE = 255  # forwards are numbered from 0
+MAX_ROWS = 128  # of a frame's data, and of its parity: together they fill the field
 
 
 @dataclass(frozen=True)

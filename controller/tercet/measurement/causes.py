@@ -27,8 +27,6 @@ class Cause:
     kind: str
     """loss, link, missed_slots, replan or overload."""
     nodes: tuple[int, ...]
-    epoch: int
-    """The one that a re-plan began; else 0."""
     first_slot: int
     count: int = 0
     worst_slots: int = 0
@@ -69,7 +67,7 @@ class Causes:
     def number(self, kind: str, nodes: tuple[int, ...], first_slot: float, epoch: int = 0) -> int:
         number = self._numbers.setdefault((kind, nodes, epoch), len(self.found))
         if number == len(self.found):
-            self.found.append(Cause(kind, nodes, epoch, int(first_slot)))
+            self.found.append(Cause(kind, nodes, int(first_slot)))
         self.found[number].first_slot = min(self.found[number].first_slot, int(first_slot))
         return number
 

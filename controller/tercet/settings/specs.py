@@ -7,9 +7,8 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 from tercet.settings import values
+from tercet_node.roles import MAX_ROWS
 from tercet_node.testbed.delays import MODELS
-
-MAX_FEC_SLOTS = 128  # of data, and of parity: the field has no more elements for the two together
 
 _slot_number = values.whole(0, values.MAX_SLOTS)
 _slot_count = values.whole(1, values.MAX_SLOTS)
@@ -38,7 +37,7 @@ def fec(value: object) -> tuple[int, int]:
         raise ValueError(
             f"expected K:R, such as 8:2 for 2 parity datagrams after 8 slots of data, not {value!r}"
         )
-    count = values.whole(1, MAX_FEC_SLOTS)
+    count = values.whole(1, MAX_ROWS)
     return count(data), count(parity)
 
 

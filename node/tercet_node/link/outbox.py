@@ -32,8 +32,8 @@ class Outbox:
         """
         self.neighbour = neighbour
         self.flow = flow
-        self.narrow = narrow or lane.window
-        self.window = max(self.narrow, lane.wide_window)
+        self._narrow = narrow or lane.window
+        self.window = max(self._narrow, lane.wide_window)
         self.last = 0
         self.acked = 0
         """The neighbour has passed on all up to here."""
@@ -56,6 +56,11 @@ class Outbox:
     @property
     def has_room(self) -> bool:
         return self.last - self.acked < self.window
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether more units are unacknowledged than can be while D holds."""
+        return self.last - self.acked > self._narrow
 
     def sent(self, slot: int) -> int:
         """Count the next unit as sent, and return its number."""

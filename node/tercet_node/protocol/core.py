@@ -33,7 +33,6 @@ class Core:
         }
         self.neighbours = tuple(sorted({neighbour for neighbour, _ in self._by_link}))
         self._radio = Radio(roles, key, is_source, self.neighbours)
-        self._shares = any(lane.turns[0] != lane.turns[1] for lane in roles.lanes)
         self._rebuilders = {
             neighbour: Rebuilder(
                 Seal(key, roles.epoch, NO_LANE, neighbour), roles.frame, roles.lanes[0].max_delay
@@ -113,8 +112,7 @@ class Core:
                 port.turn(turn, slot, shared)
                 for transmission in shared:
                     self._radio.enqueue(transmission)
-        if self._shares:
-            self._radio.release(out)
+        self._radio.release(out)
         return out
 
     def run_free(self, slot: int) -> list[Transmission]:

@@ -9,11 +9,10 @@ from functools import cache
 from typing import Final
 
 from tercet_node.field import from_body, inverse, multiply, scale, to_body, to_message, to_symbol
-from tercet_node.roles import Frame
+from tercet_node.roles import MAX_ROWS, Frame
 from tercet_node.span import Span
 from tercet_node.wire import PARITY_FORM, TRAILER_BYTES, Seal
 
-MAX_ROWS: Final = 128  # of data, and of parity: together they fill the field
 NAME_BYTES: Final = 4  # of a datagram's check
 NO_LANE: Final = -1
 _IMPLIED = bytes([PARITY_FORM])

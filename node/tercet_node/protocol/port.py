@@ -128,7 +128,7 @@ class Port:
             self._owed
             or self._behind
             or any(passage.top > passage.sent + 1 for _, passage, _ in self._inflows)
-            or any(outbox.last - outbox.acked > outbox.narrow for outbox in self.code.outboxes)
+            or any(outbox.is_behind for outbox in self.code.outboxes)
         )
 
     def turn(self, turn: int, slot: int, out: list[Transmission]) -> None:
@@ -140,7 +140,7 @@ class Port:
         packet = code.turn(turn, slot)
         second = code.turn(turn, slot) if packet and code.sends_apart else None
         for outbox in code.outboxes:
-            if outbox.asks or outbox.last - outbox.acked > outbox.narrow:
+            if outbox.asks or outbox.is_behind:
                 self._widen()
         if packet:
             out.append(self._seal(packet, slot))
@@ -162,7 +162,7 @@ class Port:
         repeats, behind, asks = False, False, 0
         for outbox in self._towards(neighbours):
             repeats |= outbox.repeated
-            behind |= outbox.last - outbox.acked > outbox.narrow
+            behind |= outbox.is_behind
             asks |= outbox.asks << outbox.flow
             outbox.repeated = outbox.asks = False
         self._owed.difference_update(neighbours)

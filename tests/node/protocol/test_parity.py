@@ -12,8 +12,8 @@ import tercet
 from cores import KEY, Cores
 from node.schemes.shapes import SHAPES, assert_complete, simulate
 from tercet.studies.field_check import authority
-from tercet_node.protocol.parity import MAX_ROWS, Rebuilder, coefficient, overhead_bytes, parity_datagram
-from tercet_node.roles import Frame
+from tercet_node.protocol.parity import Rebuilder, coefficient, overhead_bytes, parity_datagram
+from tercet_node.roles import MAX_ROWS, Frame
 from tercet_node.wire import MAX_DATAGRAM_BYTES, Seal
 
 

@@ -62,6 +62,6 @@ def echo_floors(
     outbox: Outbox, newest: tuple[int, int], acked: tuple[int, int], window: int
 ) -> tuple[int, int]:
     """The least outward indices that a short header from further out on the arm should echo."""
-    if outbox.last - outbox.acked > outbox.narrow:
+    if outbox.is_behind:
         return acked
     return newest[0] - window + 1, newest[1] - window + 1
