@@ -152,6 +152,7 @@ def test_a_file_is_compared_and_searched(command, xor, tmp_path):
         assert command("report", folder).status == 0
 
 
+@pytest.mark.slow
 def test_the_example_can_repeat_inside_its_sum(xor):
     def carried():
         results = simulate(xor, "line", loss=0.1, slots=2000)

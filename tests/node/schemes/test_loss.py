@@ -52,6 +52,7 @@ def test_the_code_comes_near_the_erasure_limit(target, max_delay, loss):
         ("routing", "star", 1 / (2 / 0.9 - 1 / 0.99)),
     ],
 )
+@pytest.mark.slow
 def test_the_baselines_come_as_near_to_their_own_limits(scheme, target, limit):
     assert 0.93 <= carried(scheme, target, loss=0.1) / limit <= 1.02
 

@@ -89,6 +89,7 @@ def losses(count=120_000, **more):
 
 
 @pytest.mark.parametrize(("loss", "burst"), [(0.1, 1), (0.1, 5), (0.3, 2.5), (0.6, 8)])
+@pytest.mark.slow
 def test_bursts_have_their_mean_length_and_keep_the_overall_rate(loss, burst):
     lost = losses(loss=loss, burst=burst)
     assert lost.count("x") / len(lost) == pytest.approx(loss, rel=0.08)
