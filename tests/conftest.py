@@ -9,9 +9,41 @@ from hypothesis import settings
 
 from tercet import cli
 
+# Most tests run as plain Python, which they can patch. `make test-compiled` asks for the other path.
+os.environ.setdefault("TERCET_COMPILED", "0")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    from tercet_node.compiled import choice
+
+    if os.environ[choice.VARIABLE] != "0":
+        assert not choice.why_plain()
+        for item in items:
+            if item.get_closest_marker("plain_only"):
+                item.add_marker(pytest.mark.skip("it needs the plain path"))
+
+
+@pytest.fixture
+def monkeypatch(monkeypatch):
+    """Compiled code would not notice a patch, so such a test is for the plain path alone."""
+    from tercet_node.compiled import choice
+
+    def patch_or_skip(target, *others, **options):
+        name = (
+            target
+            if isinstance(target, str)
+            else getattr(target, "__module__", None) or getattr(target, "__name__", "")
+        )
+        if any(f"{name}.".startswith(f"{module}.") for module in choice.HOT):
+            pytest.skip("it patches compiled code")
+        patch(target, *others, **options)
+
+    if not choice.why_plain():
+        patch, monkeypatch.setattr = monkeypatch.setattr, patch_or_skip
+    return monkeypatch
 
 
 @dataclass

@@ -6,6 +6,7 @@ from functools import cache
 from tercet.experiment.prepare import prepare
 from tercet.settings.options import Settings
 from tercet_node import wire
+from tercet_node.kernel import tag
 from tercet_node.link import outcomes
 from tercet_node.protocol.core import Core
 from tercet_node.striping import stripe
@@ -48,7 +49,7 @@ class Cores:
 
     def deliver(self, sender, receiver, datagram):
         core = self.cores[receiver]
-        outcome = outcomes.NAMES[core.receive(sender, datagram, wire.tag(datagram), self.slot)]
+        outcome = outcomes.NAMES[core.receive(sender, datagram, tag(datagram), self.slot)]
         self.outcomes[outcome] += 1
         for stream, *_, message in core.deliveries:
             got = self.got[stream, receiver]
@@ -65,11 +66,11 @@ class Cores:
                 assert self.cores[self.streams[stream].source].endpoint.offer(stream, message)
                 self.sent[stream].append((self.slot, message))
             for sender, core in enumerate(self.cores):
-                for _, kind, indices, datagram, neighbours, _ in core.tick(self.slot):
-                    for receiver in neighbours:
-                        self.log.append((sender, receiver, kind, indices, datagram))
+                for one in core.tick(self.slot):
+                    for receiver in one.neighbours:
+                        self.log.append((sender, receiver, one.kind, one.indices, one.datagram))
                         if delay := self.delay(self.slot, sender, receiver):
-                            self.air[self.slot + delay].append((sender, receiver, datagram))
+                            self.air[self.slot + delay].append((sender, receiver, one.datagram))
             self.slot += 1
         return self
 

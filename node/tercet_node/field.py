@@ -6,9 +6,21 @@ lengths. A message's symbol ends with the marker byte 1, which codes its length 
 
 from functools import cache
 
+from tercet_node.kernel import from_body, times, to_body, to_message, to_symbol
+
+__all__ = [
+    "POLYNOMIAL",
+    "from_body",
+    "inverse",
+    "multiply",
+    "products",
+    "scale",
+    "to_body",
+    "to_message",
+    "to_symbol",
+]
+
 POLYNOMIAL = 0x11D  # x^8 + x^4 + x^3 + x^2 + 1, the Conway polynomial
-MARKER = b"\x01"
-_from_bytes = int.from_bytes  # binding the class method costs as much as a short conversion
 
 
 def multiply(a: int, b: int) -> int:
@@ -37,25 +49,4 @@ def inverse(element: int) -> int:
 
 
 def scale(coefficient: int, symbol: int) -> int:
-    if coefficient == 1:
-        return symbol
-    elements = symbol.to_bytes((symbol.bit_length() + 7) >> 3, "little")
-    return _from_bytes(elements.translate(products(coefficient)), "little")
-
-
-def to_symbol(message: bytes) -> int:
-    return _from_bytes(message + MARKER, "little")
-
-
-def to_message(symbol: int) -> bytes:
-    return symbol.to_bytes((symbol.bit_length() + 7) >> 3, "little")[:-1]
-
-
-def to_body(first: int, second: int = 0) -> bytes:
-    """The sum as it travels: as long as its longer term, even where the terms cancel."""
-    longer = first if first > second else second
-    return (first ^ second).to_bytes((longer.bit_length() + 7) >> 3, "little")
-
-
-def from_body(body: bytes) -> int:
-    return _from_bytes(body, "little")
+    return symbol if coefficient == 1 else times(symbol, products(coefficient))

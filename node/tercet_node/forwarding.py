@@ -6,7 +6,7 @@ new unit to the neighbour downstream and acknowledges one to the neighbour upstr
 broadcast. Only sources ever send a bare acknowledgement.
 """
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -107,7 +107,7 @@ class _Transmitter:
         """The sum of the indices that it last sent."""
 
 
-class Forwarder(Code):
+class Forwarder(Code, ABC):
     """A unit is a positive integer, such as a symbol. Flows are numbered as in `Lane.sources`."""
 
     def __init__(
@@ -149,6 +149,10 @@ class Forwarder(Code):
             if outboxes:
                 exits.append(Exit(flow, passage, outboxes, stride))
         return exits
+
+    @abstractmethod
+    def offer(self, message: bytes) -> None:
+        """Turn this source's next message into a unit, and `enter` it."""
 
     @abstractmethod
     def compose(self, ready: list[Exit], slot: int) -> Draft | None:
@@ -215,7 +219,7 @@ class Forwarder(Code):
         if self.own_flow is None:
             return
         for arrived in range(had + 1, passage.have + 1):
-            self.decoded.append((self._origins[flow], self.message(flow, passage.symbols[arrived])))
+            self.decoded.append((self._origins[flow], bytes(self.message(flow, passage.symbols[arrived]))))
             if not self._exits[flow]:
                 passage.advance()
 
@@ -256,4 +260,7 @@ class Forwarder(Code):
         for exit in draft.exits:
             indices[exit.flow] = exit.index
             numbers.update(dict.fromkeys(exit.wanted_by, exit.index * len(self.passages) + exit.flow))
-        self._packets.append(((*indices, draft.field), draft.body, tuple(map(numbers.get, self.neighbours))))
+        # The compiled path takes no numpy integer for an int, and no bytearray for bytes.
+        self._packets.append(
+            ((*indices, int(draft.field)), bytes(draft.body), tuple(map(numbers.get, self.neighbours)))
+        )

@@ -191,6 +191,10 @@ class Strand:
     def slot(self, message: int) -> int:
         return self.stride * (message * self.share[1] // self.share[0]) + self.phase
 
+    def gap(self, message: int) -> int:
+        """The slots from this message to the next. They repeat after `share[0]` messages."""
+        return self.slot(message + 1) - self.slot(message)
+
 
 @dataclass(frozen=True)
 class Stream:

@@ -1,47 +1,80 @@
 """The fixed schedule that spreads a stream over its blocks, so that no sequence number has to travel."""
 
-import heapq
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from heapq import heapreplace
+from itertools import cycle
 
+from tercet_node.compiled.marks import mypyc_attr
 from tercet_node.roles import Lane, Roles, Strand, Stream
 from tercet_node.scheme import BaseCode, Delivery
 
 
+class Stripe:
+    """The order in which a stream's strands take its messages, for ever."""
+
+    def __init__(self, strands: Sequence[Strand]) -> None:
+        self._count = len(strands)
+        self._gaps = [cycle(map(strand.gap, range(strand.share[0]))) for strand in strands]
+        self._heap = sorted(strand.phase * len(strands) + which for which, strand in enumerate(strands))
+        self.which = self._heap[0] % self._count
+        """The strand that takes the next message."""
+
+    @property
+    def slot(self) -> int:
+        """Of the next message, at full load."""
+        return self._heap[0] // self._count
+
+    def advance(self) -> None:
+        heapreplace(self._heap, self._heap[0] + self._count * next(self._gaps[self.which]))
+        self.which = self._heap[0] % self._count
+
+
 def stripe(strands: Sequence[Strand]) -> Iterator[tuple[int, int]]:
-    """For each message of a stream, for ever: its slot at full load, and which strand takes it."""
-    heap = sorted((strand.phase, which, 0) for which, strand in enumerate(strands))
+    """For each message: its slot at full load, and which strand takes it."""
+    order = Stripe(strands)
     while True:
-        slot, which, count = heap[0]
-        yield slot, which
-        heapq.heapreplace(heap, (strands[which].slot(count + 1), which, count + 1))
+        yield order.slot, order.which
+        order.advance()
 
 
 class _Spreader:
     def __init__(self, stream: Stream, codes: dict[int, BaseCode]) -> None:
-        strands = [[codes[lane] for lane in strand.lanes] for strand in stream.strands]
-        self.order = (strands[which] for _, which in stripe(stream.strands))
-        self.next = next(self.order)
+        self.codes = [[codes[lane] for lane in strand.lanes] for strand in stream.strands]
+        self.stripe = Stripe(stream.strands)
 
 
 class _Merger:
     """Its queues are bounded, because the source stops as soon as any one strand backs up."""
 
     def __init__(self, stream: Stream) -> None:
-        self.stream = stream.id
-        self.queues: list[deque[Delivery]] = [deque() for _ in stream.strands]
+        self._stream = stream.id
+        self._queues: list[deque[Delivery]] = [deque() for _ in stream.strands]
         # A lane's trees take the stream's messages in turn, and number them together.
-        self.steps = [
+        self._steps = [
             sum(other.lanes == strand.lanes for other in stream.strands) for strand in stream.strands
         ]
-        self.indices = [
+        self._indices = [
             1 + sum(other.lanes == strand.lanes for other in stream.strands[:which])
             for which, strand in enumerate(stream.strands)
         ]
-        self.order = (self.queues[which] for _, which in stripe(stream.strands))
-        self.next = next(self.order)
+        self._stripe = Stripe(stream.strands)
+
+    def add(self, which: int, lane: int, now_ns: int, message: bytes, ready: list[Delivery]) -> None:
+        """Take a strand's next message, and put into `ready` all that is now in order."""
+        delivery, order = (self._stream, lane, self._indices[which], now_ns, message), self._stripe
+        self._indices[which] += self._steps[which]
+        if which != order.which:
+            self._queues[which].append(delivery)
+            return
+        ready.append(delivery)
+        order.advance()
+        while queue := self._queues[order.which]:
+            ready.append(queue.popleft())
+            order.advance()
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Striped:
     """The endpoint of every scheme whose lanes work apart from each other."""
 
@@ -49,7 +82,7 @@ class Striped:
         self.codes = {lane.id: make_code(lane, roles.node) for lane in roles.lanes}
         self._backlog = backlog
         self._spreaders: dict[int, _Spreader] = {}
-        self._mergers: dict[tuple[int, int], tuple[_Merger, int]] = {}
+        self._mergers: dict[int, dict[int, tuple[_Merger, int]]] = {lane: {} for lane in self.codes}
         for stream in roles.streams:
             if stream.source == roles.node:
                 self._spreaders[stream.id] = _Spreader(stream, self.codes)
@@ -57,11 +90,13 @@ class Striped:
                 merger = _Merger(stream)
                 for which, strand in enumerate(stream.strands):
                     origin = stream.source if strand.tree is None else strand.tree
-                    self._mergers.update({(lane, origin): (merger, which) for lane in strand.lanes})
+                    for lane in self._mergers.keys() & strand.lanes:
+                        self._mergers[lane][origin] = merger, which
 
     def has_room(self, stream: int) -> bool:
         """Whether `offer` would take a message."""
-        for code in self._spreaders[stream].next:  # noqa: SIM110, since `all` is slower
+        spreader = self._spreaders[stream]
+        for code in spreader.codes[spreader.stripe.which]:  # noqa: SIM110, since `all` is slower
             if code.backlog >= self._backlog:
                 return False
         return True
@@ -70,23 +105,19 @@ class Striped:
         if not self.has_room(stream):
             return False
         spreader = self._spreaders[stream]
-        for code in spreader.next:
+        for code in spreader.codes[spreader.stripe.which]:
             code.offer(message)
-        spreader.next = next(spreader.order)
+        spreader.stripe.advance()
         return True
 
     def idle(self, stream: int, ended: bool) -> None:
         """No message waits for another, so there is nothing to flush."""
 
     def collect(self, lane: int, now_ns: int) -> list[Delivery]:
-        decoded = self.codes[lane].decoded
-        ready = []
+        decoded, mergers = self.codes[lane].decoded, self._mergers[lane]
+        ready: list[Delivery] = []
         for origin, message in decoded:
-            merger, which = self._mergers[lane, origin]
-            merger.queues[which].append((merger.stream, lane, merger.indices[which], now_ns, message))
-            merger.indices[which] += merger.steps[which]
-            while merger.next:
-                ready.append(merger.next.popleft())
-                merger.next = next(merger.order)
+            merger, which = mergers[origin]
+            merger.add(which, lane, now_ns, message, ready)
         decoded.clear()
         return ready

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import tercet
 from cores import KEY, Cores
 from tercet_node import wire
+from tercet_node.kernel import LONG_BYTES, Seal
 from tercet_node.protocol.core import Core
 from tercet_node.striping import stripe
 
@@ -22,7 +23,7 @@ def busy(target="line:3", max_delay=2, count=60):
 
 
 def test_the_header_is_packed_most_significant_first():
-    sender = wire.Format(KEY, 0, 0, 0, (1, 1), (3, 3, 3, 1))
+    sender = wire.Format(wire.seal_of(KEY, 0, 0, 0), (1, 1), (3, 3, 3, 1))
     datagram = sender.write((9, 2, 23, 1), b"body")
     assert datagram[:2] == (0b1_001_010_111_1 << 5).to_bytes(2)
     assert datagram[2:-7] == b"body"
@@ -53,13 +54,18 @@ def test_a_demo_datagram_holds_at_most_ten_bytes_beyond_its_longest_message(max_
     assert max(overheads) == stated <= 10
 
 
-@given(st.integers(0, 2**40), st.integers(0, 2**40), st.integers(1, 11), st.binary(max_size=9))
-def test_a_lines_shorter_way_gives_the_same_bytes(p, q, bits, body):
-    general, line = (kind(KEY, 1, 2, 3, (2, 2), (bits, bits)) for kind in (wire.Format, wire.LineFormat))
-    datagram = line.write((p, q), body)
-    assert datagram == general.write((p, q), body)
-    for floors in (p - 1, q), (p + 1, q):
-        assert line.read(datagram, floors) == general.read(datagram, floors)
+@given(
+    st.lists(st.tuples(st.integers(0, 2**40), st.integers(1, 11)), min_size=1, max_size=4),
+    st.binary(max_size=9),
+)
+def test_any_header_is_read_from_floors_within_a_lap_and_from_no_others(fields, body):
+    indices, widths = zip(*fields, strict=True)
+    form = wire.Format(wire.seal_of(KEY, 1, 2, 3), (2, 2), widths)
+    datagram = form.write(indices, body)
+    lowest = tuple(index - (1 << width) + 1 for index, width in fields)
+    assert form.read(datagram, indices) == form.read(datagram, lowest) == (indices, body)
+    assert form.read(datagram, (lowest[0] - 1, *lowest[1:]))[1] is None
+    assert form.read(datagram, (*indices[:-1], indices[-1] + 1))[1] is None
 
 
 def test_a_copy_is_a_duplicate():
@@ -109,20 +115,20 @@ def test_a_datagram_is_not_taken_from_the_other_neighbour():
 def test_no_bytes_disturb_a_core_even_with_a_valid_crc(junk, target):
     cores = busy(target, count=10).run(4)
     relay = len(cores.cores) - 1
-    forger = wire.Format(b"not the key", 0, 0, 0, (0, 0), (2, 2))
-    forger._crc_seed = wire.crc_seed(KEY)
+    forger = Seal(b"not the key", b"names", wire.crc_seed(KEY))
     for front, kind in junk:
-        for datagram in front, forger.seal(kind, front, b""):
+        for datagram in front, forger.seal(kind, front, b"", ()):
             assert cores.deliver(0, relay, datagram) in ("failed_check", "stale")
     cores.run(40).assert_all_arrived()
 
 
-@pytest.mark.parametrize("length", [wire.LONG_FRONT_BYTES - 1, wire.LONG_FRONT_BYTES, 60_000])
+@pytest.mark.parametrize("length", [LONG_BYTES - 1, LONG_BYTES, 60_000])
 def test_the_check_covers_all_of_a_long_datagram_and_never_passes_its_hash(length):
-    seal, front = wire.Seal(KEY, 0, 0, 0), Random(1).randbytes(length)
-    trailer = seal.seal(0, front, b"indices")[length:]
-    assert seal.is_authentic(front + trailer, b"indices")
-    assert not seal.is_authentic(front + trailer, b"others")
-    assert not wire.Seal(KEY, 1, 0, 0).is_authentic(front + trailer, b"indices")
+    seal, front = wire.seal_of(KEY, 0, 0, 0), Random(1).randbytes(length)
+    trailer = seal.seal(0, b"", front, (1, 2))[length:]
+    assert seal.open(0, front + trailer, 0, (1, 2)) == front
+    assert seal.open(0, front + trailer, 0, (1, 3)) is None
+    assert seal.open(1, front + trailer, 0, (1, 2)) is None
+    assert wire.seal_of(KEY, 1, 0, 0).open(0, front + trailer, 0, (1, 2)) is None
     for forged in front[:-1] + bytes([front[-1] ^ 1]), b"?" + front[1:], sha256(front).digest():
-        assert not seal.is_authentic(forged + trailer, b"indices")
+        assert seal.open(0, forged + trailer, 0, (1, 2)) is None

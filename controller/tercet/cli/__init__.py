@@ -33,8 +33,23 @@ class _Commands(click.Group):
         return command
 
 
+def _show_version(ctx: click.Context, _: click.Parameter, is_asked: bool) -> None:
+    if is_asked:
+        from tercet_node.compiled import choice
+
+        click.echo(f"tercet, version {VERSION}\npath: {choice.described()}")
+        ctx.exit()
+
+
 @click.group(cls=_Commands, epilog=_EXAMPLES, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(VERSION)
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and exit.",
+)
 def tercet() -> None:
     """A network-coding testbed: up to sixteen sources, real UDP, random bounded delays."""
 

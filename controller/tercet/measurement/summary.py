@@ -16,7 +16,7 @@ from tercet.measurement.records import Records
 from tercet_node import wire
 from tercet_node.daemon.udp import MAX_RUN
 from tercet_node.link import outcomes
-from tercet_node.testbed.records import RECEIVED_FROM, SENT_TO
+from tercet_node.testbed.records import COMPILED, RECEIVED_FROM, SENT_TO
 
 SUMMARY_FORMAT = 1
 _DOOR_DROPS = (
@@ -93,6 +93,7 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
         "recovered": recovered,
         "in_flight": in_flight,
         "version": design.version,
+        "path": _path(ledger),
         "target": settings.target,
         "sources": list(first.plan.sources),
         "nodes_started": len(design.names),
@@ -143,6 +144,12 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
         "command": settings.command(design.verb),
     }
     return Outcome(summary, findings)
+
+
+def _path(ledger: Ledger) -> str | None:
+    """Of the nodes, which may run on other hosts than the controller. None if none of them has reported."""
+    paths = {"compiled" if own[COMPILED] else "plain" for own in ledger.counts.values() if COMPILED in own}
+    return "mixed" if len(paths) > 1 else next(iter(paths), None)
 
 
 def _streams(

@@ -134,6 +134,7 @@ def summary_rows(summary: Summary) -> Iterator[tuple[str, str]]:
     )
     load = f", load {summary['load']:.3g}" if summary["load"] else ""
     load += f", parity {summary['fec']}" if summary.get("fec") else ""
+    load += f", {summary['path']} path" if summary.get("path") else ""
     yield "Run", f"{summary['scheme']} on {summary['on']}, {summary['nodes_started']} nodes, {timing}{load}"
     yield "Delivered", f"{summary['delivered']:,} of {summary['expected']:,}, {summary['late']:,} late"
     if summary["slot_ms"] and "steady_rate" in summary and summary["delivered"]:

@@ -11,6 +11,7 @@ from tercet_node.daemon.hosts import Host
 from tercet_node.daemon.pump import Pump
 from tercet_node.link.outcomes import SEND_ERROR
 from tercet_node.node import Node
+from tercet_node.testbed.injection import Datagram
 from tercet_node.testbed.records import RECEIVED_FROM, SENT_TO, Report
 
 # A pass through trio's scheduler costs more than a hop, so a busy node stays out of it for this long.
@@ -46,29 +47,28 @@ class FreePump(Pump):
     def _linger(self) -> None:
         node, wait, handlers = self._node, self._watch.wait, self._watch.handlers
         slot_ns, until_ns, events = node.setup.slot_ns, self.now_ns() + LINGER_NS, wait(0)
-        is_source = node.setup.is_source
         while True:
             for descriptor, _ in events:
                 handlers[descriptor]()
             now_ns = monotonic_ns() - self._origin_ns
-            if is_source:
-                node.deliver(now_ns)
-                if node.exits:
-                    self._doors.let_out()
+            if node.exits:
+                self._doors.let_out()
             if now_ns // slot_ns > self._slot:
                 self._slot = now_ns // slot_ns
-                for neighbour, datagram in node.tick(self._slot):
-                    self._send(neighbour, [datagram])
-            for neighbour, batch in node.flush(now_ns).items():
-                self._send(neighbour, batch)
+                self._send(node.tick(self._slot))
+            self._send(node.flush(now_ns))
             if not events or now_ns >= until_ns:
                 return
             events = wait(slot_ns // 1_000_000)
 
-    def _send(self, neighbour: int, datagrams: list[bytes]) -> None:
-        if errors := udp.send_all(self._socket, datagrams, self._addresses[neighbour]):
-            self._node.recorder.outcomes[SEND_ERROR] += len(errors)
-        self._sent[neighbour] += len(datagrams) - len(errors)
+    def _send(self, datagrams: list[Datagram]) -> None:
+        batches: dict[int, list[bytes]] = {}
+        for neighbour, datagram in datagrams:
+            batches.setdefault(neighbour, []).append(datagram)
+        for neighbour, batch in batches.items():
+            if errors := udp.send_all(self._socket, batch, self._addresses[neighbour]):
+                self._node.recorder.outcomes[SEND_ERROR] += len(errors)
+            self._sent[neighbour] += len(batch) - len(errors)
 
     def _receive(self, lone: bool = True) -> None:
         for reads in range(udp.MAX_BATCH):
@@ -77,6 +77,8 @@ class FreePump(Pump):
             except BlockingIOError:
                 return
             self._received[sender := self._senders.get(address)] += len(datagrams)
-            self._node.receive_run(sender, datagrams, monotonic_ns() - self._origin_ns)
+            now_ns = monotonic_ns() - self._origin_ns
+            for datagram in datagrams:
+                self._node.receive(sender, datagram, now_ns, now_ns)
             if lone and not reads and len(datagrams) == 1 and len(datagrams[0]) < LONG_BYTES:
                 return  # on a quiet line, asking for more would only delay this one; the loop comes back

@@ -73,7 +73,6 @@ class Pump(ABC):
         node = self._node
         if final:
             self._receive()
-            node.deliver(self.now_ns())
             if node.setup.serves_applications:
                 node.obey(Close())  # a run that has failed was never closed
                 self._doors.finish()

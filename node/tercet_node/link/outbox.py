@@ -92,9 +92,10 @@ class Outbox:
         """Return whether this was news."""
         if unit <= self.acked:
             return False
-        for each in range(self.acked + 1, unit + 1):
-            self.open.pop(each, None)
-        self.acked = unit
+        while self.acked < unit:
+            self.acked = each = self.acked + 1
+            if each in self.open:
+                del self.open[each]
         if self.lost:
             self.lost &= self.open.keys()
         self.unanswered_since = None

@@ -23,7 +23,7 @@ class Passage(Generic[Unit]):
         self._kept = kept_units(lane)
 
     def lacks(self, index: int) -> bool:
-        return index > self.have and index not in self.symbols
+        return index > self.have and (index > self.top or index not in self.symbols)
 
     def put(self, index: int, symbol: Unit) -> None:
         symbols = self.symbols
@@ -31,7 +31,7 @@ class Passage(Generic[Unit]):
         if index > self.top:
             self.top = index
         if index == self.have + 1:
-            while index + 1 in symbols:
+            while index < self.top and index + 1 in symbols:
                 index += 1
             self.have = index
 

@@ -6,20 +6,18 @@ or hears that a neighbour is. It turns back when it has caught up.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from tercet_node.link.gaps import Gaps
 from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import DUPLICATE, OVERTAKEN, STALE, USED
 from tercet_node.link.passage import Passage
+from tercet_node.protocol.transmission import Transmission
 from tercet_node.protocol.wide import WideFormat
 from tercet_node.roles import Lane, Roles
 from tercet_node.scheme import BaseCode
-from tercet_node.wire import Format, Indices, LineFormat
-
-Transmission = tuple[int, int, Indices, bytes, tuple[int, ...], tuple[int | None, ...]]
-"""Lane, kind, full indices, the datagram, then neighbours and their units as in `scheme.Packet`."""
+from tercet_node.wire import Format, Indices, seal_of
 
 _Code = TypeVar("_Code", bound=BaseCode)
 
@@ -38,16 +36,20 @@ class BasePort(ABC, Generic[_Code]):
     def __init__(self, roles: Roles, lane: Lane, code: _Code, key: bytes) -> None:
         self.lane = lane
         self.code = code
+        self.lane_id, self.turns, self._hop_slots, self._window = (
+            lane.id,
+            lane.turns,
+            lane.hop_slots,
+            lane.window,
+        )
         label = lane.label, roles.label_bits
         self._formats = {
-            sender: (LineFormat if len(code.widths) == 2 else Format)(
-                key, roles.epoch, lane.id, sender, label, code.widths
-            )
+            sender: Format(seal_of(key, roles.epoch, lane.id, sender), label, code.widths)
             for sender in (roles.node, *code.neighbours)
         }
         self._wide_formats = {
-            sender: WideFormat(seal, lane, roles.label_bits, code.widths, code.counters)
-            for sender, seal in self._formats.items()
+            sender: WideFormat(short.seal, lane, roles.label_bits, code.widths, code.counters)
+            for sender, short in self._formats.items()
         }
         self._own, self._own_wide = self._formats[roles.node], self._wide_formats[roles.node]
         self._slot = roles.frame.data_slot(roles.start_slot)
@@ -95,7 +97,7 @@ class BasePort(ABC, Generic[_Code]):
 
     def _note_caught_up(self, sender: int) -> None:
         """Unless this datagram may be older than the last one that said otherwise."""
-        if self._slot > self._behind.get(sender, self._slot) + self.lane.hop_slots:
+        if self._slot > self._behind.get(sender, self._slot) + self._hop_slots:
             del self._behind[sender]
 
     def _receive_wide(
@@ -125,7 +127,7 @@ class BasePort(ABC, Generic[_Code]):
         return DUPLICATE if asked and wide.repeats and outcome == OVERTAKEN else outcome
 
     def _widen(self) -> None:
-        self._wide_until = self._slot + self.lane.hop_slots
+        self._wide_until = self._slot + self._hop_slots
 
     def _owe(self, debt: int) -> None:
         self._owed.add(debt)
@@ -134,7 +136,7 @@ class BasePort(ABC, Generic[_Code]):
     def watch(self, slot: int) -> None:
         self._watch(slot, self.code.outboxes, self._inflows)
 
-    def _watch(self, slot: int, outboxes: Iterable[Outbox], inflows: Iterable[Inflow]) -> None:
+    def _watch(self, slot: int, outboxes: tuple[Outbox, ...], inflows: list[Inflow]) -> None:
         """Find what is overdue, in either direction. Nothing is while D holds."""
         self._slot = slot
         for outbox in outboxes:

@@ -1,24 +1,27 @@
 """A node's protocol for one epoch. It does no I/O and reads no clock."""
 
-from typing import cast
+from collections.abc import Hashable
+from typing import Any, cast
 
 from tercet_node import schemes
+from tercet_node.kernel import form_if_intact, tag
 from tercet_node.link.outcomes import DUPLICATE, FAILED_CHECK, OVERTAKEN, STALE, USED
-from tercet_node.protocol.base_port import Transmission
+from tercet_node.protocol.base_port import BasePort
 from tercet_node.protocol.parity import NO_LANE, Rebuilder
 from tercet_node.protocol.port import Port
 from tercet_node.protocol.radio import Radio
 from tercet_node.protocol.row_port import RowPort
+from tercet_node.protocol.transmission import Transmission
 from tercet_node.roles import Lane, Roles
 from tercet_node.scheme import BaseCode, Code, Delivery
 from tercet_node.trees.code import Trees
-from tercet_node.wire import LABEL_BITS, PARITY_FORM, WIDE_FORM, Seal, crc_seed, form_if_intact, tag
+from tercet_node.wire import LABEL_BITS, PARITY_FORM, WIDE_FORM, crc_seed, seal_of
 
 # A copy that comes later than this many datagrams is still harmless, but is counted as overtaken or stale.
 REMEMBERED_TAGS = 512
 
 
-def _port(roles: Roles, lane: Lane, code: BaseCode, key: bytes) -> Port | RowPort:
+def _port(roles: Roles, lane: Lane, code: BaseCode, key: bytes) -> BasePort[Any]:
     return (
         RowPort(roles, lane, code, key)
         if isinstance(code, Trees)
@@ -39,26 +42,29 @@ class Core:
         self.deliveries: list[Delivery] = []
         self.rebuilt: list[int] = []
         self._frame = roles.frame
+        self._has_parity = bool(roles.frame.parity)
         self._crc_seed = crc_seed(key)
         self._label_shift = LABEL_BITS - roles.label_bits
         self._by_link = {
-            (neighbour, port.lane.label): port for port in self.ports for neighbour in port.code.neighbours
+            neighbour << LABEL_BITS | port.lane.label: port
+            for port in self.ports
+            for neighbour in port.code.neighbours
         }
-        self.neighbours = tuple(sorted({neighbour for neighbour, _ in self._by_link}))
+        self.neighbours = tuple(sorted({link >> LABEL_BITS for link in self._by_link}))
         self._radio = Radio(roles, key, is_source, self.neighbours)
         self._rebuilders = {
             neighbour: Rebuilder(
-                Seal(key, roles.epoch, NO_LANE, neighbour), roles.frame, roles.lanes[0].max_delay
+                seal_of(key, roles.epoch, NO_LANE, neighbour), roles.frame, roles.lanes[0].max_delay
             )
             for neighbour in (self.neighbours if roles.frame.parity else ())
         }
         # By tag, what a further copy is: a duplicate, or overtaken if parity was quicker than the first.
-        self._recent: dict[int, int] = {}
-        self._older: dict[int, int] = {}
+        self._recent: dict[Hashable, int] = {}
+        self._older: dict[Hashable, int] = {}
 
-    def receive(self, sender: int, datagram: bytes, its_tag: int, now_ns: int) -> int:
+    def receive(self, sender: int, datagram: bytes, its_tag: Hashable, now_ns: int) -> int:
         """Return the datagram's outcome. Only a sound one changes anything."""
-        form = form_if_intact(datagram, its_tag, self._crc_seed)
+        form = form_if_intact(datagram, self._crc_seed)
         if form is None:
             return FAILED_CHECK
         if its_tag in self._recent or its_tag in self._older:
@@ -84,21 +90,22 @@ class Core:
         return outcome
 
     def _use(self, sender: int, form: int, datagram: bytes, now_ns: int) -> int:
-        port = self._by_link.get((sender, (datagram[0] << 8 | datagram[1]) >> self._label_shift))
+        port = self._by_link.get(sender << LABEL_BITS | (datagram[0] << 8 | datagram[1]) >> self._label_shift)
         if port is None:
             # With parity, a relay's neighbours also hear its other lanes.
             outcome = USED if sender in self._rebuilders else STALE
         else:
             outcome = port.receive(sender, form, datagram)
-            if port.code.decoded:
-                self.deliveries += self.endpoint.collect(port.lane.id, now_ns)
+            code: BaseCode = port.code
+            if code.decoded:
+                self.deliveries.extend(self.endpoint.collect(port.lane_id, now_ns))
         if self._rebuilders and outcome != STALE:
             self._rebuilders[sender].add(datagram)
         return outcome
 
     def _rebuild(self, sender: int, now_ns: int) -> None:
         for datagram in self._rebuilders[sender].rebuilt():
-            form = form_if_intact(datagram, its_tag := tag(datagram), self._crc_seed)
+            form, its_tag = form_if_intact(datagram, self._crc_seed), tag(datagram)
             if form is None or its_tag in self._recent or its_tag in self._older:
                 continue
             if self._use(sender, form, datagram, now_ns) != STALE:
@@ -107,9 +114,9 @@ class Core:
 
     def tick(self, slot: int) -> list[Transmission]:
         """At most one transmission from a relay, and from a source at most one on each link."""
-        frame = self._frame
-        if not frame.parity:
+        if not self._has_parity:
             return self._take_turns(slot)
+        frame = self._frame
         if slot % frame.slots >= frame.data:
             return self._radio.parity(slot)
         return self._radio.cover(slot, self._take_turns(frame.data_slot(slot)))
@@ -117,7 +124,7 @@ class Core:
     def _take_turns(self, slot: int) -> list[Transmission]:
         out: list[Transmission] = []
         for port in self.ports:
-            turns, slots = port.lane.turns
+            turns, slots = port.turns
             if turns == slots:
                 port.turn(slot, slot, out)
             elif (turn := -(-slot * turns // slots)) * slots // turns == slot:
@@ -125,7 +132,8 @@ class Core:
                 port.turn(turn, slot, shared)
                 for transmission in shared:
                     self._radio.enqueue(transmission)
-        self._radio.release(out)
+        if self._radio.queues:
+            self._radio.release(out)
         return out
 
     def run_free(self, slot: int) -> list[Transmission]:

@@ -9,13 +9,13 @@ from functools import cache
 from typing import Final
 
 from tercet_node.field import from_body, inverse, multiply, scale, to_body, to_message, to_symbol
+from tercet_node.kernel import TRAILER_BYTES, Seal
 from tercet_node.roles import MAX_ROWS, Frame
 from tercet_node.span import Span
-from tercet_node.wire import PARITY_FORM, TRAILER_BYTES, Seal
+from tercet_node.wire import PARITY_FORM
 
 NAME_BYTES: Final = 4  # of a datagram's check
 NO_LANE: Final = -1
-_IMPLIED = bytes([PARITY_FORM])
 
 
 def overhead_bytes(frame: Frame) -> int:
@@ -38,7 +38,7 @@ def parity_datagram(seal: Seal, datagrams: list[bytes], row: int) -> bytes:
     for column, datagram in enumerate(datagrams):
         total ^= scale(coefficient(row, column), to_symbol(datagram))
     front = bytes([row, len(datagrams)]) + b"".join(map(_name, datagrams))
-    return seal.seal(PARITY_FORM, front + to_body(total).ljust(1 + max(map(len, datagrams)), b"\0"), _IMPLIED)
+    return seal.seal(PARITY_FORM, front, to_body(total).ljust(1 + max(map(len, datagrams)), b"\0"), ())
 
 
 class Rebuilder:
@@ -59,11 +59,11 @@ class Rebuilder:
 
     def add_parity(self, datagram: bytes) -> bool:
         """Return whether it is authentic."""
-        if not self._seal.is_authentic(datagram, _IMPLIED):
-            return False
         end = 2 + NAME_BYTES * datagram[1]
+        if (body := self._seal.open(PARITY_FORM, datagram, end, ())) is None:
+            return False
         names = tuple(datagram[start : start + NAME_BYTES] for start in range(2, end, NAME_BYTES))
-        self._groups.setdefault(names, {})[datagram[0]] = from_body(datagram[end:-TRAILER_BYTES])
+        self._groups.setdefault(names, {})[datagram[0]] = from_body(body)
         if len(self._groups) > self._most_groups:
             del self._groups[next(iter(self._groups))]
         return True

@@ -2,7 +2,8 @@
 
 from tercet_node.link.gaps import Gaps
 from tercet_node.link.outbox import Outbox
-from tercet_node.protocol.base_port import BasePort, Inflow, Transmission
+from tercet_node.protocol.base_port import BasePort, Inflow
+from tercet_node.protocol.transmission import Transmission
 from tercet_node.roles import Lane, Roles
 from tercet_node.scheme import Code, Packet
 from tercet_node.wire import DATA, REPAIR, SHORT_FORM, STATUS, Indices
@@ -24,6 +25,7 @@ class Port(BasePort[Code]):
         self._reported = [
             (flow, code.inflows[one, flow]) for one, flow in sorted(code.inflows, key=lambda i: i[1])
         ]
+        self._outboxes, self._neighbours = tuple(code.outboxes), tuple(code.neighbours)
         self._free_turn = 0
         self._told = [0] * len(self._inflows)
         self._told_before = self._told.copy()
@@ -36,13 +38,13 @@ class Port(BasePort[Code]):
 
     def turn(self, turn: int, slot: int, out: list[Transmission]) -> None:
         """At most one datagram for each neighbour, and only one in all unless the code sends apart."""
-        code = self.code
-        self._watch(slot, code.outboxes, self._inflows)
+        code, outboxes = self.code, self._outboxes
+        self._watch(slot, outboxes, self._inflows)
         if self._wide_until is not None or self.blocked:
-            self.blocked = [outbox.neighbour for outbox in code.outboxes if not outbox.has_room]
+            self.blocked = [outbox.neighbour for outbox in outboxes if not outbox.has_room]
         packet = code.turn(turn, slot)
         second = code.turn(turn, slot) if packet and code.sends_apart else None
-        for outbox in code.outboxes:
+        for outbox in outboxes:
             if outbox.asks or outbox.is_behind:
                 self._widen()
         if packet:
@@ -55,9 +57,11 @@ class Port(BasePort[Code]):
     def _seal(self, packet: Packet, slot: int) -> Transmission:
         indices, body, units = packet
         if self._wide_until is None:
-            return self.lane.id, DATA, indices, self._own.write(indices, body), self.code.neighbours, units
+            return Transmission(
+                self.lane_id, DATA, indices, self._own.write(indices, body), self._neighbours, units
+            )
         kind, datagram = self._write_wide(indices, body, _addressed(self.code, packet), slot)
-        return self.lane.id, kind, indices, datagram, self.code.neighbours, units
+        return Transmission(self.lane_id, kind, indices, datagram, self._neighbours, units)
 
     def _write_wide(
         self, indices: Indices, body: bytes, neighbours: list[int], slot: int
@@ -86,8 +90,8 @@ class Port(BasePort[Code]):
         asks = sum({outbox.asks << outbox.flow for outbox in self._towards(neighbours)})
         _, datagram = self._write_wide((), b"", neighbours, slot)
         flow, passage = next(entry for entry in self._reported if entry[0] in self._flows_from[neighbours[0]])
-        return (
-            self.lane.id,
+        return Transmission(
+            self.lane_id,
             STATUS,
             (flow, passage.sent, asks),
             datagram,
@@ -108,15 +112,15 @@ class Port(BasePort[Code]):
                 continue
             silent, last = 0, packet[2]
             if any(last):
-                for outbox in code.outboxes:
+                for outbox in self._outboxes:
                     if outbox.repeated:
                         self._widen()
                 out.append(self._seal(packet, slot))
         self._free_turn = turn
         for place, (neighbour, passage, _, _) in enumerate(self._inflows if last else ()):
-            if last[code.neighbours.index(neighbour)]:
+            if last[self._neighbours.index(neighbour)]:
                 told[place] = passage.sent  # by the last packet's echo
-            elif passage.sent - told[place] >= self.lane.window // 2:
+            elif passage.sent - told[place] >= self._window // 2:
                 told[place] = passage.sent
                 out.append(self._status([neighbour], slot))
         if self._owed:

@@ -2,11 +2,11 @@
 
 from collections import Counter
 
-from tercet_node.protocol.base_port import Transmission
+from tercet_node.kernel import form_if_intact
 from tercet_node.protocol.parity import NO_LANE
-from tercet_node.protocol.radio import heard_by
+from tercet_node.protocol.transmission import Transmission
 from tercet_node.roles import Setup
-from tercet_node.wire import PROBE_FORM, STATUS, Seal, crc_seed, form_if_intact
+from tercet_node.wire import PROBE_FORM, STATUS, crc_seed, seal_of
 
 # Probes in the time after which a silent link is given up.
 _PROBES_IN_PATIENCE = 16
@@ -23,13 +23,13 @@ class Probes:
         self.heard: Counter[int] = Counter()
         self._is_source = setup.is_source
         self._period_slots = max(1, setup.patience_slots // _PROBES_IN_PATIENCE)
-        self._seal = Seal(key, 0, NO_LANE, setup.node)
+        self._seal = seal_of(key, 0, NO_LANE, setup.node)
         self._crc_seed = crc_seed(key)
         self._next_slot = 0
 
-    def hear(self, sender: int, datagram: bytes, tag: int) -> bool:
+    def hear(self, sender: int, datagram: bytes) -> bool:
         """Return whether the datagram was intact. It may be of any lane, so only its CRC can be checked."""
-        intact = form_if_intact(datagram, tag, self._crc_seed) is not None
+        intact = form_if_intact(datagram, self._crc_seed) is not None
         self.heard[sender] += intact
         return intact
 
@@ -38,14 +38,14 @@ class Probes:
             return transmissions
         self._next_slot = slot + self._period_slots
         if transmissions and not self._is_source:
-            return [heard_by(transmissions[0], self.neighbours), *transmissions[1:]]
+            return [transmissions[0].heard_by(self.neighbours), *transmissions[1:]]
         served = {
             neighbour
-            for *_, neighbours, units in transmissions
-            for neighbour, unit in zip(neighbours, units, strict=True)
+            for one in transmissions
+            for neighbour, unit in zip(one.neighbours, one.units, strict=True)
             if unit is not None
         }
         if not (idle := tuple(neighbour for neighbour in self.neighbours if neighbour not in served)):
             return transmissions
-        probe = self._seal.seal(PROBE_FORM, slot.to_bytes(8), b"")
-        return [*transmissions, (NO_LANE, STATUS, (), probe, idle, (0,) * len(idle))]
+        probe = self._seal.seal(PROBE_FORM, slot.to_bytes(8), b"", ())
+        return [*transmissions, Transmission(NO_LANE, STATUS, (), probe, idle, (0,) * len(idle))]

@@ -2,10 +2,10 @@
 
 from collections import deque
 
-from tercet_node.protocol.base_port import Transmission
 from tercet_node.protocol.parity import NO_LANE, parity_datagram
+from tercet_node.protocol.transmission import Transmission
 from tercet_node.roles import Roles
-from tercet_node.wire import MAX_FIELDS, PARITY, Seal
+from tercet_node.wire import PARITY, seal_of
 
 _BROADCAST = -1
 
@@ -15,29 +15,28 @@ class Radio:
         self._frame = roles.frame
         self._is_source = is_source
         self._neighbours = neighbours
-        self._seal = Seal(key, roles.epoch, NO_LANE, roles.node)
+        self._seal = seal_of(key, roles.epoch, NO_LANE, roles.node)
         # Lanes take turns no faster than their shares, so a queue holds at most one transmission of each.
-        self._queues: dict[int, deque[Transmission]] = {}
+        self.queues: dict[int, deque[Transmission]] = {}
         self._group = -1
         self._covered: dict[int, list[Transmission]] = {}
 
     def _by_transmitter(self, transmission: Transmission) -> list[tuple[int, Transmission]]:
         if not self._is_source:
             return [(_BROADCAST, transmission)]
-        lane, kind, _, datagram, neighbours, units = transmission
         return [
-            (neighbour, (lane, kind, indices_for(transmission, place), datagram, (neighbour,), (unit,)))
-            for place, (neighbour, unit) in enumerate(zip(neighbours, units, strict=True))
+            (transmission.neighbours[place], transmission.only_to(place))
+            for place, unit in enumerate(transmission.units)
             if unit is not None
         ]
 
     def enqueue(self, transmission: Transmission) -> None:
         """For a lane that shares a transmitter."""
         for transmitter, part in self._by_transmitter(transmission):
-            self._queues.setdefault(transmitter, deque()).append(part)
+            self.queues.setdefault(transmitter, deque()).append(part)
 
     def release(self, out: list[Transmission]) -> None:
-        for queue in self._queues.values():
+        for queue in self.queues.values():
             if queue:
                 out.append(queue.popleft())
 
@@ -51,9 +50,7 @@ class Radio:
         for transmission in transmissions:
             for transmitter, part in self._by_transmitter(transmission):
                 self._covered.setdefault(transmitter, []).append(part)
-        return (
-            transmissions if self._is_source else [heard_by(one, self._neighbours) for one in transmissions]
-        )
+        return transmissions if self._is_source else [one.heard_by(self._neighbours) for one in transmissions]
 
     def parity(self, slot: int) -> list[Transmission]:
         """A group that is not full still gets its parity on time. An empty one gets none."""
@@ -61,27 +58,11 @@ class Radio:
         row = place - self._frame.data
         out: list[Transmission] = []
         for transmitter, covered in self._covered.items() if group == self._group else ():
-            datagram = parity_datagram(self._seal, [transmission[3] for transmission in covered], row)
+            datagram = parity_datagram(self._seal, [transmission.datagram for transmission in covered], row)
             neighbours = self._neighbours if transmitter == _BROADCAST else (transmitter,)
             out.append(
-                (covered[0][0], PARITY, (row, len(covered)), datagram, neighbours, (0,) * len(neighbours))
+                Transmission(
+                    covered[0].lane, PARITY, (row, len(covered)), datagram, neighbours, (0,) * len(neighbours)
+                )
             )
         return out
-
-
-def indices_for(transmission: Transmission, place: int) -> tuple[int, ...]:
-    """Of a hub's sum of several packets, the indices of the one that is meant for this neighbour."""
-    indices, units = transmission[2], transmission[5]
-    if len(indices) <= MAX_FIELDS:
-        return indices
-    which = sum(map(bool, units[:place])) if units[place] else 0
-    fields = len(indices) // sum(map(bool, units))
-    return indices[which * fields : (which + 1) * fields]
-
-
-def heard_by(transmission: Transmission, listeners: tuple[int, ...]) -> Transmission:
-    """The same broadcast, with a copy for each of these too."""
-    lane, kind, indices, datagram, neighbours, units = transmission
-    wanted = dict(zip(neighbours, units, strict=True))
-    wanted |= {listener: wanted.get(listener) or 0 for listener in listeners}
-    return lane, kind, indices, datagram, tuple(wanted), tuple(wanted.values())

@@ -6,7 +6,8 @@ from tercet_node.link.gaps import Gaps
 from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import USED
 from tercet_node.link.passage import Passage
-from tercet_node.protocol.base_port import BasePort, Inflow, Transmission
+from tercet_node.protocol.base_port import BasePort, Inflow
+from tercet_node.protocol.transmission import Transmission
 from tercet_node.roles import Lane, Roles
 from tercet_node.rows import Row
 from tercet_node.trees.code import Trees
@@ -18,7 +19,7 @@ class _Own(NamedTuple):
     """One of this node's rows, and the flows between the node and its listeners that it speaks of."""
 
     row: Row
-    outboxes: list[Outbox]
+    outboxes: tuple[Outbox, ...]
     inflows: list[Inflow]
     reported: list[tuple[int, Passage[Any]]]
 
@@ -42,7 +43,7 @@ class RowPort(BasePort[Trees]):
             ]
             own = _Own(
                 row,
-                [code.facing[ends] for _, ends in named if ends in code.facing],
+                tuple(code.facing[ends] for _, ends in named if ends in code.facing),
                 [inflows[ends] for _, ends in named if ends in inflows],
                 [(field, code.inflows[ends]) for field, ends in named if ends in inflows],
             )
@@ -97,13 +98,13 @@ class RowPort(BasePort[Trees]):
                 self._told[tree] = passage.sent
                 self._owed.discard(tree)
         if self._wide_until is None:
-            return self.lane.id, kind, indices, self._own.write(indices, body), listeners, units
+            return Transmission(self.lane_id, kind, indices, self._own.write(indices, body), listeners, units)
         for outbox in own.outboxes:
             outbox.repeated = outbox.asks = False
         self.wide_transmissions += 1
         behind = any(outbox.is_behind for outbox in self.code.outboxes)
         datagram = self._own_wide.write(indices, body, repeats, behind, asks, slot, own.reported)
-        return self.lane.id, kind, indices, datagram, listeners, units
+        return Transmission(self.lane_id, kind, indices, datagram, listeners, units)
 
     def run_free(self, slot: int, out: list[Transmission]) -> None:
         count = -1
@@ -112,7 +113,7 @@ class RowPort(BasePort[Trees]):
                 if total := self.code.send(own.row, slot):
                     out.append(self._seal(own, total, slot))
         for own in self._rows:
-            if self._untold(own) >= self.lane.window // 2 or (self._owed and self._needs_word(own)):
+            if self._untold(own) >= self._window // 2 or (self._owed and self._needs_word(own)):
                 out.append(self._seal(own, None, slot))
 
     def acknowledge(self, slot: int, out: list[Transmission]) -> None:

@@ -1,13 +1,13 @@
 """The wide header: wider indices, and feedback on each flow that comes in. See docs/wire-format.md."""
 
-import struct
 from collections.abc import Mapping
 from typing import Any, Final, NamedTuple
 
+from tercet_node.kernel import TRAILER_BYTES, Seal
 from tercet_node.link.outbox import Feedback, Outbox
 from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane
-from tercet_node.wire import MAX_WIDE_HEADER_BYTES, TRAILER_BYTES, WIDE_FORM, Indices, Seal, field_at
+from tercet_node.wire import MAX_WIDE_HEADER_BYTES, WIDE_FORM, Indices, field_at
 
 PACKETS_BITS: Final = 2
 SLOT_BITS: Final = 16
@@ -49,10 +49,6 @@ def wide_widths(lane: Lane, widths: tuple[int, ...], counters: int) -> tuple[int
 def _nearest(low_bits: int, width: int, near: int) -> int:
     half = 1 << width - 1
     return near + ((low_bits - near + half) & (2 * half - 1)) - half
-
-
-def _implied(indices: Indices) -> bytes:
-    return struct.pack(f">{len(indices)}qB", *indices, WIDE_FORM)
 
 
 class WideFormat:
@@ -97,7 +93,7 @@ class WideFormat:
             bits = (bits << HAVE_BITS | passage.have % (1 << HAVE_BITS)) << self._backlog_bits
             bits = ((bits | passage.have - passage.sent) << 1 | (size < needed)) << LENGTH_BITS | size
         header = (bits << -length % 8).to_bytes((length + 7) // 8)
-        return self._seal.seal(WIDE_FORM, header + bitmaps + body, _implied(indices))
+        return self._seal.seal(WIDE_FORM, header + bitmaps, body, indices)
 
     def last_field(self, datagram: bytes) -> int:
         """Of its first packet, unchecked."""
@@ -123,9 +119,10 @@ class WideFormat:
             rest -= width
             value = bits >> rest & (1 << width) - 1
             found.append(_nearest(value, width, floor) if place < self._counters else value)
-        if not self._seal.is_authentic(datagram, _implied(indices := tuple(found))):
+        indices = tuple(found)
+        if (body := self._seal.open(WIDE_FORM, datagram, start, indices)) is None:
             return None
-        feedback = []
+        feedback, start = [], 0  # the bitmaps come first
         for flow in (flow for flow in range(flows) if reported >> flow & 1):
             rest -= self._feedback_bits
             entry = bits >> rest
@@ -134,9 +131,8 @@ class WideFormat:
             if outbox := outboxes.get(flow):
                 have = _nearest(entry >> self._backlog_bits, HAVE_BITS, outbox.acked)
                 passed = have - (entry & (1 << self._backlog_bits) - 1)
-                held = int.from_bytes(datagram[start : start + size], "little")
+                held = int.from_bytes(body[start : start + size], "little")
                 horizon = have + max(1, 8 * size) if cut else None
                 feedback.append((outbox, Feedback(passed, have, held, horizon)))
             start += size
-        body = datagram[start:-TRAILER_BYTES]
-        return Wide(indices, body, bool(flags & 2), bool(flags & 1), asks, left_slot, feedback)
+        return Wide(indices, body[start:], bool(flags & 2), bool(flags & 1), asks, left_slot, feedback)

@@ -74,10 +74,6 @@ class Injector:
             self._directions[link.neighbour] = _Direction(link, f"{self._name}/{link.neighbour}")
         self._directions[link.neighbour].reschedule(link)
 
-    @property
-    def has_faults(self) -> bool:
-        return any(direction.faulty for direction in self._directions.values())
-
     def send(self, slot: int, neighbour: int, datagram: bytes) -> tuple[int, int]:
         """Return the injected delay and flags."""
         direction = self._directions[neighbour]

@@ -2,15 +2,16 @@
 
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Iterable
 from random import Random
+from typing import Final
 
+from tercet_node.kernel import digest
 from tercet_node.roles import Queueing, Strand, Traffic
 from tercet_node.scheme import Endpoint
-from tercet_node.striping import stripe
+from tercet_node.striping import Stripe
 from tercet_node.testbed.fair_queue import FairQueue
-from tercet_node.testbed.records import Recorder, digest
+from tercet_node.testbed.recorder import Recorder
 
 # Unconfirmed messages are kept for a re-plan. Beyond either limit the source holds back.
 MAX_KEPT_MESSAGES = 32_768
@@ -19,41 +20,68 @@ MAX_KEPT_BYTES = 64 << 20
 MAX_ENTRANCE_MESSAGES = 1024
 
 
-def _due_slot(traffic: Traffic, at_full_load: int) -> int:
+# A generated message starts with so many random bytes of its own.
+_OWN_BYTES: Final = 8
+_NOISE_OFFSET_BITS: Final = 12
+
+
+class _Pace:
     """A lighter load spreads out whole pairs of slots, or whole frames, so every message keeps its phase."""
-    numerator, denominator = traffic.load
-    if numerator > denominator:
-        return traffic.frame.slot(at_full_load * denominator // numerator)
-    strand = traffic.stream.strands[0]
-    beat = 2 if strand.tree is None else strand.stride
-    return traffic.frame.slot(beat * (at_full_load // beat * denominator // numerator) + at_full_load % beat)
 
+    def __init__(self, traffic: Traffic) -> None:
+        self._numerator, self._denominator = traffic.load
+        self._frame = traffic.frame
+        strand = traffic.stream.strands[0]
+        self._beat = 1 if self._numerator > self._denominator else 2 if strand.tree is None else strand.stride
 
-def due_slots(traffic: Traffic) -> Iterator[int]:
-    """The slot in which each message is due."""
-    for slot, _ in stripe(traffic.stream.strands):
-        yield _due_slot(traffic, slot)
+    def due_slot(self, at_full_load: int) -> int:
+        beat = self._beat
+        return self._frame.slot(
+            beat * (at_full_load // beat * self._denominator // self._numerator) + at_full_load % beat
+        )
 
 
 def due_before(traffic: Traffic, slot: int) -> int:
     """How many messages are due before this slot."""
+    pace = _Pace(traffic)
 
     def on(strand: Strand) -> int:
-        return bisect_left(range(1 << 62), slot, key=lambda count: _due_slot(traffic, strand.slot(count)))
+        return bisect_left(range(1 << 62), slot, key=lambda count: pace.due_slot(strand.slot(count)))
 
     return sum(map(on, traffic.stream.strands))
+
+
+class _Maker:
+    """Random messages. Drawing every byte would take as long as two hops, so most are cut from one draw."""
+
+    def __init__(self, sizes: tuple[int, int], random: Random) -> None:
+        self._least, self._most = sizes
+        self._random = random
+        self._noise = random.randbytes(self._most + (1 << _NOISE_OFFSET_BITS))
+
+    def make(self) -> bytes:
+        size = self._most if self._least == self._most else self._random.randint(self._least, self._most)
+        own = self._random.getrandbits(8 * _OWN_BYTES).to_bytes(_OWN_BYTES, "big")
+        start = self._random.getrandbits(_NOISE_OFFSET_BITS)
+        return own + self._noise[start : start + size - _OWN_BYTES] if size > _OWN_BYTES else own[:size]
 
 
 class Source:
     def __init__(self, traffic: Traffic, seed: int, slot_ns: int | None, recorder: Recorder) -> None:
         """Without `slot_ns` the source is free-running: a message is due when the network takes it."""
-        self._traffic = traffic
+        self._is_fed_by_ports = traffic.origin == "ports"
         self._stream = traffic.stream.id
         self._slot_ns = slot_ns
         self._recorder = recorder
-        self._random = Random(f"{seed}/stream/{self._stream}")
-        self._due_slots = islice(due_slots(traffic), traffic.count)
-        self._next_due = next(self._due_slots, None)
+        random = Random(f"{seed}/stream/{self._stream}")
+        self._maker = _Maker(traffic.sizes, random) if traffic.origin == "generated" else None
+        self._pace, self._stripe, self._unscheduled = (
+            _Pace(traffic),
+            Stripe(traffic.stream.strands),
+            traffic.count,
+        )
+        self._next_due: int | None = None
+        self._schedule()
         self._waiting: deque[tuple[int, bytes]] = deque()
         self._kept: deque[bytes] = deque()
         self._unoffered: deque[bytes] = deque()
@@ -61,6 +89,11 @@ class Source:
         self._kept_bytes = 0
         self._forgotten = 0
         self._confirmed = 0
+
+    def _schedule(self) -> None:
+        self._next_due = self._pace.due_slot(self._stripe.slot) if self._unscheduled else None
+        self._unscheduled -= 1
+        self._stripe.advance()
 
     @property
     def holds_back(self) -> bool:
@@ -86,7 +119,7 @@ class Source:
 
     def close(self) -> None:
         self._next_due = None
-        if self._traffic.origin == "ports":
+        if self._is_fed_by_ports:
             self._recorder.count("entrance_closed", len(self._waiting))
             self._waiting.clear()
 
@@ -101,7 +134,7 @@ class Source:
         while True:
             if not self._unoffered:
                 if not self._has_due(now_ns):
-                    endpoint.idle(self._stream, self._traffic.origin != "ports" and self._next_due is None)
+                    endpoint.idle(self._stream, not self._is_fed_by_ports and self._next_due is None)
                     return True
                 if not self._take(endpoint, now_ns):
                     return False
@@ -110,7 +143,7 @@ class Source:
             self._kept.append(self._unoffered.popleft())
 
     def _has_due(self, now_ns: int) -> bool:
-        if self._traffic.origin == "ports":
+        if self._is_fed_by_ports:
             return bool(self._waiting) and self._waiting[0][0] <= now_ns
         return self._next_due is not None and self._next_due * (self._slot_ns or 0) <= now_ns
 
@@ -119,9 +152,8 @@ class Source:
             self.confirm(self._confirmed)
             return False
         entered_ns = now_ns
-        if self._traffic.origin == "generated":
-            least, most = self._traffic.sizes
-            message = self._random.randbytes(most if least == most else self._random.randint(least, most))
+        if self._maker:
+            message = self._maker.make()
         elif waiting := self._next_waiting(endpoint, now_ns):
             entered_ns, message = waiting
         else:
@@ -130,8 +162,8 @@ class Source:
             due_ns = entered_ns
         else:
             due_ns = self._next_due * self._slot_ns if self._slot_ns else now_ns
-            self._next_due = next(self._due_slots, None)
-        self._recorder.sent += self._stream, due_ns, digest(message), len(message)
+            self._schedule()
+        self._recorder.sent.extend((self._stream, due_ns, digest(message), len(message)))
         self._unoffered.append(message)
         self._kept_bytes += len(message)
         return True

@@ -13,7 +13,7 @@ from tercet_node.daemon import doors, udp
 from tercet_node.daemon.standin import MAX_SIDES
 from tercet_node.daemon.watch import Watch
 from tercet_node.roles import Door
-from tercet_node.testbed.records import Recorder
+from tercet_node.testbed.recorder import Recorder
 
 linux = pytest.mark.skipif(not udp.LINUX, reason="needs Linux's loopback range and its reports of loss")
 

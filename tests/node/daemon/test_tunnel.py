@@ -14,7 +14,7 @@ from tercet_node.daemon.hosts import Host
 from tercet_node.daemon.tunnel import Tunnel
 from tercet_node.daemon.watch import Watch
 from tercet_node.roles import IP_ENVELOPE
-from tercet_node.testbed.records import Recorder
+from tercet_node.testbed.recorder import Recorder
 from tercet_node.testbed.traffic import FairSource
 
 

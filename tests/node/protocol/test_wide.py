@@ -4,11 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cores import KEY, blueprint
+from tercet_node.kernel import TRAILER_BYTES
 from tercet_node.link.gaps import Gaps
 from tercet_node.link.outbox import Feedback, Outbox
 from tercet_node.link.passage import Passage
 from tercet_node.protocol.wide import WideFormat
-from tercet_node.wire import MAX_WIDE_HEADER_BYTES, TRAILER_BYTES, Seal
+from tercet_node.wire import MAX_WIDE_HEADER_BYTES, seal_of
 
 
 def lane_of(target="line:3", max_delay=4):
@@ -32,7 +33,7 @@ def passage_with(lane, passed, units):
 )
 def test_a_hubs_header_reads_back_and_stays_within_its_limit(max_delay, base, packets, arrivals, body):
     lane = lane_of("star", max_delay)
-    form = WideFormat(Seal(KEY, 0, 0, 3), lane, 0, (lane.index_bits,) * 3 + (1,), 3)
+    form = WideFormat(seal_of(KEY, 0, 0, 3), lane, 0, (lane.index_bits,) * 3 + (1,), 3)
     arrivals = [{1 + unit % lane.wide_window for unit in units} for units in arrivals]
     passages = [passage_with(lane, base, units) for units in arrivals]
     indices = (base, base + 2 * lane.wide_window, base + 1, 1) * packets
@@ -51,7 +52,7 @@ def test_a_hubs_header_reads_back_and_stays_within_its_limit(max_delay, base, pa
 
 def test_indices_from_another_lap_fail_the_check():
     lane = lane_of()
-    form = WideFormat(Seal(KEY, 0, 0, 0), lane, 0, (3, 3), 2)
+    form = WideFormat(seal_of(KEY, 0, 0, 0), lane, 0, (3, 3), 2)
     datagram = form.write((7, 9), b"body", False, False, 0, 5, [])
     assert form.read(datagram, (300, 0), 5, []).indices == (7, 9)
     assert form.read(datagram, (600, 0), 5, []) is None

@@ -6,7 +6,7 @@ import pytest
 import tercet
 from cores import Cores
 from node.schemes.shapes import SHAPES, assert_complete, simulate
-from tercet_node import wire
+from tercet_node.kernel import TRAILER_BYTES
 from tercet_node.schemes.rlnc.recoder import Recoder
 
 SHARES = {
@@ -91,7 +91,7 @@ def test_the_papers_header_returns_when_the_loss_is_over(scheme, target):
 
 def test_a_wide_header_on_a_line_is_a_few_bytes():
     rows = simulate("coded", "line:5", loss=0.05, load="0.5", slots=400).datagrams
-    assert np.median(rows["bytes"][rows["kind"] == "repair"]) - 24 - 1 - wire.TRAILER_BYTES <= 16
+    assert np.median(rows["bytes"][rows["kind"] == "repair"]) - 24 - 1 - TRAILER_BYTES <= 16
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -43,16 +43,17 @@ class SolvingRelay(ArmRelay):
 
     def _once_solved(self, outward, slot):
         halves, unit = outward.symbols, outward.sent + 1
-        if unit <= outward.have and not halves[unit][2]:
+        if unit <= outward.have and not halves[unit].k:
             if unit == outward.have:
                 return 0
-            one, other = solve(self._arm, halves[unit][3], halves[unit + 1][3])
+            one, other = solve(self._arm, halves[unit].total, halves[unit + 1].total)
             first, second = OTHERS[self._arm]
             for k in 0, 1:
-                halves[unit + k] = *halves[unit + k][:3], term(first, k, one) ^ term(second, k, other)
+                halves[unit + k].total = term(first, k, one) ^ term(second, k, other)
         return type(self._outer).next_unit(self._outer, outward, slot)
 
 
+@pytest.mark.plain_only
 def test_relays_that_solve_cost_a_slot_each(monkeypatch):
     passing = simulate("coded", "line-star:1,1,5", delay="max").summary
     monkeypatch.setattr(coded, "ArmRelay", SolvingRelay)

@@ -4,9 +4,9 @@ from node.schemes.shapes import simulate
 from tercet import InputError
 from tercet.experiment.prepare import prepare
 from tercet.settings.options import Settings
+from tercet_node.kernel import tag
 from tercet_node.link.outcomes import STALE, USED
 from tercet_node.protocol.core import Core
-from tercet_node.wire import tag
 
 
 @pytest.mark.parametrize(
@@ -35,11 +35,11 @@ def test_a_node_waits_for_its_neighbour_and_the_check_tells_steps_apart():
     first, second = start(0), start(1)
     for slot in range(5):
         (ours,), (theirs,) = first.tick(slot), second.tick(slot)
-        assert second.receive(0, ours[3], tag(ours[3]), 0) == USED
-        assert first.receive(1, theirs[3], tag(theirs[3]), 0) == USED
+        assert second.receive(0, ours.datagram, tag(ours.datagram), 0) == USED
+        assert first.receive(1, theirs.datagram, tag(theirs.datagram), 0) == USED
     assert len(first.tick(5)) == 1
     assert first.tick(6) == []
-    assert start(1).receive(0, ours[3], tag(ours[3]), 0) == STALE
+    assert start(1).receive(0, ours.datagram, tag(ours.datagram), 0) == STALE
 
 
 def test_empty_steps_keep_to_the_clock_when_free_running():

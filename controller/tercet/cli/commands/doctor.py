@@ -18,6 +18,7 @@ def command(nodes: int, as_json: bool) -> int:
     from tercet.report.wording import spread
     from tercet.studies import doctor, field_check
     from tercet.workers import cores
+    from tercet_node.compiled import choice
 
     timer, loopback, trials = doctor.timer_error(), doctor.loopback_error(), []
     for trial in doctor.slot_trials(nodes):
@@ -31,6 +32,7 @@ def command(nodes: int, as_json: bool) -> int:
             {
                 "format": 1,
                 "version": VERSION,
+                "path": choice.path_taken(),
                 "cores": cores(),
                 "nodes": nodes,
                 "timer_error_ms": timer,
@@ -45,6 +47,7 @@ def command(nodes: int, as_json: bool) -> int:
         none = f"none up to {trials[-1]['slot_ms']} ms"
         say_rows(
             [
+                ("Path", choice.described()),
                 ("Timer lateness", spread(timer, "ms", 3)),
                 ("Loopback", spread(loopback, "ms", 3)),
                 ("Field arithmetic", "; ".join(problems) or "agrees with galois"),

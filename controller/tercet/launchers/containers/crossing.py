@@ -22,7 +22,7 @@ from tercet_node.daemon.standin import MAX_SIDES
 from tercet_node.daemon.watch import Watch
 from tercet_node.node import Node
 from tercet_node.roles import Door, Setup
-from tercet_node.testbed.records import Recorder
+from tercet_node.testbed.recorder import Recorder
 
 # What one round of reading may take. While the tunnel is full nothing is read, and the ports' buffers fill.
 MAX_WAITING_BYTES = 16 << 20

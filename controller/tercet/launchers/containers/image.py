@@ -10,6 +10,7 @@ import tercet_node
 from tercet.errors import InputError
 from tercet.experiment.progress import Observer
 from tercet.launchers.containers.client import DockerError, docker, succeeds
+from tercet_node.compiled.choice import NOT_SOURCE
 
 BASE_VARIABLE = "TERCET_BASE_IMAGE"
 DOCKERFILE = "deploy/Dockerfile"
@@ -31,7 +32,7 @@ def build_context() -> dict[str, Path]:
     for prefix, package in packages.items():
         for path in sorted(package.rglob("*")):
             inside = path.relative_to(package)
-            if path.is_file() and "__pycache__" not in inside.parts and _SHIPPED not in path.parents:
+            if path.is_file() and set(inside.parts).isdisjoint(NOT_SOURCE) and _SHIPPED not in path.parents:
                 files[f"{prefix}/{inside.as_posix()}"] = path
     return files
 

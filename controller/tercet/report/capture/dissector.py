@@ -8,11 +8,16 @@ from tercet.experiment.epoch import Epoch, lane_links
 from tercet.experiment.model import Design
 from tercet.measurement.records import Records
 from tercet.report.capture.pcap import host_bytes
-from tercet_node import wire
+from tercet_node import kernel, wire
 from tercet_node.protocol import parity, wide
 from tercet_node.roles import Lane
 
 _TABLES_MARK = "-- TABLES\n"
+_CONSTANTS = {
+    kernel: ("TRAILER_BYTES", "CHECK_BYTES", "CRC_BITS"),
+    wire: ("SHORT_FORM", "PROBE_FORM", "PARITY_FORM"),
+    wide: ("PACKETS_BITS", "SLOT_BITS", "HAVE_BITS", "LENGTH_BITS"),
+}
 
 
 def lua_string(text: str) -> str:
@@ -27,10 +32,8 @@ def dissector(design: Design, records: Records) -> str:
 
 
 def _tables(design: Design, records: Records) -> Iterator[str]:
-    for name in "TRAILER_BYTES", "CHECK_BYTES", "CRC_BITS", "SHORT_FORM", "PROBE_FORM", "PARITY_FORM":
-        yield f"local {name} = {getattr(wire, name)}"
-    for name in "PACKETS_BITS", "SLOT_BITS", "HAVE_BITS", "LENGTH_BITS":
-        yield f"local {name} = {getattr(wide, name)}"
+    for module, names in _CONSTANTS.items():
+        yield from (f"local {name} = {getattr(module, name)}" for name in names)
     yield f"local NAME_BYTES = {parity.NAME_BYTES}"
     yield "-- By address (16 bytes in hex) and port. A node that was restarted has several."
     yield "local nodes = {"

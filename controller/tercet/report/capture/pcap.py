@@ -11,7 +11,7 @@ from pathlib import Path
 
 from tercet.measurement.judge import Findings
 from tercet.measurement.records import Span
-from tercet_node import wire
+from tercet_node.kernel import tag
 from tercet_node.roles import Address
 
 _NANOSECOND_MAGIC, _RAW_IP, _SNAP_BYTES, _UDP, _HOP_LIMIT = 0xA1B23C4D, 101, 1 << 18, 17, 64
@@ -37,7 +37,7 @@ def _epoch_finder(findings: Findings, sent: Span) -> Callable[[bytes, int], int]
     recorded: dict[int, int] = {}
     for rows in findings.records.batches("departures", sent) if starts_ns else ():
         recorded.update(zip(rows["tag"].tolist(), rows["epoch"].tolist(), strict=True))
-    return lambda datagram, arrived_ns: recorded.get(wire.tag(datagram), bisect_right(starts_ns, arrived_ns))
+    return lambda datagram, arrived_ns: recorded.get(tag(datagram), bisect_right(starts_ns, arrived_ns))
 
 
 @cache

@@ -4,6 +4,8 @@ A relay subtracts the inward message, which it knows, and passes the outward sum
 would make it wait for both halves of a pair, and cost a slot at every relay. Only the source solves.
 """
 
+from typing import Final
+
 from tercet_node.field import from_body, to_body, to_message, to_symbol
 from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import OVERTAKEN, STALE, USED
@@ -23,8 +25,21 @@ from tercet_node.schemes.coded.star import (
 )
 from tercet_node.wire import Indices
 
-Half = tuple[int, int, int, int]  # the other two sources' indices, k, and the sum of their terms
-_NOTHING: Half = 0, 0, 1, 0
+
+class Half:
+    """A hub's packet as it travels out along an arm: without that arm's own term."""
+
+    __slots__ = ("first", "k", "second", "total")
+
+    def __init__(self, first: int, second: int, k: int, total: int) -> None:
+        """`first` and `second` are the other two sources' indices, and `total` is the sum of their terms."""
+        self.first = first
+        self.second = second
+        self.k = k
+        self.total = total
+
+
+_NOTHING: Final = Half(0, 0, 1, 0)
 
 
 class Arm(Code):
@@ -54,16 +69,16 @@ class Arm(Code):
 
     def floors(self, neighbour: int) -> Indices:
         below = self._window // 2 - 1
-        first, second, _, _ = self._outward.symbols[self._outward.have]
-        return header(self._arm, self._inner.echo_floor(self._window), first - below, second - below, 0)
+        half, echo = self._outward.symbols[self._outward.have], self._inner.echo_floor(self._window)
+        return header(self._arm, echo, half.first - below, half.second - below, 0)
 
     def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
         arm, outward = self._arm, self._outward
-        total: int | None = None
+        others = 0
         if len(indices) > 4:
-            if not (separated := self._separate(indices, from_body(body))):
+            if not (separated := self._separate(indices)):
                 return OVERTAKEN
-            indices, total = separated
+            indices, others = separated
         news = self._inner.ack(indices[arm])
         unit, k = unit_on(arm, indices), indices[3]
         if not outward.lacks(unit):
@@ -71,13 +86,14 @@ class Arm(Code):
         known = self._inward.symbols.get(indices[arm])
         if known is None:
             return STALE
-        total = (from_body(body) if total is None else total) ^ term(arm, k, known)
-        outward.put(unit, (indices[OTHERS[arm][0]], indices[OTHERS[arm][1]], k, total))
+        total = from_body(body, term(arm, k, known))
+        first, second = OTHERS[arm]
+        outward.put(unit, Half(indices[first], indices[second], k, total ^ others if others else total))
         return USED
 
-    def _separate(self, indices: Indices, total: int) -> tuple[Indices, int] | None:
-        """From the hub's sum of several packets, the one that this arm lacks, if it holds the others."""
-        arm, halves = self._arm, self._outward.symbols
+    def _separate(self, indices: Indices) -> tuple[Indices, int] | None:
+        """Of the hub's sum of several packets, the one that this arm lacks and the sum of the others."""
+        arm, halves, total = self._arm, self._outward.symbols, 0
         packets = {indices[start : start + 4] for start in range(0, len(indices), 4)}
         lacking = [packet for packet in packets if self._outward.lacks(unit_on(arm, packet))]
         if len(lacking) != 1:
@@ -86,7 +102,7 @@ class Arm(Code):
             half, own = halves.get(unit_on(arm, packet)), self._inward.symbols.get(packet[arm])
             if half is None or own is None:
                 return None
-            total ^= half[3] ^ term(arm, packet[3], own)
+            total ^= half.total ^ term(arm, packet[3], own)
         return lacking[0], total
 
     def _next_inward(self, turn: int, slot: int) -> int:
@@ -99,10 +115,9 @@ class Arm(Code):
         return index
 
     def _packet(self, index: int, half: Half, units: tuple[int, ...]) -> Packet:
-        first, second, k, outward = half
         index = index or self._inward.sent
-        body = to_body(outward, term(self._arm, k, self._inward.symbols[index]))
-        return header(self._arm, index, first, second, k), body, units
+        body = to_body(half.total, term(self._arm, half.k, self._inward.symbols[index]))
+        return header(self._arm, index, half.first, half.second, half.k), body, units
 
 
 class ArmSource(Arm):
@@ -120,26 +135,27 @@ class ArmSource(Arm):
         outcome, outward = super().receive(neighbour, indices, body), self._outward
         while outward.sent < outward.have:
             half = outward.symbols[outward.advance()]
-            if half[2]:
-                self._solved = symbols = self._solve(outward.symbols[outward.sent - 1], half)
-                for which in 0, 1:
-                    if half[which] > self._last[which]:
-                        self.decoded.append((self._origins[which], to_message(symbols[which])))
+            if half.k:
+                self._solved = first, second = self._solve(outward.symbols[outward.sent - 1], half)
+                if half.first > self._last.first:
+                    self.decoded.append((self._origins[0], to_message(first)))
+                if half.second > self._last.second:
+                    self.decoded.append((self._origins[1], to_message(second)))
                 self._last = half
         return outcome
 
     def _solve(self, before: Half, half: Half) -> tuple[int, int]:
-        if not before[2]:
-            return solve(self._arm, before[3], half[3])
+        if not before.k:
+            return solve(self._arm, before.total, half.total)
         first, second = self._solved
-        return (first, half[3] ^ first) if half[0] == before[0] else (half[3] ^ second, second)
+        return (first, half.total ^ first) if half.first == before.first else (half.total ^ second, second)
 
     def turn(self, turn: int, slot: int) -> Packet | None:
         index = self._next_inward(turn, slot)
         unit = self._outward.sent
         half = self._outward.symbols[unit]
         # One echo serves for a whole pair, unless the second half keeps the first waiting.
-        is_owed = unit > self._echoed and (half[2] or unit > self._echoed + 1 or self._waiting == unit)
+        is_owed = unit > self._echoed and (half.k == 1 or unit > self._echoed + 1 or self._waiting == unit)
         self._waiting = unit
         if not (index or is_owed):
             return None
@@ -159,7 +175,8 @@ class ArmRelay(Arm):
         if neighbour == self._inner.neighbour:
             return super().floors(neighbour)
         outer, halves, window = self._outer, self._outward.symbols, self._window
-        first, second = echo_floors(outer, halves[outer.last][:2], halves[outer.acked][:2], window)
+        last, acked = halves[outer.last], halves[outer.acked]
+        first, second = echo_floors(outer, (last.first, last.second), (acked.first, acked.second), window)
         return header(self._arm, self._inward.have - window // 2 + 1, first, second, 0)
 
     def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
@@ -172,7 +189,7 @@ class ArmRelay(Arm):
         known = self._outward.symbols.get(unit)
         if known is None:
             return STALE
-        self._inward.put(indices[arm], symbol_of(arm, indices[3], from_body(body) ^ known[3]))
+        self._inward.put(indices[arm], symbol_of(arm, indices[3], from_body(body, known.total)))
         return USED
 
     def turn(self, turn: int, slot: int) -> Packet | None:

@@ -8,6 +8,7 @@ A repair sums packets that different arms lack, where each holds the others, so 
 
 from functools import reduce
 from operator import xor
+from typing import Final
 
 from tercet_node.field import from_body, to_body, to_message, to_symbol
 from tercet_node.link.outcomes import OVERTAKEN, STALE, USED
@@ -26,9 +27,9 @@ from tercet_node.schemes.coded.star import (
 from tercet_node.wire import Indices
 
 # How many turns a full hub lets a repair wait for those of other arms.
-PARTNER_TURNS = 16
+PARTNER_TURNS: Final = 16
 # The hub counts as full when every source has this many messages waiting.
-_FULL = 4
+_FULL: Final = 4
 
 
 class Hub(Code):
@@ -92,7 +93,7 @@ class Hub(Code):
             return STALE
         had = passage.have
         passage.put(
-            indices[arm], symbol_of(arm, k, from_body(body) ^ term(first, k, one) ^ term(second, k, other))
+            indices[arm], symbol_of(arm, k, from_body(body, term(first, k, one) ^ term(second, k, other)))
         )
         if self._own_arm is not None:
             for index in range(had + 1, passage.have + 1):

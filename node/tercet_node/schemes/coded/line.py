@@ -8,6 +8,8 @@ Free-running, bytes cost time where slots do not. So there a new message that is
 goes without it. A sum is as long as its longer term, so the length tells the neighbour which it has got.
 """
 
+from typing import Final
+
 from tercet_node.field import from_body, to_body, to_message, to_symbol
 from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import OVERTAKEN, STALE, USED
@@ -17,7 +19,7 @@ from tercet_node.scheme import Code, Packet
 from tercet_node.wire import Indices
 
 # Free-running, checking so many needless bytes would cost a neighbour more than a packet of its own.
-APART_BYTES = 8192
+APART_BYTES: Final = 8192
 
 
 class Line(Code):
@@ -28,13 +30,13 @@ class Line(Code):
         place = path.index(node)
         self._origins = lane.sources
         self._window = lane.window
-        self._passages = Passage(lane, 0), Passage(lane, 0)
+        self._passages = [Passage(lane, 0), Passage(lane, 0)]
         self._before = path[place - 1] if place else None
         after = path[place + 1] if place + 1 < len(path) else None
-        self._facing = tuple(
+        self._facing = [
             None if end is None else Outbox(lane, end, 1 - side)
             for side, end in enumerate((self._before, after))
-        )
+        ]
         self._own = self._passages[self._before is not None]
         self._echo_owed = False
         self._is_free = lane.free_running
@@ -71,14 +73,12 @@ class Line(Code):
         passage, outbox = self._passages[side], self._facing[side]
         assert outbox
         acknowledged = outbox.ack(echo)
-        if index <= passage.have or index in passage.symbols:
+        if not passage.lacks(index):
             return USED if acknowledged else OVERTAKEN
         known = self._passages[1 - side].symbols.get(echo)
         if known is None:
             return STALE
-        symbol = from_body(body)
-        if known.bit_length() <= 8 * len(body):
-            symbol ^= known
+        symbol = from_body(body, known if known.bit_length() <= 8 * len(body) else 0)
         if not symbol:  # it held only this node's own term
             return USED if acknowledged else OVERTAKEN
         passage.put(index, symbol)

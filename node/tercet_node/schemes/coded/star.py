@@ -7,19 +7,20 @@ What travels out along an arm is the packet without that arm's own term. Each br
 the sum of its two indices numbers it: that is its unit on the arm.
 """
 
-from collections.abc import Sequence
+from typing import Final
 
 from tercet_node.field import inverse, scale
 from tercet_node.link.outbox import Outbox
 from tercet_node.roles import Lane
+from tercet_node.wire import Indices
 
 # Every 2×2 minor is non-zero. B is all ones because idle nodes repeat k = 1, which then needs no multiplying.
-A = (1, 2, 3)
-B = (1, 1, 1)
-OTHERS = ((1, 2), (0, 2), (0, 1))
+A: Final[Indices] = (1, 2, 3)
+B: Final[Indices] = (1, 1, 1)
+OTHERS: Final[tuple[tuple[int, int], ...]] = ((1, 2), (0, 2), (0, 1))
 
-_UNDO_A = tuple(inverse(coefficient) for coefficient in A)
-_UNDO_MINOR = tuple(inverse(A[first] ^ A[second]) for first, second in OTHERS)
+_UNDO_A: Final = tuple(inverse(coefficient) for coefficient in A)
+_UNDO_MINOR: Final = tuple(inverse(A[first] ^ A[second]) for first, second in OTHERS)
 
 
 def term(arm: int, k: int, symbol: int) -> int:
@@ -36,14 +37,14 @@ def solve(arm: int, with_a: int, with_b: int) -> tuple[int, int]:
     return with_b ^ second, second
 
 
-def header(arm: int, own: int, first: int, second: int, k: int) -> tuple[int, int, int, int]:
+def header(arm: int, own: int, first: int, second: int, k: int) -> Indices:
     """(p, q, u, k) from an arm's own index and the other two."""
     if arm == 0:
         return own, first, second, k
     return (first, own, second, k) if arm == 1 else (first, second, own, k)
 
 
-def unit_on(arm: int, indices: Sequence[int]) -> int:
+def unit_on(arm: int, indices: Indices) -> int:
     """A pair advances the sum of the other two indices by two, and its first half is one step short."""
     return indices[0] + indices[1] + indices[2] - indices[arm] + indices[3] - 1
 

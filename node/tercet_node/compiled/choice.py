@@ -1,0 +1,90 @@
+"""Which path this process takes. A build is used only while the source is what it was made from."""
+
+import os
+import sys
+from collections.abc import Sequence
+from functools import cache
+from importlib.machinery import EXTENSION_SUFFIXES, ExtensionFileLoader, ModuleSpec
+from types import ModuleType
+from zlib import crc32
+
+VARIABLE = "TERCET_COMPILED"
+PACKAGE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+BUILT = os.path.join(PACKAGE, "compiled", "built")
+NOT_SOURCE = ("__pycache__", "built")
+SUFFIX = EXTENSION_SUFFIXES[0]
+STAMP = f"source{SUFFIX}.txt"
+LIBRARY = "tercet_node.compiled.built.hot"
+KERNEL = "tercet_node.kernel"
+# `scheme` and `forwarding` stay plain, so that a user's scheme has the same bases on both paths.
+HOT = tuple(
+    f"tercet_node.{name}"
+    for name in (
+        *("field", "wire", "lane_code", "striping", "node"),
+        *("link.gaps", "link.outbox", "link.passage"),
+        *("schemes.coded.arm", "schemes.coded.hub", "schemes.coded.line", "schemes.coded.star"),
+        *("trees.code", "trees.parking", "trees.rounds"),
+        *("protocol.base_port", "protocol.core", "protocol.port", "protocol.probes", "protocol.radio"),
+        *("protocol.row_port", "protocol.transmission", "protocol.wide"),
+        *("testbed.delays", "testbed.injection", "testbed.recorder", "testbed.traffic"),
+        *(
+            "testbed.fair_queue",
+            "daemon.doors",
+            "daemon.free",
+            "daemon.outside",
+            "daemon.packets",
+            "daemon.pump",
+        ),
+        *("daemon.slotted", "daemon.standin", "daemon.tunnel", "daemon.udp", "daemon.watch"),
+    )
+)
+
+
+def fingerprint() -> str:
+    """Of every source file, since a constant or a type from any module may have been compiled in."""
+    lines = []
+    for folder, folders, names in os.walk(PACKAGE):
+        folders[:] = [name for name in folders if name not in NOT_SOURCE]
+        for name in names:
+            if name.endswith((".py", ".c", ".h")) and not name.startswith("."):
+                with open(path := os.path.join(folder, name), "rb") as file:
+                    lines.append(f"{path[len(PACKAGE) + 1 :]} {crc32(file.read()):08x}\n")
+    return "".join(sorted(lines))
+
+
+@cache
+def why_plain() -> str | None:
+    """None if this process takes the compiled path."""
+    if os.environ.get(VARIABLE) == "0":
+        return f"{VARIABLE} is 0"
+    try:
+        with open(os.path.join(BUILT, STAMP), encoding="utf-8", errors="replace") as stamp:
+            is_current = stamp.read() == fingerprint()
+    except OSError:
+        return "nothing was compiled for this Python"
+    return None if is_current else "the source has changed since it was compiled"
+
+
+def path_taken() -> str:
+    return "plain" if why_plain() else "compiled"
+
+
+def described() -> str:
+    return f"plain Python, since {why_plain()}" if why_plain() else "compiled"
+
+
+class _Finder:
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if name != KERNEL and name not in HOT:
+            return None
+        file = os.path.join(BUILT, name.rpartition(".")[2] + SUFFIX)
+        spec = ModuleSpec(name, ExtensionFileLoader(name, file), origin=file)
+        spec.has_location = True
+        return spec
+
+
+def take_compiled_modules() -> None:
+    if not why_plain():
+        sys.meta_path.insert(0, _Finder())

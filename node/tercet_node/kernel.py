@@ -1,0 +1,107 @@
+"""All the work on a message's bytes. `compiled/kernel.c` is its twin, and nothing else has one.
+
+`field` says what a symbol is, and docs/wire-format.md lays out the trailer.
+"""
+
+import struct
+from hashlib import blake2b, sha256
+from hmac import compare_digest
+from typing import Final
+from zlib import crc32
+
+CHECK_BYTES: Final = 5
+TRAILER_BYTES: Final = CHECK_BYTES + 2
+CRC_BITS: Final = 14
+MAX_FIELDS: Final = 4  # p, q, u and k
+MAX_INDICES: Final = 3 * MAX_FIELDS  # a hub's repair names three packets
+# From this length on, a hash covers a SHA-256 of the bytes. Most processors have instructions for that, and
+# take a third of BLAKE2b's time.
+LONG_BYTES: Final = 8192
+
+_CRC_MASK = (1 << CRC_BITS) - 1
+_FRONT, _CHECK = slice(-TRAILER_BYTES), slice(-TRAILER_BYTES, -2)
+_from_bytes = int.from_bytes  # binding the class method costs as much as a short conversion
+# By form and by the number of indices. Those of the paper's header, form 0, are padded to four.
+_PACK_IMPLIED = [
+    [struct.Struct(f">{count}q{8 * max(0, least - count)}xB").pack for count in range(MAX_INDICES + 1)]
+    for least in (MAX_FIELDS, 0, 0, 0)
+]
+
+
+def to_symbol(message: bytes) -> int:
+    return _from_bytes(message + b"\x01", "little")
+
+
+def to_message(symbol: int) -> bytes:
+    return symbol.to_bytes((symbol.bit_length() + 7) >> 3, "little")[:-1]
+
+
+def to_body(first: int, second: int = 0) -> bytes:
+    """The sum as it travels: as long as its longer term, even where the terms cancel."""
+    longer = first if first > second else second
+    return (first ^ second).to_bytes((longer.bit_length() + 7) >> 3, "little")
+
+
+def from_body(body: bytes, known: int = 0) -> int:
+    """What is left of the sum without the known term."""
+    return _from_bytes(body, "little") ^ known if known else _from_bytes(body, "little")
+
+
+def times(symbol: int, products: bytes) -> int:
+    """The symbol times the element whose row of the multiplication table this is."""
+    elements = symbol.to_bytes((symbol.bit_length() + 7) >> 3, "little")
+    return _from_bytes(elements.translate(products), "little")
+
+
+def digest(message: bytes) -> int:
+    """For the records. Not a CRC: that is linear, as the codes are, so a wrong sum of messages could pass."""
+    if len(message) >= LONG_BYTES:
+        return _from_bytes(sha256(message).digest()[:8], signed=True)
+    return _from_bytes(blake2b(message, digest_size=8).digest(), signed=True)
+
+
+def packed(numbers: list[int]) -> bytes:
+    """As 64-bit integers in the host's byte order."""
+    return struct.pack(f"{len(numbers)}q", *numbers)
+
+
+def tag(datagram: bytes) -> int:
+    """The trailer as a number. It tells datagrams apart, so records of sending and arrival join on it."""
+    return _from_bytes(datagram[-TRAILER_BYTES:])
+
+
+def form_if_intact(datagram: bytes, crc_seed: int) -> int | None:
+    """The datagram's form, or None if it is damaged or from another run. This does not authenticate."""
+    if len(datagram) < TRAILER_BYTES:
+        return None
+    last = datagram[-2] << 8 | datagram[-1]
+    form = last >> CRC_BITS
+    return None if (crc32(datagram[:-2], crc_seed + form) ^ last) & _CRC_MASK else form
+
+
+class Seal:
+    """Makes and checks trailers. The check also covers the names, the full indices and the form."""
+
+    def __init__(self, key: bytes, names: bytes, crc_seed: int) -> None:
+        self._keyed = blake2b(names, key=key, digest_size=CHECK_BYTES)
+        # Apart, or a long datagram's hash could pass for a short datagram.
+        self._keyed_long = blake2b(names, key=key, digest_size=CHECK_BYTES, person=b"long")
+        self._crc_seed = crc_seed
+
+    def _check(self, form: int, front: bytes, indices: tuple[int, ...]) -> bytes:
+        if len(front) < LONG_BYTES:
+            check = self._keyed.copy()
+        else:
+            check, front = self._keyed_long.copy(), sha256(front).digest()
+        check.update(front + _PACK_IMPLIED[form][len(indices)](*indices, form))
+        return check.digest()
+
+    def seal(self, form: int, header: bytes, body: bytes, indices: tuple[int, ...]) -> bytes:
+        front = header + body
+        front += self._check(form, front, indices)
+        return front + (form << CRC_BITS | crc32(front, self._crc_seed + form) & _CRC_MASK).to_bytes(2)
+
+    def open(self, form: int, datagram: bytes, start: int, indices: tuple[int, ...]) -> bytes | None:
+        """What lies between `start` and the trailer, if the datagram was sealed with these indices."""
+        front = datagram[_FRONT]
+        return front[start:] if compare_digest(self._check(form, front, indices), datagram[_CHECK]) else None
