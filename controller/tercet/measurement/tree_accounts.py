@@ -52,25 +52,24 @@ class TreeAccounts:
         causes, hops, count = self._causes, self._causes.hops, len(self._lane.trees)
         seconds = np.full(self._lane.frame_turns, -1)
         seconds[list(one.turns[: len(one.trees) - 1])] = one.trees[1:]
-        firsts, units, arrived = (
-            hops["p"][rows] * count + one.trees[0],
-            hops["unit"][rows],
-            causes.arrived[rows],
-        )
+        firsts, units = hops["p"][rows] * count + one.trees[0], hops["unit"][rows]
         others = np.where(len(one.trees) > 1, hops["q"][rows] * count + seconds[hops["u"][rows]], 0)
-        order = np.argsort(arrived, kind="stable")
-        sums = zip(arrived[order].tolist(), firsts[order].tolist(), others[order].tolist(), strict=True)
-        times = _peeled(sums, set(units[units != 0].tolist()))
+        partners = np.where(units == firsts, others, firsts).tolist()
+        unknown = set(units[units != 0].tolist())
+
+        def read(arrived: Slots) -> tuple[dict[int, float], Slots]:
+            order = np.argsort(arrived, kind="stable")
+            sums = zip(arrived[order].tolist(), firsts[order].tolist(), others[order].tolist(), strict=True)
+            times = _peeled(sums, unknown)
+            return times, np.maximum(arrived, [times.get(unit, -np.inf) for unit in partners])
+
+        times, self.usable[rows] = read(causes.arrived[rows])
         self.read_at |= {(one.sender, listener, unit): time for unit, time in times.items()}
-        partners = np.where(units == firsts, others, firsts)
-        known = np.array([times.get(unit, -np.inf) for unit in partners.tolist()])
-        self.usable[rows] = np.maximum(arrived, known)
-        round_end = causes.sent[rows] + self.span(one.sender, one.trees[0])
-        blocked = (
-            (units != 0) & (causes.troubles[rows] == NO_CAUSE) & (known > round_end + self._lane.hop_slots)
-        )
-        troubled = rows[causes.troubles[rows] != NO_CAUSE]
-        latest = np.searchsorted(causes.sent[troubled], round_end[blocked], "right") - 1
+        # Had every packet taken D, each sum could have been read by then. Only a trouble makes it later.
+        _, due = read(causes.sent[rows] + self._lane.max_delay)
+        is_sound = causes.troubles[rows] == NO_CAUSE
+        blocked, troubled = (units != 0) & is_sound & (self.usable[rows] > due), rows[~is_sound]
+        latest = np.searchsorted(causes.sent[troubled] + self._lane.max_delay, due[blocked], "right") - 1
         self.blamed[rows[blocked]] = np.where(latest >= 0, causes.troubles[troubled[latest]], NO_CAUSE)
 
     def span(self, sender: int, tree: int) -> int:
