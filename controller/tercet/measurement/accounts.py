@@ -55,6 +55,7 @@ class Account:
         self.repair_slots = repair_slots(epoch, lane)
         self.hold_ups = cache(self._hold_ups)
         self._repair_turns = cache(self._find_repair_turns)
+        self._lost_turns = cache(self._find_lost_turns)
 
     def _link(self, sender: int, receiver: int) -> Column:
         return self._links.get((sender, receiver), self._rows[:0])
@@ -216,10 +217,13 @@ class Account:
         """When the node could pass nothing new on from `previous` to `following`, for a cause."""
         rows = self._causes.stall_rows
         full = (rows["cause"] == WINDOW_FULL) & (rows["node"] == node) & (rows["lane"] == self.lane.id)
-        spans = self._causes.stalls(node), self._backed_up(full & (rows["neighbour"] != previous), [self])
-        # A lane that misses its turn waits for the next.
-        rounded = [part.rounded_up(ceil(self.period)) for part in spans]
-        return [*rounded, self._repair_turns(node, following, True)]
+        backed_up = self._backed_up(full & (rows["neighbour"] != previous), [self])
+        return [self._lost_turns(node, following), backed_up.rounded_up(ceil(self.period))]
+
+    def _find_lost_turns(self, node: int, following: int) -> Spans:
+        """A lane that misses its turn waits for the next. No turn is both missed and spent on a repair."""
+        missed = self._causes.stalls(node).in_whole_turns(ceil(self.period))
+        return Spans.joined([missed, self._repair_turns(node, following, True)]).end_to_end()
 
     def out_of_step(self, hub: int) -> Spans:
         """A repair can shift a hub's rounds by a turn, until it next rests."""

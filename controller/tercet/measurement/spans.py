@@ -1,6 +1,7 @@
 """Spans of time that each have a cause, and a clock that stands still during them."""
 
 from collections.abc import Iterable
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,22 @@ class Spans(NamedTuple):
 
     def rounded_up(self, slots: int) -> "Spans":
         return self._replace(ends=self.starts + np.ceil((self.ends - self.starts) / slots) * slots)
+
+    def in_whole_turns(self, slots: int) -> "Spans":
+        """These spans, in order, rounded up to turns of so many slots. Those within one turn share it."""
+        starts, ends, through = [], [], -np.inf
+        for start, end in zip(self.starts.tolist(), self.ends.tolist(), strict=True):
+            starts.append(max(start, through))
+            through = starts[-1] + max(0, ceil((end - starts[-1]) / slots)) * slots
+            ends.append(through)
+        return self._replace(starts=np.array(starts), ends=np.array(ends))
+
+    def end_to_end(self) -> "Spans":
+        """These `joined` spans, each put off until the one before it is over."""
+        lengths = self.ends - self.starts
+        before = np.cumsum(lengths) - lengths
+        starts = np.maximum.accumulate(self.starts - before) + before
+        return self._replace(starts=starts, ends=starts + lengths)
 
     def overlap(self, starts: Slots, ends: Slots) -> Column:
         """For each interval, the cause of one of these `joined` spans that meets it, or NO_CAUSE."""
