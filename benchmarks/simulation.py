@@ -1,38 +1,87 @@
-"""The simulator against real time."""
+"""The simulator on both paths, beside the first release's."""
 
-from collections.abc import Callable
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from statistics import median
 
 from benchmarks.figure import Figure
-from benchmarks.measuring import best_seconds
-from tercet.experiment.prepare import prepare
+from tercet_node.compiled.choice import VARIABLE
+
+FIRST_RELEASE = "60d5a34"
+SLOTS, SIZE, ROUNDS = 1000, 1200, 21
+# For each line that it reads, it simulates and judges the demo at full load and prints the seconds.
+_TIMER = f"""
+import gc, sys, time
+try:
+    from tercet.experiment.prepare import prepare
+except ImportError:
+    from tercet.experiment import prepare
 from tercet.runner import execute
 from tercet.settings.options import Settings
+experiment = prepare(Settings("demo", on="sim", slots={SLOTS}, size={SIZE}))
+for _ in sys.stdin:
+    gc.collect()
+    start = time.perf_counter()
+    summary = execute(experiment).summary
+    seconds = time.perf_counter() - start
+    assert (summary["verdict"], summary["delivered"]) == ("held", 9 * {SLOTS})
+    print(seconds, flush=True)
+"""
 
-USUAL_SLOTS = 1000
-SLOT_SECONDS = 0.01
+
+def _unpacked_release(folder: str) -> str:
+    """Return its PYTHONPATH."""
+    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=Path(__file__).parents[1])
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return os.pathsep.join(f"{folder}/{package}" for package in ("node", "controller"))
 
 
-def _demo(slots: int, size: int | None = None) -> Callable[[], object]:
-    """Simulating and judging, at full load."""
-    experiment = prepare(Settings("demo", on="sim", slots=slots, size=size))
-    return lambda: execute(experiment)
+def _seconds(timer: "subprocess.Popen[bytes]") -> float:
+    assert timer.stdin and timer.stdout
+    os.write(timer.stdin.fileno(), b"\n")
+    return float(timer.stdout.readline())
 
 
-def against_real_time() -> list[Figure]:
-    sizes, real = (1200, 16), USUAL_SLOTS * SLOT_SECONDS
-    seconds = best_seconds(*(_demo(USUAL_SLOTS, size) for size in sizes), runs=7)
-    return [
-        Figure(
-            f"Simulating the demo, {size:,}-byte messages",
-            ours,
-            real,
-            "s",
-            "real time",
-            "at most 0.02",
-            50 * ours <= real,
+def against_the_first_release() -> list[Figure]:
+    """The three take turns, as a host's speed drifts. A figure is the round of median ratio."""
+    with ExitStack() as stack:
+        release = _unpacked_release(stack.enter_context(tempfile.TemporaryDirectory()))
+        timers = [
+            stack.enter_context(
+                subprocess.Popen(
+                    [sys.executable, "-c", _TIMER],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env=os.environ | own,
+                )
+            )
+            for own in ({}, {"PYTHONPATH": release}, {VARIABLE: "0"})
+        ]
+        rounds = [[_seconds(timer) for timer in timers] for _ in range(1 + ROUNDS)][1:]
+    figures = []
+    for place, path, least in (0, "compiled", 3), (2, "plain", 0.85):
+        ratio = median(seconds[1] / seconds[place] for seconds in rounds)
+        ours = next(SLOTS / seconds[place] for seconds in rounds if seconds[1] / seconds[place] == ratio)
+        name = f"Simulating the demo, {path}"
+        figures.append(
+            Figure(
+                name,
+                ours,
+                ours / ratio,
+                "slots a second",
+                "version 1.0.0",
+                f"at least {least}",
+                ratio >= least,
+            )
         )
-        for size, ours in zip(sizes, seconds, strict=True)
-    ]
+    return figures
 
 
-BENCHMARKS = {"simulator": against_real_time}
+BENCHMARKS = {"simulator": against_the_first_release}

@@ -18,6 +18,10 @@ def wheel(folder):
     return next(folder.glob("tercet-*.whl"))
 
 
+def folder(_):
+    return ROOT
+
+
 def git_url(folder):
     """A repository of the files as they are now, committed or not."""
     listed = subprocess.check_output(["git", "ls-files", "-coz", "--exclude-standard"], cwd=ROOT, text=True)
@@ -29,18 +33,25 @@ def git_url(folder):
     return f"git+{folder.as_uri()}"
 
 
-@pytest.mark.parametrize("origin", [wheel, git_url])
-def test_the_demo_runs_from_an_installed_package(tmp_path, origin):
+@pytest.mark.parametrize(
+    ("origin", "compiler", "path"),
+    # pip makes a wheel of each, so one compilation tests them all. `false` is a compiler that fails.
+    [(git_url, "gcc", "compiled"), (wheel, "no-such-compiler", "plain"), (folder, "false", "plain")],
+)
+def test_the_demo_runs_from_an_installed_package(tmp_path, monkeypatch, origin, compiler, path):
+    monkeypatch.setenv("CC", compiler)
+    monkeypatch.delenv("TERCET_COMPILED")
     venv = tmp_path / "venv"
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", venv], check=True)
     install = [sys.executable, "-m", "pip", "--python", venv / "bin/python", "install", "-q", "--no-deps"]
     subprocess.run([*install, origin(tmp_path / "origin")], check=True)
     (packages,) = venv.glob("lib/*/site-packages")
-    assert {path.name for path in packages.iterdir() if "-" not in path.name} == {"tercet", "tercet_node"}
+    assert {one.name for one in packages.iterdir() if "-" not in one.name} == {"tercet", "tercet_node"}
     # This lends the dependencies, but not the checkout: .pth files in a lent folder are ignored.
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     demo = [venv / "bin/tercet", "run", "demo", "--slots", "30", "--json", "--pcap", "--out", "out"]
     summary = json.loads(subprocess.check_output(demo, cwd=tmp_path))
     assert summary["delivered"] == summary["expected"] > 0
+    assert summary["path"] == path
     assert (tmp_path / "out/report.html").stat().st_size > 0
     assert b"--controller" in subprocess.check_output([venv / "bin/tercet-node", "--help"])

@@ -19,13 +19,15 @@ MAX_INDICES: Final = 3 * MAX_FIELDS  # a hub's repair names three packets
 LONG_BYTES: Final = 8192
 
 _CRC_MASK = (1 << CRC_BITS) - 1
-_FRONT, _CHECK = slice(-TRAILER_BYTES), slice(-TRAILER_BYTES, -2)
+_FRONT, _TRAILER = slice(-TRAILER_BYTES), slice(-TRAILER_BYTES, None)
+_CHECK, _BEFORE_CRC = slice(-TRAILER_BYTES, -2), slice(-2)
 _from_bytes = int.from_bytes  # binding the class method costs as much as a short conversion
 # By form and by the number of indices. Those of the paper's header, form 0, are padded to four.
-_PACK_IMPLIED = [
-    [struct.Struct(f">{count}q{8 * max(0, least - count)}xB").pack for count in range(MAX_INDICES + 1)]
+_PACK_INDICES = [
+    [struct.Struct(f">{count}q{8 * max(0, least - count)}x").pack for count in range(MAX_INDICES + 1)]
     for least in (MAX_FIELDS, 0, 0, 0)
 ]
+_FORM_BYTES = [bytes([form]) for form in range(len(_PACK_INDICES))]
 
 
 def to_symbol(message: bytes) -> int:
@@ -67,7 +69,7 @@ def packed(numbers: list[int]) -> bytes:
 
 def tag(datagram: bytes) -> int:
     """The trailer as a number. It tells datagrams apart, so records of sending and arrival join on it."""
-    return _from_bytes(datagram[-TRAILER_BYTES:])
+    return _from_bytes(datagram[_TRAILER])
 
 
 def form_if_intact(datagram: bytes, crc_seed: int) -> int | None:
@@ -76,7 +78,7 @@ def form_if_intact(datagram: bytes, crc_seed: int) -> int | None:
         return None
     last = datagram[-2] << 8 | datagram[-1]
     form = last >> CRC_BITS
-    return None if (crc32(datagram[:-2], crc_seed + form) ^ last) & _CRC_MASK else form
+    return None if (crc32(datagram[_BEFORE_CRC], crc_seed + form) ^ last) & _CRC_MASK else form
 
 
 class Seal:
@@ -93,7 +95,7 @@ class Seal:
             check = self._keyed.copy()
         else:
             check, front = self._keyed_long.copy(), sha256(front).digest()
-        check.update(front + _PACK_IMPLIED[form][len(indices)](*indices, form))
+        check.update(front + _PACK_INDICES[form][len(indices)](*indices) + _FORM_BYTES[form])
         return check.digest()
 
     def seal(self, form: int, header: bytes, body: bytes, indices: tuple[int, ...]) -> bytes:

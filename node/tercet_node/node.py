@@ -111,8 +111,8 @@ class Node:
             recorder.outcomes[UNKNOWN_SENDER] += 1
             return
         its_tag: Any = tag(datagram)  # so that the compiled path keeps the one object
-        core, probed = self._core, self._probes.neighbours
-        if not (probed and sender in probed):
+        core = self._core
+        if not self._probes.neighbours or sender not in self._probes.neighbours:
             outcome = core.receive(sender, datagram, its_tag, now_ns)
         elif not self._probes.hear(sender, datagram):
             outcome = FAILED_CHECK
@@ -196,28 +196,28 @@ class Node:
 
     def _send(self, slot: int, now_ns: int, transmissions: list[Transmission]) -> list[Datagram]:
         recorder, injector = self.recorder, self._injector
-        departures = recorder.departures
+        departures, datagrams = recorder.departures, recorder.datagrams
         row: tuple[int, ...] = ()
         for one in transmissions:
             kind, indices, datagram = one.kind, one.indices, one.datagram
             recorder.transmissions[kind] += 1
+            is_sum = len(indices) > MAX_FIELDS
             if self._is_recording:
                 row = self._epoch, one.lane, kind, now_ns, len(datagram), tag(datagram)
+                if not is_sum:
+                    row += indices + _PADDINGS[len(indices)]
             for place, unit in enumerate(one.units):
                 # When free-running, waking a neighbour for an echo would cost more than the hop itself.
-                if unit is None or (self._is_free and kind == DATA and unit == 0):
+                if not unit and (unit is None or (kind == DATA and self._is_free)):
                     continue
                 neighbour = one.neighbours[place]
                 delay, flags = injector.send(slot, neighbour, datagram)
-                recorder.datagrams[kind] += 1
+                datagrams[kind] += 1
                 if flags:
                     recorder.outcomes[INJECTED_LOSS] += bool(flags & LOST)
                     recorder.copies += bool(flags & COPIED)
                 if row:
-                    fields = indices if len(indices) <= MAX_FIELDS else one.indices_for(place)
-                    departures.extend(row)
-                    departures.extend(fields)
-                    departures.extend(_PADDINGS[len(fields)])
+                    departures.extend(row + one.indices_for(place) if is_sum else row)
                     departures.extend((neighbour, unit, delay, flags))
         return injector.release(slot)
 

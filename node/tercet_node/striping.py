@@ -26,8 +26,9 @@ class Stripe:
         return self._heap[0] // self._count
 
     def advance(self) -> None:
-        heapreplace(self._heap, self._heap[0] + self._count * next(self._gaps[self.which]))
-        self.which = self._heap[0] % self._count
+        heap, count = self._heap, self._count
+        heapreplace(heap, heap[0] + count * next(self._gaps[self.which]))
+        self.which = heap[0] % count
 
 
 def stripe(strands: Sequence[Strand]) -> Iterator[tuple[int, int]]:

@@ -61,15 +61,15 @@ class Format:
         self._header_bytes = (label_bits + sum(widths) + 7) // 8
         shift = 8 * self._header_bytes - label_bits
         self._label = value << shift
-        self._shifts = [shift - sum(widths[: place + 1]) for place in range(len(widths))]
-        self._masks = [(1 << width) - 1 for width in widths]
+        self._fields = [
+            (place, shift - sum(widths[: place + 1]), (1 << width) - 1) for place, width in enumerate(widths)
+        ]
         self._last_field = label_bits + sum(widths), widths[-1] if widths else 0
 
     def write(self, indices: Indices, body: bytes) -> bytes:
-        bits, place = self._label, 0
-        for index in indices:
-            bits |= (index & self._masks[place]) << self._shifts[place]
-            place += 1  # noqa: SIM113, since `enumerate` is slower
+        bits = self._label
+        for place, shift, mask in self._fields:
+            bits |= (indices[place] & mask) << shift
         return self.seal.seal(SHORT_FORM, bits.to_bytes(self._header_bytes, "big"), body, indices)
 
     def read(self, datagram: bytes, floors: Indices) -> tuple[Indices, bytes | None]:
@@ -77,14 +77,17 @@ class Format:
 
         With them comes the body, if the datagram was sent with exactly these full indices.
         """
-        bits, start, place = 0, self._header_bytes, 0
-        for byte in datagram[:start]:
-            bits = bits << 8 | byte
-        found = list(floors)
-        for floor in floors:
-            found[place] = floor + ((bits >> self._shifts[place]) - floor & self._masks[place])
-            place += 1  # noqa: SIM113
-        indices = tuple(found)
+        start = self._header_bytes
+        bits = (
+            datagram[0]
+            if start == 1
+            else datagram[0] << 8 | datagram[1]
+            if start == 2
+            else int.from_bytes(datagram[:start])
+        )
+        indices: Indices = ()
+        for place, shift, mask in self._fields:
+            indices += (floors[place] + ((bits >> shift) - floors[place] & mask),)
         return indices, self.seal.open(SHORT_FORM, datagram, start, indices)
 
     def last_field(self, datagram: bytes) -> int:
@@ -96,6 +99,6 @@ class Format:
         laps = [0, *(sign * lap for lap in range(1, most + 1) for sign in (1, -1))]
         choices = [
             [index + lap * (mask + 1) for lap in laps] if position < counters else [index]
-            for position, (index, mask) in enumerate(zip(indices, self._masks, strict=False))
+            for index, (position, _, mask) in zip(indices, self._fields, strict=False)
         ]
         return islice(product(*choices), 1, None)

@@ -62,7 +62,7 @@ def why_plain() -> str | None:
             is_current = stamp.read() == fingerprint()
     except OSError:
         return "nothing was compiled for this Python"
-    return None if is_current else "the source has changed since it was compiled"
+    return None if is_current else "the source was changed after it was compiled"
 
 
 def path_taken() -> str:

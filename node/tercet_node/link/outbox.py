@@ -92,10 +92,11 @@ class Outbox:
         """Return whether this was news."""
         if unit <= self.acked:
             return False
-        while self.acked < unit:
-            self.acked = each = self.acked + 1
-            if each in self.open:
-                del self.open[each]
+        self.open.pop(unit, None)
+        if unit > self.acked + 1:
+            for each in range(self.acked + 1, unit):
+                self.open.pop(each, None)
+        self.acked = unit
         if self.lost:
             self.lost &= self.open.keys()
         self.unanswered_since = None

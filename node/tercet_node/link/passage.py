@@ -26,12 +26,13 @@ class Passage(Generic[Unit]):
         return index > self.have and (index > self.top or index not in self.symbols)
 
     def put(self, index: int, symbol: Unit) -> None:
-        symbols = self.symbols
-        symbols[index] = symbol
+        self.symbols[index] = symbol
         if index > self.top:
             self.top = index
-        if index == self.have + 1:
-            while index < self.top and index + 1 in symbols:
+            if index == self.have + 1:
+                self.have = index
+        elif index == self.have + 1:
+            while index + 1 in self.symbols:
                 index += 1
             self.have = index
 

@@ -7,7 +7,7 @@ or hears that a neighbour is. It turns back when it has caught up.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, TypeVar
 
 from tercet_node.link.gaps import Gaps
 from tercet_node.link.outbox import Outbox
@@ -22,12 +22,13 @@ from tercet_node.wire import Format, Indices, seal_of
 _Code = TypeVar("_Code", bound=BaseCode)
 
 
-class Inflow(NamedTuple):
-    neighbour: int
-    passage: Passage[Any]
-    gaps: Gaps
-    debt: int
-    """What the port notes as owed when this flow's sender needs a word."""
+class Inflow:
+    def __init__(self, lane: Lane, neighbour: int, passage: Passage[Any], debt: int) -> None:
+        """`debt` is what the port notes as owed when this flow's sender needs a word."""
+        self.neighbour = neighbour
+        self.passage = passage
+        self.gaps = Gaps(lane, passage)
+        self.debt = debt
 
 
 class BasePort(ABC, Generic[_Code]):
@@ -42,13 +43,21 @@ class BasePort(ABC, Generic[_Code]):
             lane.hop_slots,
             lane.window,
         )
+        self.has_every_turn = lane.turns[0] == lane.turns[1]
+        # Compiled code would not see what a plain subclass sets in its class body, so these go by name.
+        by_name: Any = code
+        widths: tuple[int, ...] = tuple(by_name.widths)
+        self._counters: int = by_name.counters
+        self._laps: int = by_name.laps
+        self.outboxes: tuple[Outbox, ...] = tuple(by_name.outboxes)
+        self.neighbours: tuple[int, ...] = tuple(by_name.neighbours)
         label = lane.label, roles.label_bits
         self._formats = {
-            sender: Format(seal_of(key, roles.epoch, lane.id, sender), label, code.widths)
-            for sender in (roles.node, *code.neighbours)
+            sender: Format(seal_of(key, roles.epoch, lane.id, sender), label, widths)
+            for sender in (roles.node, *self.neighbours)
         }
         self._wide_formats = {
-            sender: WideFormat(short.seal, lane, roles.label_bits, code.widths, code.counters)
+            sender: WideFormat(short.seal, lane, roles.label_bits, widths, self._counters)
             for sender, short in self._formats.items()
         }
         self._own, self._own_wide = self._formats[roles.node], self._wide_formats[roles.node]
@@ -81,11 +90,11 @@ class BasePort(ABC, Generic[_Code]):
         """When free-running, send by status the progress that no packet has echoed for a whole slot."""
 
     def _receive_short(self, sender: int, datagram: bytes, floors: Indices) -> int:
-        theirs, code = self._formats[sender], self.code
-        indices, body = theirs.read(datagram, floors)
+        indices, body = self._formats[sender].read(datagram, floors)
         if body is None:
             self.beyond_window += 1
-            for lap in theirs.other_laps(indices, code.counters, code.laps):
+            theirs = self._formats[sender]
+            for lap in theirs.other_laps(indices, self._counters, self._laps):
                 indices, body = theirs.read(datagram, lap)
                 if body is not None:
                     break
@@ -93,7 +102,7 @@ class BasePort(ABC, Generic[_Code]):
                 return STALE
         if self._behind:
             self._note_caught_up(sender)
-        return code.receive(sender, indices, body)
+        return self.code.receive(sender, indices, body)
 
     def _note_caught_up(self, sender: int) -> None:
         """Unless this datagram may be older than the last one that said otherwise."""
@@ -134,7 +143,7 @@ class BasePort(ABC, Generic[_Code]):
         self._widen()
 
     def watch(self, slot: int) -> None:
-        self._watch(slot, self.code.outboxes, self._inflows)
+        self._watch(slot, self.outboxes, self._inflows)
 
     def _watch(self, slot: int, outboxes: tuple[Outbox, ...], inflows: list[Inflow]) -> None:
         """Find what is overdue, in either direction. Nothing is while D holds."""
@@ -142,9 +151,9 @@ class BasePort(ABC, Generic[_Code]):
         for outbox in outboxes:
             if slot >= outbox.alarm:
                 outbox.ring(slot)
-        for _, passage, gaps, debt in inflows:
-            if passage.top > passage.have and gaps.is_overdue(slot):
-                self._owe(debt)
+        for inflow in inflows:
+            if inflow.passage.top > inflow.passage.have and inflow.gaps.is_overdue(slot):
+                self._owe(inflow.debt)
         if self._wide_until is not None and slot > self._wide_until and self._has_caught_up():
             self._wide_until = None
 
@@ -153,6 +162,6 @@ class BasePort(ABC, Generic[_Code]):
         return not (
             self._owed
             or self._behind
-            or any(passage.top > passage.sent + 1 for _, passage, _, _ in self._inflows)
-            or any(outbox.is_behind for outbox in self.code.outboxes)
+            or any(inflow.passage.top > inflow.passage.sent + 1 for inflow in self._inflows)
+            or any(outbox.is_behind for outbox in self.outboxes)
         )

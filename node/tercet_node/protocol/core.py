@@ -48,7 +48,7 @@ class Core:
         self._by_link = {
             neighbour << LABEL_BITS | port.lane.label: port
             for port in self.ports
-            for neighbour in port.code.neighbours
+            for neighbour in port.neighbours
         }
         self.neighbours = tuple(sorted({link >> LABEL_BITS for link in self._by_link}))
         self._radio = Radio(roles, key, is_source, self.neighbours)
@@ -124,10 +124,11 @@ class Core:
     def _take_turns(self, slot: int) -> list[Transmission]:
         out: list[Transmission] = []
         for port in self.ports:
-            turns, slots = port.turns
-            if turns == slots:
+            if port.has_every_turn:
                 port.turn(slot, slot, out)
-            elif (turn := -(-slot * turns // slots)) * slots // turns == slot:
+                continue
+            turns, slots = port.turns
+            if (turn := -(-slot * turns // slots)) * slots // turns == slot:
                 shared: list[Transmission] = []
                 port.turn(turn, slot, shared)
                 for transmission in shared:
@@ -156,6 +157,6 @@ class Core:
         return {
             outbox.neighbour
             for port in self.ports
-            for outbox in port.code.outboxes
+            for outbox in port.outboxes
             if outbox.unanswered_since is not None and self._frame.slot(outbox.unanswered_since) <= slot
         }

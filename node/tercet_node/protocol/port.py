@@ -1,6 +1,7 @@
 """The port of a line or a line-star, whose every header speaks of all its flows. A debt is a neighbour."""
 
-from tercet_node.link.gaps import Gaps
+from typing import Any
+
 from tercet_node.link.outbox import Outbox
 from tercet_node.protocol.base_port import BasePort, Inflow
 from tercet_node.protocol.transmission import Transmission
@@ -13,19 +14,19 @@ class Port(BasePort[Code]):
     def __init__(self, roles: Roles, lane: Lane, code: Code, key: bytes) -> None:
         super().__init__(roles, lane, code, key)
         self._facing = {
-            one: {out.flow: out for out in code.outboxes if out.neighbour == one} for one in code.neighbours
+            one: {out.flow: out for out in self.outboxes if out.neighbour == one} for one in self.neighbours
         }
         self._flows_from = {
             one: {flow: one for neighbour, flow in code.inflows if neighbour == one}
-            for one in code.neighbours
+            for one in self.neighbours
         }
-        self._inflows = [
-            Inflow(one, passage, Gaps(lane, passage), one) for (one, _), passage in code.inflows.items()
-        ]
+        self._inflows = [Inflow(lane, one, passage, one) for (one, _), passage in code.inflows.items()]
         self._reported = [
             (flow, code.inflows[one, flow]) for one, flow in sorted(code.inflows, key=lambda i: i[1])
         ]
-        self._outboxes, self._neighbours = tuple(code.outboxes), tuple(code.neighbours)
+        by_name: Any = code
+        self._rests: int = by_name.rests
+        self._sends_apart = bool(by_name.sends_apart)
         self._free_turn = 0
         self._told = [0] * len(self._inflows)
         self._told_before = self._told.copy()
@@ -38,30 +39,29 @@ class Port(BasePort[Code]):
 
     def turn(self, turn: int, slot: int, out: list[Transmission]) -> None:
         """At most one datagram for each neighbour, and only one in all unless the code sends apart."""
-        code, outboxes = self.code, self._outboxes
-        self._watch(slot, outboxes, self._inflows)
+        self._watch(slot, self.outboxes, self._inflows)
         if self._wide_until is not None or self.blocked:
-            self.blocked = [outbox.neighbour for outbox in outboxes if not outbox.has_room]
-        packet = code.turn(turn, slot)
-        second = code.turn(turn, slot) if packet and code.sends_apart else None
-        for outbox in outboxes:
+            self.blocked = [outbox.neighbour for outbox in self.outboxes if not outbox.has_room]
+        packet = self.code.turn(turn, slot)
+        second = self.code.turn(turn, slot) if self._sends_apart and packet is not None else None
+        for outbox in self.outboxes:
             if outbox.asks or outbox.is_behind:
                 self._widen()
-        if packet:
+        if packet is not None:
             out.append(self._seal(packet, slot))
-        if second:
-            out.append(self._seal(second, slot))
-        if self._wide_until is not None and (not packet or code.sends_apart):
-            self._answer(slot, {*_addressed(code, packet), *_addressed(code, second)}, out)
+            if second is not None:
+                out.append(self._seal(second, slot))
+        if self._wide_until is not None and (packet is None or self._sends_apart):
+            self._answer(slot, {*self._addressed(packet), *self._addressed(second)}, out)
 
     def _seal(self, packet: Packet, slot: int) -> Transmission:
         indices, body, units = packet
         if self._wide_until is None:
             return Transmission(
-                self.lane_id, DATA, indices, self._own.write(indices, body), self._neighbours, units
+                self.lane_id, DATA, indices, self._own.write(indices, body), self.neighbours, units
             )
-        kind, datagram = self._write_wide(indices, body, _addressed(self.code, packet), slot)
-        return Transmission(self.lane_id, kind, indices, datagram, self._neighbours, units)
+        kind, datagram = self._write_wide(indices, body, self._addressed(packet), slot)
+        return Transmission(self.lane_id, kind, indices, datagram, self.neighbours, units)
 
     def _write_wide(
         self, indices: Indices, body: bytes, neighbours: list[int], slot: int
@@ -82,7 +82,7 @@ class Port(BasePort[Code]):
 
     def _answer(self, slot: int, served: set[int], out: list[Transmission]) -> None:
         """A status for those that need a word and had no packet."""
-        asked = {outbox.neighbour for outbox in self.code.outboxes if outbox.asks}
+        asked = {outbox.neighbour for outbox in self.outboxes if outbox.asks}
         if neighbours := sorted((self._owed | asked) - served):
             out.append(self._status(neighbours, slot))
 
@@ -104,7 +104,7 @@ class Port(BasePort[Code]):
         code, told = self.code, self._told
         turn, silent = self._free_turn, 0
         last: tuple[int | None, ...] = ()
-        while silent < code.rests:
+        while silent < self._rests:
             turn += 1
             packet = code.turn(turn, slot)
             if packet is None:
@@ -112,13 +112,14 @@ class Port(BasePort[Code]):
                 continue
             silent, last = 0, packet[2]
             if any(last):
-                for outbox in self._outboxes:
+                for outbox in self.outboxes:
                     if outbox.repeated:
                         self._widen()
                 out.append(self._seal(packet, slot))
         self._free_turn = turn
-        for place, (neighbour, passage, _, _) in enumerate(self._inflows if last else ()):
-            if last[self._neighbours.index(neighbour)]:
+        for place, inflow in enumerate(self._inflows if last else []):
+            neighbour, passage = inflow.neighbour, inflow.passage
+            if last[self.neighbours.index(neighbour)]:
                 told[place] = passage.sent  # by the last packet's echo
             elif passage.sent - told[place] >= self._window // 2:
                 told[place] = passage.sent
@@ -127,17 +128,14 @@ class Port(BasePort[Code]):
             self._answer(slot, set(), out)
 
     def acknowledge(self, slot: int, out: list[Transmission]) -> None:
-        for place, (neighbour, passage, _, _) in enumerate(self._inflows):
-            if self._told_before[place] == self._told[place] < passage.sent:
-                self._told[place] = passage.sent
-                self._owed.add(neighbour)
+        for place, inflow in enumerate(self._inflows):
+            if self._told_before[place] == self._told[place] < inflow.passage.sent:
+                self._told[place] = inflow.passage.sent
+                self._owed.add(inflow.neighbour)
         self._told_before = self._told.copy()
         self._answer(slot, set(), out)
 
-
-def _addressed(code: Code, packet: Packet | None) -> list[int]:
-    return (
-        [one for one, unit in zip(code.neighbours, packet[2], strict=True) if unit is not None]
-        if packet
-        else []
-    )
+    def _addressed(self, packet: Packet | None) -> list[int]:
+        if packet is None:
+            return []
+        return [one for one, unit in zip(self.neighbours, packet[2], strict=True) if unit is not None]

@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-from tercet_node.link.gaps import Gaps
 from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import USED
 from tercet_node.link.passage import Passage
@@ -27,10 +26,7 @@ class _Own(NamedTuple):
 class RowPort(BasePort[Trees]):
     def __init__(self, roles: Roles, lane: Lane, code: Trees, key: bytes) -> None:
         super().__init__(roles, lane, code, key)
-        inflows = {
-            ends: Inflow(ends[0], passage, Gaps(lane, passage), ends[1])
-            for ends, passage in code.inflows.items()
-        }
+        inflows = {ends: Inflow(lane, ends[0], passage, ends[1]) for ends, passage in code.inflows.items()}
         self._inflows = list(inflows.values())
         self._rows: list[_Own] = []
         self._by_turn: list[list[_Own]] = [[] for _ in range(lane.frame_turns)]
@@ -69,7 +65,7 @@ class RowPort(BasePort[Trees]):
     def turn(self, turn: int, slot: int, out: list[Transmission]) -> None:
         self._slot = slot
         if self._wide_until is not None or self.blocked:
-            self.blocked = sorted({outbox.neighbour for outbox in self.code.outboxes if not outbox.has_room})
+            self.blocked = sorted({outbox.neighbour for outbox in self.outboxes if not outbox.has_room})
         for own in self._by_turn[turn % len(self._by_turn)]:
             self._watch(slot, own.outboxes, own.inflows)
             total = self.code.send(own.row, slot)
@@ -92,17 +88,17 @@ class RowPort(BasePort[Trees]):
         if asks or repeats or (is_free and not total) or any(outbox.is_behind for outbox in own.outboxes):
             self._widen()
         kind = DATA if self._wide_until is None else REPAIR if repeats else DATA if total else STATUS
-        for neighbour, passage, _, tree in own.inflows:
+        for inflow in own.inflows:
             # When free-running, data goes only to those for which it is new.
-            if not is_free or kind != DATA or units[listeners.index(neighbour)]:
-                self._told[tree] = passage.sent
-                self._owed.discard(tree)
+            if not is_free or kind != DATA or units[listeners.index(inflow.neighbour)]:
+                self._told[inflow.debt] = inflow.passage.sent
+                self._owed.discard(inflow.debt)
         if self._wide_until is None:
             return Transmission(self.lane_id, kind, indices, self._own.write(indices, body), listeners, units)
         for outbox in own.outboxes:
             outbox.repeated = outbox.asks = False
         self.wide_transmissions += 1
-        behind = any(outbox.is_behind for outbox in self.code.outboxes)
+        behind = any(outbox.is_behind for outbox in self.outboxes)
         datagram = self._own_wide.write(indices, body, repeats, behind, asks, slot, own.reported)
         return Transmission(self.lane_id, kind, indices, datagram, listeners, units)
 
@@ -117,9 +113,9 @@ class RowPort(BasePort[Trees]):
                 out.append(self._seal(own, None, slot))
 
     def acknowledge(self, slot: int, out: list[Transmission]) -> None:
-        for _, passage, _, tree in self._inflows:
-            if self._told_before[tree] == self._told[tree] < passage.sent:
-                self._owed.add(tree)
+        for inflow in self._inflows:
+            if self._told_before[inflow.debt] == self._told[inflow.debt] < inflow.passage.sent:
+                self._owed.add(inflow.debt)
         for own in self._rows:
             if self._needs_word(own):
                 out.append(self._seal(own, None, slot))

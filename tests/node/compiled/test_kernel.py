@@ -13,7 +13,11 @@ import twins
 from tercet_node.compiled import choice
 
 pytestmark = pytest.mark.compiled
-_BUILD = "import sys, pathlib; from tercet_node.compiled import build as b; b.compile_into([b.kernel_extension(*sys.argv[1:])], pathlib.Path())"
+_BUILD = """
+import pathlib, sys
+from tercet_node.compiled.build import compile_into, kernel_extension
+compile_into([kernel_extension(*sys.argv[1:])], pathlib.Path())
+"""
 data = st.binary(max_size=40) | st.tuples(
     st.binary(min_size=1, max_size=70), st.sampled_from(twins.EDGES), st.integers(0, 16)
 ).map(lambda drawn: (drawn[0] * 8300)[: drawn[1] + drawn[2]])

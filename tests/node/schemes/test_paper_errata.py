@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 
+import pytest
+
 from node.schemes.shapes import simulate
 from tercet_node.schemes import coded
 from tercet_node.schemes.coded.arm import ArmRelay
