@@ -1,6 +1,7 @@
 """Spreads independent simulations over this host's cores, or over a cluster's workers."""
 
 import copy
+import gc
 import multiprocessing
 import os
 import signal
@@ -51,6 +52,7 @@ class Workers:
 
 def _follow_parent() -> None:
     """Leave Ctrl-C to the parent, and end with it however it ends."""
+    gc.freeze()  # or the collector would walk and copy all that was inherited
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -3,6 +3,8 @@
 import shlex
 from concurrent.futures import Future
 from contextlib import nullcontext
+from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
@@ -239,6 +241,21 @@ def test_the_report_has_each_figure_in_each_format(command, tmp_path):
     for kind, start in {"pdf": b"%PDF", "png": b"\x89PNG", "svg": b"<?xml"}.items():
         files = list(tmp_path.glob(f"out/plots/*.{kind}"))
         assert (len(files), all(path.read_bytes().startswith(start) for path in files)) == (7, True)
+
+
+@pytest.mark.parametrize(
+    ("count", "options", "loads"),
+    [(2, {"out": "out"}, True), (1, {"out": "out"}, False), (2, {}, False)],
+    ids=["two-cores", "one-core", "no-report"],
+)
+def test_a_spare_core_loads_the_reports_libraries_during_the_runs(
+    command, ran, monkeypatch, count, options, loads
+):
+    loaded, workers = [], replace(study.workers_for(None).enter_result, count=lambda: count)
+    monkeypatch.setattr(study, "workers_for", lambda _: nullcontext(workers))
+    monkeypatch.setattr(study, "import_module", lambda name: loaded.append(import_module(name).__name__))
+    tercet.sweep("line:3", slots=10, size=8, **options)
+    assert ("scipy.special" in loaded, "matplotlib.backends.backend_pdf" in loaded) == (loads, loads)
 
 
 @pytest.mark.slow

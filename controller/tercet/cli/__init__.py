@@ -1,5 +1,6 @@
 """The `tercet` command. Each module in `commands` is one subcommand, and imports its work only when run."""
 
+import gc
 import importlib
 import os
 import pkgutil
@@ -67,6 +68,7 @@ def main() -> int:
     interrupts.treat_like_ctrl_c()
     output = streams.make_forgiving()
     status = run()
+    gc.freeze()  # Python would spend a third of a second on collecting the libraries as it exits
     sys.stdout.flush()
     if output.complaint:
         return _complain(f"cannot write to standard output: {output.complaint}", status or 1)

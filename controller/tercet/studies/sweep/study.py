@@ -1,10 +1,12 @@
 """Carries a sweep out: checks every combination, runs what is missing, and writes the tables."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from itertools import chain
 from pathlib import Path
 from typing import TypeVar
@@ -30,6 +32,11 @@ _UNEQUAL_TRAFFIC = (
     "each scheme is offered a share of its own rate, so compare their rates here; "
     "to compare latency and relay sends, give all the same --rate"
 )
+# What the tables and the plots load. That takes over a second, in which all other cores would stand idle.
+_NEEDED_AFTERWARDS = (
+    *("scipy.special", "tercet.report.rebuild", "fontTools.subset"),
+    *(f"matplotlib.backends.backend_{name}" for name in ("svg", "agg", "pdf")),
+)
 _Result = TypeVar("_Result")
 Job = tuple[str, Settings]  # a name, and what to run
 
@@ -53,6 +60,15 @@ def _named(function: Callable[[Settings], _Result], job: Job) -> tuple[str, _Res
     return job[0], function(job[1])
 
 
+@contextmanager
+def _loading(modules: Iterable[str]) -> Iterator[None]:
+    """In a thread, which Ctrl-C cannot leave with half a module. It has ended before the next fork."""
+    with ThreadPoolExecutor(1) as thread:
+        for name in modules:
+            thread.submit(import_module, name)  # a failure comes again where the module is used
+        yield
+
+
 class Sweep:
     def __init__(self, settings: Settings) -> None:
         self.grid = Grid(settings)
@@ -61,7 +77,8 @@ class Sweep:
         on = {self.grid.settings.on, *(point.settings.on for point in self.grid.points())}
         if "external" in on:
             raise InputError("a sweep starts its own nodes, so it cannot run --on external")
-        if settings.cluster and on != {"sim"}:
+        self._is_simulated = on == {"sim"}
+        if settings.cluster and not self._is_simulated:
             raise InputError("--cluster spreads simulations; runs on real nodes take turns on this host")
 
     @contextmanager
@@ -85,7 +102,10 @@ class Sweep:
                 with workers_for(grid.settings) as workers:
                     self._check(workers, watcher)
                     self._begin(folder)
-                    self._run_missing(workers, watcher)
+                    # Real nodes must not be disturbed, and --jobs 1 asks for one core.
+                    may_load = folder and self._is_simulated and workers.count() > 1
+                    with _loading(_NEEDED_AFTERWARDS if may_load else ()):
+                        self._run_missing(workers, watcher)
             else:
                 self._begin(folder)
         except KeyboardInterrupt:
