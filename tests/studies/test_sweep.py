@@ -11,10 +11,13 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from scipy import stats
 
 import tercet
 from report.pages import Page
+from tercet.report.sweep_plots import against, distributions
+from tercet.report.sweep_table import rows_of
 from tercet.results.folder import SWEEP_JOURNAL
 from tercet.settings.vary import Vary
 from tercet.studies.sweep import measure, study
@@ -228,6 +231,20 @@ def test_a_run_that_could_not_be_carried_out_is_tried_again(command, ran, monkey
         patch.setattr(measure, "execute", broken)
         assert command(*STUDY, "--out", "out", "--json").json["verdicts"]["failed"] == 4
     assert (command(*STUDY, "--out", "out").status, len(ran)) == (0, 4)
+
+
+def test_panels_form_a_grid_and_the_axis_names_the_values_that_ran(ran):
+    vary = {"loss": [0, 0.05, 0.2], "max_delay": [1, 2, 4, 8], "scheme": ["coded", "routing"]}
+    results = tercet.sweep("line:2", vary=vary, slots=5, size=1)
+    (picture,) = distributions(results)
+    picture.draw(figure := Figure())
+    assert [axes.get_title() for axes in figure.axes] == [
+        f"D = {delay}, loss = {loss}" for delay in vary["max_delay"] for loss in vary["loss"]
+    ]
+    picture = next(against("loss", results.summary["varied"], list(rows_of(results, "points.csv"))))
+    picture.draw(figure := Figure())
+    assert [label.get_text() for label in figure.axes[-1].get_xticklabels()] == ["0", "0.05", "0.2"]
+    assert "intervals" not in picture.caption
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tercet.phrases import counted
 from tercet.report.page import MAX_TABLE_ROWS, VERDICTS, Cell, Command, Page, Part, Table, worst_verdict
-from tercet.report.sweep_plots import against, distributions, shown_options
+from tercet.report.sweep_plots import against, distributions, shown_options, symbol
 from tercet.report.sweep_table import point_table, rows_of, sweep_sentence
 from tercet.report.wording import RECOVERED
 from tercet.results.model import version_of
@@ -22,7 +22,7 @@ def sweep_page(path: Path) -> Page:
     summary, points = results.summary, list(rows_of(results, "points.csv"))
     sections: dict[str, list[Part]] = {"Failed runs": _failures(results)}
     for name in shown_options(summary["varied"]) if points else ():
-        sections[f"Against {name}"] = [*against(name, summary["varied"], points)]
+        sections[f"Against {symbol(name)}"] = [*against(name, summary["varied"], points)]
     sections["Latency distributions"] = [*distributions(results)]
     header, rows, commands = point_table(results, MAX_TABLE_ROWS + 1)
     names = len(summary["varied"])

@@ -1,7 +1,7 @@
 """A sweep's pictures. One option is the axis, one gives the colours, and the rest give the panels."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import FixedLocator, Locator, LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
 from tercet.phrases import legible
 from tercet.report.picture import COLOURS, GREY, INK, RED, WIDTH_INCHES, Picture, text_points
@@ -20,7 +21,7 @@ from tercet.report.sweep_table import Row, is_free_running, rows_of
 from tercet.results.sweeps import SweepResults, numbers_of
 
 Varied = Mapping[str, Sequence[str]]
-MAX_PANELS = 9
+MAX_ROWS, MAX_COLUMNS = 4, 3
 MAX_SERIES = len(COLOURS)
 _MARKERS = "osD^vPX"
 _LIMIT_STYLE: dict[str, Any] = {"linestyle": (0, (4, 2)), "linewidth": 0.9}
@@ -47,14 +48,14 @@ _SENDS = _Measure(
 _SLOTTED = (
     _Measure(
         "rate",
-        "The steady rate.",
+        "The steady rate. No repair can carry more than the erasure limit.",
         "deliveries per slot",
         ("steady_rate",),
         ("erasure_limit", "erasure limit"),
     ),
     _Measure(
         "latency",
-        "Each run's median and 99th percentile.",
+        "Each run's median and 99th percentile. Loss, faults or overload can break the bound.",
         "latency (slots)",
         ("p50", "p99"),
         ("bound_slots", "bound"),
@@ -73,13 +74,32 @@ def _spread(items: Sequence[Any], most: int) -> list[Any]:
     return [items[place] for place in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
 
 
+def symbol(name: str) -> str:
+    return "D" if name == "max_delay" else name
+
+
+def _setting(name: str, value: str) -> str:
+    return value if name in ("scheme", "target") else f"{symbol(name)} = {value}"
+
+
+def _panels(options: Sequence[Sequence[str]]) -> tuple[list[tuple[str, ...]], int]:
+    """Their values, and the number of columns. Of several options, the last gives the columns."""
+    if len(options) < 2 or len(options[-1]) == 1:
+        panels = _spread(list(product(*options)), MAX_ROWS * MAX_COLUMNS)
+        return panels, 2 if len(panels) == 4 else min(len(panels), MAX_COLUMNS)
+    rows, columns = _spread(list(product(*options[:-1])), MAX_ROWS), _spread(options[-1], MAX_COLUMNS)
+    return [(*row, column) for row in rows for column in columns], len(columns)
+
+
 class _Arrangement:
     def __init__(self, varied: Varied) -> None:
         """`varied` are the options that are not on the axis."""
         self.coloured = _coloured(varied)
         self.series = _spread(varied[self.coloured], MAX_SERIES) if self.coloured else [""]
-        self.others = [name for name in varied if name != self.coloured]
-        self.panels = _spread(list(product(*(varied[name] for name in self.others))), MAX_PANELS)
+        self.others = sorted(
+            (name for name in varied if name != self.coloured), key=lambda name: -len(varied[name])
+        )
+        self.panels, self.columns = _panels([varied[name] for name in self.others])
         total = prod(map(len, varied.values()))
         shown = len(self.series) * len(self.panels)
         self.omission = f" These are {shown} of {total:,} curves." * (shown < total)
@@ -97,7 +117,6 @@ class _Arrangement:
         return found
 
     def keys(self) -> list[Line2D]:
-        prefix = "" if self.coloured in ("scheme", "target") else f"{self.coloured} "
         return [
             Line2D(
                 [],
@@ -105,7 +124,7 @@ class _Arrangement:
                 color=COLOURS[place],
                 marker=_MARKERS[place],
                 markersize=4,
-                label=prefix + legible(one),
+                label=_setting(self.coloured or "", legible(one)),
             )
             for place, one in enumerate(self.series if self.coloured else ())
         ]
@@ -113,8 +132,7 @@ class _Arrangement:
     def lay_out(
         self, figure: Figure, keys: list[Line2D], x_label: str, y_label: str, below: float = 0
     ) -> list[Axes]:
-        count = len(self.panels)
-        columns = count if count <= 3 else 2 if count == 4 else 3
+        count, columns = len(self.panels), self.columns
         rows, widths = ceil(count / columns), [text_points(str(key.get_label()), 8.5) + 28 for key in keys]
         room = 72 * WIDTH_INCHES
         key_columns = max(1, len(keys) if sum(widths) <= room else int(room // max(widths)))
@@ -136,7 +154,7 @@ class _Arrangement:
             axes.set_visible(place < count)
             axes.tick_params(labelbottom=place + columns >= count)
         for axes, panel in zip(grid, self.panels, strict=False):
-            title = ", ".join(f"{name} {value}" for name, value in zip(self.others, panel, strict=True))
+            title = ", ".join(map(_setting, self.others, panel))
             axes.set_title(legible(title, 100 // columns), size=8.5, pad=4)
             axes.grid()
         figure.supxlabel(x_label, size=9, x=0.54, y=0.06 / height)
@@ -158,8 +176,9 @@ def shown_options(varied: Varied) -> list[str]:
 
 def against(name: str, varied: Varied, points: Sequence[Row]) -> Iterator[Picture]:
     arrangement = _Arrangement({other: values for other, values in varied.items() if other != name})
+    bars = " Bars are 95% intervals." * any(point["runs"] > 1 for point in points)
     for measure in _FREE if any(map(is_free_running, points)) else _SLOTTED:
-        caption = f"{measure.caption} Bars are 95% intervals.{arrangement.omission}"
+        caption = f"{measure.caption}{bars}{arrangement.omission}"
         draw = partial(_draw, measure, name, varied[name], arrangement, arrangement.gathered(points))
         yield Picture(f"{measure.name}-against-{name.replace('_', '-')}", caption, draw)
 
@@ -175,7 +194,7 @@ def _draw(
     numbers, shown = numbers_of(values), [row for rows in gathered.values() for row in rows]
     keys = arrangement.keys() + _meanings(measure, shown)
     labels = [legible(value, 14) for value in values]
-    is_slanted = not numbers and sum(map(len, labels)) * min(3, len(arrangement.panels)) > 60
+    is_slanted = not numbers and sum(map(len, labels)) * arrangement.columns > 60
     grid = arrangement.lay_out(figure, keys, _AXIS_NAMES.get(name, name), measure.label, 0.45 * is_slanted)
     for (panel, series), rows in gathered.items():
         shift = 0.08 * (series - (len(arrangement.series) - 1) / 2)
@@ -186,13 +205,8 @@ def _draw(
         _draw_series(grid[panel], measure, places[order], [rows[one] for one in order], series, bool(numbers))
     axes = grid[0]
     if numbers:
-        axes.xaxis.set_major_locator(
-            MaxNLocator(
-                8 if len(grid) == 1 else 4,
-                steps=[1, 2, 5, 10],
-                integer=all(one % 1 == 0 for one in numbers.values()),
-            )
-        )
+        axes.xaxis.set_major_locator(_ticks(numbers.values(), arrangement.columns))
+        axes.xaxis.set_major_formatter(_plain)
     else:
         ticks = _spread(range(len(values)), 12)
         for each in grid:
@@ -207,9 +221,32 @@ def _draw(
     means = means[means > 0]
     if measure.name == "latency" and len(means) and means.max() > _WIDEST_LINEAR * means.min():
         axes.set_yscale("log")
-        axes.yaxis.set_major_formatter(lambda value, _: f"{value:,g}")
+        _label_logarithmic(axes.yaxis, (1, 2, 5))
     else:
         axes.set_ylim(0, 1.03 * axes.get_ylim()[1])
+
+
+def _plain(value: float, _: object = None) -> str:
+    return f"{value:,.10g}"
+
+
+def _ticks(values: Collection[float], columns: int) -> Locator:
+    """At the values that were run, if there is room for their labels."""
+    places = sorted(set(values))
+    room = 0.75 * 72 * WIDTH_INCHES / columns
+    widest = max(text_points(_plain(place), 9) for place in places) + 4
+    if len(places) == 1 or room * min(np.diff(places)) >= widest * (places[-1] - places[0]):
+        return FixedLocator(places)
+    is_whole = all(place % 1 == 0 for place in places)
+    return MaxNLocator(8 if columns == 1 else 4, steps=[1, 2, 5, 10], integer=is_whole)
+
+
+def _label_logarithmic(axis: Axis, steps: tuple[int, ...]) -> None:
+    """Over a few decades, their powers alone are too few to read a value by."""
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=steps if high < 500 * low else (1,), numticks=20))
+    axis.set_major_formatter(_plain)
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _meanings(measure: _Measure, rows: Sequence[Row]) -> list[Line2D]:
@@ -253,6 +290,8 @@ def _draw_series(
             else {"linestyle": "none", "marker": "_", "markersize": 12}
         )
         axes.plot(places, column(f"{measure.limit[0]}_mean"), color=colour, alpha=0.7, **style)
+    # Where two agree, the first one's circle leaves the corners of the second one's square in sight.
+    marks: dict[str, Any] = {"color": colour, "zorder": 4 - series / MAX_SERIES}
     for name, line, size in zip(measure.figures, ("-", ":"), (4.2, 2.8), strict=False):
         mean = column(f"{name}_mean")
         bars: dict[str, Any] = {
@@ -263,9 +302,7 @@ def _draw_series(
         }
         axes.errorbar(places, mean, column(f"{name}_high") - mean, color=colour, **bars)
         for own, fill in (~overloaded, colour), (overloaded, "white"):
-            axes.plot(
-                places[own], mean[own], _MARKERS[series], color=colour, mfc=fill, markersize=size, zorder=3
-            )
+            axes.plot(places[own], mean[own], _MARKERS[series], mfc=fill, markersize=size, **marks)
     failed = places[column("failed") > 0]
     axes.plot(failed, np.full(len(failed), 0.04), "x", color=RED, transform=axes.get_xaxis_transform())
 
@@ -304,7 +341,7 @@ def _draw_curves(
         worst.append(latencies[-1])
     if max(worst) > _WIDEST_LINEAR * min(worst) > 0:
         grid[0].set_xscale("log")
-        grid[0].xaxis.set_major_formatter(lambda value, _: f"{value:,g}")
+        _label_logarithmic(grid[0].xaxis, (1, 3))
     else:
         grid[0].set_xlim(left=0)
     grid[0].set_ylim(0, 1.04)

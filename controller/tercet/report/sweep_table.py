@@ -9,6 +9,14 @@ from tercet.phrases import counted
 from tercet.results.sweeps import SweepResults
 
 Row = Mapping[str, Any]
+# The decimals and the unit. They are the same down a column, so that its numbers can be compared.
+_FORMS = {
+    "steady_rate": (3, ""),
+    "throughput_per_second": (0, "/s"),
+    "sends_per_delivery": (2, ""),
+    **dict.fromkeys(("p50", "p99"), (1, "")),
+    **dict.fromkeys(("p50_ms", "p99_ms"), (2, " ms")),
+}
 
 
 def rows_of(results: SweepResults, name: str) -> Iterator[dict[str, Any]]:
@@ -25,26 +33,32 @@ def _with_interval(point: Row, *names: str) -> str:
     """The first of these figures that the point has."""
     for name in names:
         if not isnan(mean := point[f"{name}_mean"]):
-            half, digits = point[f"{name}_high"] - mean, 3 if mean < 10 else 1 if mean < 1000 else 0
-            unit = " ms" if name.endswith("_ms") else "/s" if name.endswith("second") else ""
+            half, (digits, unit) = point[f"{name}_high"] - mean, _FORMS[name]
             return f"{mean:,.{digits}f}" + ("" if isnan(half) else f" ± {half:,.{digits}f}") + unit
     return "-"
+
+
+def _runs(point: Row) -> str:
+    """The marks stand before the figures that they qualify, where a narrow page does not cut them off."""
+    marks = ", ".join(f"{point[mark]:,} {mark}" for mark in ("overloaded", "failed") if point[mark])
+    if point["runs"] in (point["overloaded"], point["failed"]):
+        return marks
+    return f"{point['runs']:,}" + f" ({marks})" * bool(marks)
 
 
 def point_table(results: SweepResults, most: int) -> tuple[list[str], list[list[str]], list[str]]:
     """Headings, the first rows, and the command of each."""
     names = list(results.summary["varied"])
-    header = [*names, "#runs", "#rate", "#latency p50", "#p99", "#bound", "#sends per delivery", "marks"]
+    header = [*names, "runs", "#rate", "#latency p50", "#p99", "#bound", "#sends per delivery"]
     points = list(islice(rows_of(results, "points.csv"), most))
     rows = [
         [
             *(point[name] for name in names),
-            f"{point['runs']:,}",
+            _runs(point),
             _with_interval(point, "throughput_per_second" if is_free_running(point) else "steady_rate"),
             *(_with_interval(point, name, f"{name}_ms") for name in ("p50", "p99")),
             "-" if isnan(point["bound_slots_mean"]) else f"{point['bound_slots_mean']:.4g}",
             _with_interval(point, "sends_per_delivery"),
-            ", ".join(f"{point[mark]:,} {mark}" for mark in ("overloaded", "failed") if point[mark]),
         ]
         for point in points
     ]
