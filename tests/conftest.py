@@ -1,7 +1,9 @@
 import json
 import os
+import socket
 import subprocess
 import sys
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import pytest
@@ -53,3 +55,18 @@ def launch(tmp_path):
     for process in started:
         with process:
             process.kill()
+
+
+@pytest.fixture
+def udp():
+    """Opens sockets on loopback, and closes them with the test."""
+    with ExitStack() as sockets:
+
+        def open_socket():
+            sock = sockets.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
+            sock.bind(("127.0.0.1", 0))
+            sock.settimeout(60)
+            return sock
+
+        yield open_socket

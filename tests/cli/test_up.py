@@ -2,30 +2,14 @@
 
 import json
 import signal
-import socket
 import subprocess
 import sys
-from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 import tercet
 from processes import descendants, eventually
-
-
-@pytest.fixture
-def udp():
-    with ExitStack() as sockets:
-
-        def open_socket():
-            sock = sockets.enter_context(socket.socket(type=socket.SOCK_DGRAM))
-            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
-            sock.bind(("127.0.0.1", 0))
-            sock.settimeout(60)
-            return sock
-
-        yield open_socket
 
 
 def at(sock):

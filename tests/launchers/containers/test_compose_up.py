@@ -3,8 +3,7 @@
 import json
 import os
 import signal
-import socket
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 
 import pytest
 
@@ -21,20 +20,6 @@ from tercet_node.daemon.doors import MAX_CLIENTS
 from tercet_node.daemon.udp import overflows
 
 pytestmark = [pytest.mark.containers, pytest.mark.usefixtures("leaves_nothing")]
-
-
-@pytest.fixture
-def udp():
-    with ExitStack() as sockets:
-
-        def open_socket():
-            sock = sockets.enter_context(socket.socket(type=socket.SOCK_DGRAM))
-            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
-            sock.bind(("127.0.0.1", 0))
-            sock.settimeout(60)
-            return sock
-
-        yield open_socket
 
 
 @pytest.fixture
