@@ -10,12 +10,12 @@ from another port of its own. So the client chooses which one to send to next, a
 import socket
 import struct
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from ipaddress import ip_address
 from itertools import groupby
 from operator import itemgetter
-from typing import TypeVar
+from typing import Protocol, TypeVar, cast
 
 from tercet_node.daemon import descriptors, udp
 from tercet_node.daemon.hosts import Host
@@ -24,7 +24,8 @@ from tercet_node.daemon.standin import MAX_SIDES, StandIn
 from tercet_node.daemon.tunnel import Tunnel
 from tercet_node.daemon.watch import Watch
 from tercet_node.node import Node
-from tercet_node.roles import ENVELOPE_BYTES, IP_ROUTE, Address, Door
+from tercet_node.roles import ENVELOPE_BYTES, IP_ROUTE, Address, Door, Setup
+from tercet_node.testbed.records import Recorder
 
 # For each door. Beyond it the client that was silent longest is forgotten, and its replies are dropped.
 MAX_CLIENTS = 256
@@ -40,6 +41,22 @@ _Opened = TypeVar("_Opened")
 
 class DoorError(Exception):
     """A port that the user asked for cannot be opened."""
+
+
+class Queue(Protocol):
+    def enter(self, message: bytes, now_ns: int) -> bool:
+        """Return whether there was room."""
+
+
+class Inside(Protocol):
+    """What lies behind the doors: a node, or the way to one. With a host it must be a node."""
+
+    setup: Setup
+    recorder: Recorder
+    exits: list[bytes]
+
+    @property
+    def sources(self) -> Mapping[int, Queue]: ...
 
 
 class _Clients:
@@ -65,7 +82,9 @@ class _Clients:
 
 
 class Doors:
-    def __init__(self, node: Node, watch: Watch, clock: Callable[[], int], host: Host | None = None) -> None:
+    def __init__(
+        self, node: Inside, watch: Watch, clock: Callable[[], int], host: Host | None = None
+    ) -> None:
         self._node = node
         self._count = node.recorder.count
         self._watch = watch
@@ -81,7 +100,7 @@ class Doors:
         self.closed = False
         self._tunnel: Tunnel | None = None
         if host and (interface := node.setup.interface):
-            self._tunnel = Tunnel(node, interface, host, watch, clock, lambda: self.closed)
+            self._tunnel = Tunnel(cast(Node, node), interface, host, watch, clock, lambda: self.closed)
         for door in node.setup.doors:
             if door.listen:
                 try:

@@ -9,8 +9,6 @@ clients, a server's further ports and drops are treated as with processes.
 
 from collections import Counter
 from collections.abc import Mapping
-from types import SimpleNamespace
-from typing import cast
 
 import trio
 
@@ -20,7 +18,6 @@ from tercet_node.daemon import udp
 from tercet_node.daemon.doors import MAX_CLIENTS, DoorError, Doors
 from tercet_node.daemon.standin import MAX_SIDES
 from tercet_node.daemon.watch import Watch
-from tercet_node.node import Node
 from tercet_node.roles import Door, Setup
 from tercet_node.testbed.records import Recorder
 
@@ -40,16 +37,15 @@ class Crossing:
     def __init__(self, setup: Setup, renamed: Mapping[str, str | None]) -> None:
         """Raises DoorError. `renamed` has the counters that mean something else here, or nothing."""
         self._renamed = renamed
-        self._recorder = Recorder()
-        self._exits: list[bytes] = []
+        self.setup = setup
+        self.recorder = Recorder()
+        self.exits: list[bytes] = []
+        self.sources = {door.stream: self for door in setup.doors}  # every stream leads into the tunnel
         self._waiting: list[bytes] = []
         self._waiting_bytes = 0
         self._watch = Watch()
-        # All that doors ask of a node. Every stream leads into the tunnel.
-        sources = {door.stream: self for door in setup.doors}
-        node = SimpleNamespace(setup=setup, recorder=self._recorder, sources=sources, exits=self._exits)
         try:
-            self.doors = Doors(cast(Node, node), self._watch, lambda: 0)
+            self.doors = Doors(self, self._watch, lambda: 0)
         except DoorError:
             self._watch.close()
             raise
@@ -62,13 +58,13 @@ class Crossing:
         return True
 
     def let_out(self, feed: Feed) -> None:
-        self._exits += feed.messages
+        self.exits += feed.messages
         self.doors.let_out()
 
     @property
     def drops(self) -> Counter[str]:
         drops: Counter[str] = Counter()
-        for name, count in self._recorder.others.items():
+        for name, count in self.recorder.others.items():
             if count and (known_as := self._renamed.get(name, name)):
                 drops[known_as] += count
         return drops
