@@ -34,7 +34,9 @@ RUNS ?= 10000
 sweep: .venv/installed
 	$(BIN)/python tests/sweep.py $(RUNS)
 
-# Needs socat, and libisal2 for the ISA-L rows. `make bench ONLY="timer slot"` runs some.
+# Needs socat, and libisal2 for the ISA-L rows. The IP benchmarks also need ping, iperf3, ip, unshare and
+# nsenter, with /dev/net/tun and root or user namespaces.
+# `make bench ONLY="timer slot"` runs some.
 bench: .venv/installed
 	$(BIN)/python -m benchmarks $(ONLY)
 

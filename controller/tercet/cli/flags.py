@@ -1,6 +1,7 @@
 """Turns the table of options into a command's flags, and the flags back into settings."""
 
 from collections.abc import Callable
+from inspect import getdoc
 from typing import Any
 
 import click
@@ -42,7 +43,7 @@ def experiment_command(verb: str, examples: str) -> Callable[[Callable[..., int]
                 *others,
                 *getattr(function, "__click_params__", []),
             ],
-            help=f"{function.__doc__}\n\n{TARGET_HELP}",
+            help=f"{getdoc(function)}\n\n{TARGET_HELP}",
             epilog="\b\nExamples:\n"
             + "\n".join(f"  {line.strip()}" for line in examples.strip().splitlines()),
         )
