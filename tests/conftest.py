@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import socket
@@ -14,6 +15,17 @@ from tercet import cli
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The tests and their libraries stay to the end, and the collector would walk them again and again."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @dataclass
@@ -38,6 +50,13 @@ def command(tmp_path, monkeypatch, capsys):
         return Finished(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def without_reports(monkeypatch):
+    """Drawing takes ten times as long as a short run."""
+    monkeypatch.setattr("tercet.runner._store_report", lambda results, folder: None)
+    monkeypatch.setattr("tercet.report.rebuild.write_report", lambda path, *_, **__: path / "report.html")
 
 
 @pytest.fixture

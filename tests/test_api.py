@@ -16,6 +16,7 @@ def test_the_public_names_are_those_that_were_released():
     assert all(callable(getattr(tercet, name)) for name in tercet.__all__)
 
 
+@pytest.mark.slow
 def test_the_example(capsys):
     runpy.run_path(str(EXAMPLES / "latency_against_d.py"))
     lines = capsys.readouterr().out.splitlines()
@@ -38,6 +39,7 @@ def test_a_misspelt_keyword_gets_a_suggestion():
         tercet.run("demo", max_dealy=3)
 
 
+@pytest.mark.usefixtures("without_reports")
 @pytest.mark.parametrize("scenario", sorted(EXAMPLES.glob("scenarios/*.toml")), ids=lambda path: path.stem)
 def test_each_example_scenario_delivers_everything(command, scenario):
     done = command("run", scenario, "--json")

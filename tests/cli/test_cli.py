@@ -6,6 +6,7 @@ import sys
 import pytest
 
 import tercet
+from marks import slow
 from tercet import cli
 from tercet.studies import doctor, field_check
 
@@ -68,6 +69,7 @@ def test_bad_input_exits_2_with_its_cause_before_anything_starts(command, tmp_pa
     assert not list(tmp_path.glob("results/*"))
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_exit_statuses_follow_the_verdict(command):
     run = "run", "line:3", "--on", "sim", "--slots", 30
     statuses = [
@@ -115,7 +117,7 @@ sys.exit(" ".join(sys.modules.keys() & heavy.split()) or 0)"""
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr == ""
 
 
-@pytest.mark.parametrize("no_colour", ["", "1"])
+@pytest.mark.parametrize("no_colour", [slow(""), "1"])
 def test_a_terminal_gets_live_progress_and_no_color_is_respected(launch, no_colour):
     ours, theirs = pty.openpty()
     words = "run", "line:3", "--on", "sim", "--fault", "pause,node=2,at=5,for=3"

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import tercet
+from marks import slow
 from processes import descendants, eventually
 
 
@@ -34,11 +35,11 @@ class Up:
 @pytest.mark.parametrize(
     ("network", "far"),
     [
-        (["line:4"], 4),
+        slow(["line:4"], 4),
         (["line:4", "--slot", 0], 4),
         (["demo", "--loss", 0.05], 3),
-        (["demo", "--slot", 0], 2),
-        (["line:4", "--loss", 0.05, "--fec", "4:1"], 4),
+        slow(["demo", "--slot", 0], 2),
+        slow(["line:4", "--loss", 0.05, "--fec", "4:1"], 4),
     ],
     ids=["line", "free-line", "lossy-multicast", "free-multicast", "parity"],
 )

@@ -5,6 +5,7 @@ import pytest
 
 import sweep
 import tercet
+from marks import slow, some_slow
 from tercet.control.suspects import Suspects
 
 TWO_STARS = "1 4\n2 4\n3 4\n1 5\n2 5\n3 5\n"
@@ -33,11 +34,11 @@ def survived(results):
     ("fault", "cause"),
     [
         ("pause,node=4,at=50,for=20", ("missed_slots", ["4"])),
-        ("pause,node=1,at=50,for=20", ("missed_slots", ["1"])),
+        slow("pause,node=1,at=50,for=20", ("missed_slots", ["1"])),
         ("cut,from=4,to=5,at=50,for=30", ("link", ["4", "5"])),
         ("spike,from=4,to=5,at=50,for=10,delay=64", ("link", ["4", "5"])),
         ("restart,node=4,at=50,for=20", ("replan", [])),
-        ("restart,node=7,at=50,for=300", ("replan", [])),
+        slow("restart,node=7,at=50,for=300", ("replan", [])),
     ],
 )
 def test_latency_returns_under_the_bound_and_the_verdict_names_the_cause(run, fault, cause):
@@ -49,8 +50,8 @@ def test_latency_returns_under_the_bound_and_the_verdict_names_the_cause(run, fa
     assert latency[due > 6000].max() <= 18
 
 
-@pytest.mark.parametrize("load", ["0.5", "0.9"])
-@pytest.mark.parametrize("delay", ["max", "uniform"])
+@pytest.mark.parametrize("load", [slow("0.5"), "0.9"])
+@pytest.mark.parametrize("delay", ["max", slow("uniform")])
 @pytest.mark.parametrize("target", ["demo", "line-star:1,3,4"])
 def test_a_queue_on_an_arm_drains_although_the_hub_fills_every_slot(run, target, delay, load):
     """Sources with unequal arms leave their gaps at different times, so the hub always has a pair to send."""
@@ -141,7 +142,7 @@ def test_one_stuck_block_holds_the_source_back_without_blaming_the_others(run):
     survived(results)
 
 
-@pytest.mark.parametrize("first", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(10, 300, 10))])
+@pytest.mark.parametrize("first", some_slow(range(0, 300, 10), 1))
 def test_a_slice_of_the_random_sweep(first):
     trials = map(sweep.one_run, range(first, first + 10))
     assert [

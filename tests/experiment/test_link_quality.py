@@ -29,6 +29,7 @@ def test_without_the_option_a_note_says_that_the_file_has_qualities(mesh):
     assert "only --link-quality uses" in summary["notes"][-1]
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_each_direction_loses_what_the_file_says(tmp_path):
     losses = {("a", "r"): 0.3, ("r", "a"): 0.0, ("r", "b"): 0.1}
     topology = tercet.Topology(("a", "r", "b"), (("a", "r"), ("r", "b")), losses=losses, loss_method="TQ")

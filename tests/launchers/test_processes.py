@@ -11,6 +11,7 @@ from random import Random
 import pytest
 
 import tercet
+from marks import slow
 from processes import alive, descendants, eventually, read_until
 
 TWO_STARS = "1 4\n2 4\n3 4\n1 5\n2 5\n3 5\n"
@@ -48,9 +49,9 @@ def test_three_files_cross_the_demo(carry_files):
     ("options", "evidence"),
     [
         ({"loss": 0.1, "duplicate": 0.1, "corrupt": 0.05}, lambda summary: summary["drops"]["failed_check"]),
-        ({"fault": "spike,from=4,to=5,at=10,for=10,delay=64"}, lambda summary: summary["late"]),
-        ({"fault": "pause,node=4,at=10,for=60"}, lambda summary: summary["late"]),
-        ({"fault": "cut,from=4,to=5,at=10,for=30"}, lambda summary: summary["repair"]["datagrams"]),
+        slow({"fault": "spike,from=4,to=5,at=10,for=10,delay=64"}, lambda summary: summary["late"]),
+        slow({"fault": "pause,node=4,at=10,for=60"}, lambda summary: summary["late"]),
+        slow({"fault": "cut,from=4,to=5,at=10,for=30"}, lambda summary: summary["repair"]["datagrams"]),
         ({"fault": "restart,node=7,at=10,for=20", "slot": "20ms"}, lambda summary: summary["epochs"][1:]),
         ({"slot": 0, "loss": 0.05}, lambda summary: summary["repair"]["datagrams"]),
     ],
@@ -60,7 +61,8 @@ def test_files_arrive_through_faults(carry_files, options, evidence):
     assert evidence(carry_files("demo", **options))
 
 
-@pytest.mark.parametrize("options", [{}, pytest.param({"burst": 3, "fec": "4:2"}, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"burst": 3, "fec": "4:2"}])
 def test_files_arrive_through_heavy_loss(carry_files, options):
     summary = carry_files("demo", loss=0.2, slots=0, **options)
     assert summary["drops"]["injected_loss"] > 100
@@ -92,6 +94,7 @@ def test_a_relay_that_was_stopped_by_hand_is_used_again(launch, tmp_path):
     assert [epoch["longest_path"] for epoch in summary["epochs"]] == [2, 3, 2]
 
 
+@pytest.mark.slow
 def test_files_arrive_although_one_of_two_hubs_dies(carry_files, tmp_path):
     (path := tmp_path / "two-stars.edges").write_text(TWO_STARS)
     summary = carry_files(path, sources="1,2,3", fault="kill,node=4,at=20")
@@ -135,7 +138,7 @@ def test_a_slot_that_no_host_can_hold_is_reported_with_a_suggestion(command):
     assert f"Try --slot {done.json['host']['suggested_slot']}" in done.err
 
 
-@pytest.mark.parametrize("moment", ["start-up", pytest.param("paused", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("moment", ["start-up", slow("paused")])
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda s: s.name)
 def test_no_process_outlives_the_controller(launch, number, moment):
     run = launch("run", "line:6", "--slots", 10**5, "--fault", "pause,node=3,at=5,for=100")
@@ -169,6 +172,7 @@ def test_a_node_that_dies_fails_the_run_with_its_name(launch):
     assert "no plan is left" in errors
 
 
+@pytest.mark.slow
 def test_a_node_that_crashes_fails_the_run_with_its_error(launch, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "from tercet_node.schemes.coded.hub import Hub\nHub.receive = lambda *_: 1 / 0\n"

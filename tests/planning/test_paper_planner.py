@@ -32,6 +32,7 @@ def test_simple_networks_reach_capacity(topology, kinds):
     assert (plan.planner, plan.notes) == ("paper", ())
 
 
+@pytest.mark.slow
 def test_it_says_so_exactly_when_it_falls_short():
     plans = [make_plan(random_network(seed, 14), SOURCES, Demand("combined"), "paper") for seed in range(30)]
     short = [2 * plan.multicast_rate < plan.h for plan in plans]

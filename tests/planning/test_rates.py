@@ -71,6 +71,7 @@ def test_every_unicast_corner_of_the_region_is_planned(topology):
         assert plan.frame_slots == 1 or all(corner)
 
 
+@pytest.mark.slow
 @examples(50)
 @given(networks, st.tuples(*[st.integers(0, 4)] * 4).filter(any))
 def test_the_multiple_in_a_refusal_is_the_edge_of_the_region_and_fits(topology, mix):

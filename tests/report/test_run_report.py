@@ -88,6 +88,7 @@ def test_unusual_runs_have_reports(command, tmp_path, line, words, pictures):
     assert "nan" not in page.text.split()
 
 
+@pytest.mark.slow
 def test_a_network_that_was_up_has_a_report(launch, tmp_path):
     with socket.socket(type=socket.SOCK_DGRAM) as application:
         application.bind(("127.0.0.1", 0))
@@ -105,6 +106,7 @@ def test_a_network_that_was_up_has_a_report(launch, tmp_path):
     assert "tercet up scenario.toml" in page.text
 
 
+@pytest.mark.slow
 def test_one_slow_message_among_thousands_stays_in_the_plots(tmp_path):
     fault = "spike,from=1,to=2,at=2000,for=1,delay=5"
     summary = tercet.run(

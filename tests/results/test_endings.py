@@ -212,6 +212,7 @@ def judged(folder):
     return runner.recover(journal.Journal.reopen(folder / JOURNAL), Folder(folder)).summary
 
 
+@pytest.mark.slow
 def test_records_that_are_cut_or_damaged_at_any_byte_are_read_up_to_there(killed):
     options = {"slots": 200, "size": 8, "load": 0.4, "loss": 0.05, "fault": "kill,node=7,at=50", "pcap": True}
     folder = killed("demo", 160, **options)

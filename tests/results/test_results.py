@@ -17,6 +17,7 @@ RUN = "run", "demo", "--on", "sim", "--slots", 40, "--json"
 NAMES = ['=cmd|"x"', "a,b", "../up", "'quoted", "007", "line\nbreak", "é <b>"]
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_the_summary_has_the_promised_keys_and_the_rows_agree_with_it(command, tmp_path):
     summary = command(*RUN, "--out", "out").json
     promised = """format on scheme seed max_delay longest_path bound_slots verdict expected delivered
@@ -36,6 +37,7 @@ def test_the_summary_has_the_promised_keys_and_the_rows_agree_with_it(command, t
     ).all()
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_a_seed_repeats_a_simulated_run_exactly(command, tmp_path):
     for folder, seed in ("a", 5), ("b", 5), ("c", 6):
         command(*RUN, "--loss", 0.1, "--fault", "kill,node=7,at=9", "--seed", seed, "--out", folder)
@@ -44,6 +46,7 @@ def test_a_seed_repeats_a_simulated_run_exactly(command, tmp_path):
         assert a == b != c
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_a_folder_repeats_its_run_after_the_inputs_are_gone(command, tmp_path):
     (tmp_path / "delays.txt").write_text("ms\n12\n31\n8\n")
     (tmp_path / "letter").write_bytes(b"dear 2 and 3" * 500)
@@ -82,6 +85,7 @@ def test_a_run_that_never_began_leaves_the_users_folder_as_it_was(command, tmp_p
     assert [path.name for path in tmp_path.iterdir()] == ["config.json"]
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_runs_without_out_get_folders_of_their_own(command, tmp_path):
     for _ in range(2):
         command(*RUN)
@@ -137,6 +141,7 @@ def test_file_names_are_short_and_distinct():
     )
 
 
+@pytest.mark.usefixtures("without_reports")
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [

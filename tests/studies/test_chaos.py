@@ -10,6 +10,7 @@ from tercet_node.protocol.parity import Rebuilder
 from tercet_node.schemes.coded.line import Line
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_a_deadline_below_the_bound_is_missed_and_the_replay_fails(command):
     done = command("chaos", "line:5", "-D", 4, "--deadline", 15, "--runs", 6, "--json")
     assert (done.status, done.json["runs"]) == (1, 6)
@@ -36,6 +37,7 @@ def test_a_sound_network_reaches_its_bound_and_survives_every_kind_of_fault(comm
     assert command("chaos", "found/scenario.toml", "--json").json["verdicts"] == done.json["verdicts"]
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_a_bug_in_repair_is_found_and_shrunk_to_one_cause(command, monkeypatch):
     turn = Line.turn
 
@@ -54,12 +56,14 @@ def test_a_bug_in_repair_is_found_and_shrunk_to_one_cause(command, monkeypatch):
     )
 
 
+@pytest.mark.usefixtures("without_reports")
 @pytest.mark.parametrize("target", ["er:10,0.3", "geometric:12,0.4"])
 def test_a_random_target_is_drawn_anew_for_each_run(command, tmp_path, target):
     assert command("chaos", target, "--runs", 8, "--slots", 20, "--out", "found").status == 0
     assert pd.read_csv(tmp_path / "found" / "runs.csv")["bound_slots"].nunique() > 1
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_with_parity_it_tries_losses_within_the_budget_and_they_must_hold(command, tmp_path, monkeypatch):
     words = "chaos", "line:3", "--fec", "3:2", "--runs", 11, "--slots", 40, "--size", 8, "--json"
     assert command(*words, "--out", "found").json["failures"] == []

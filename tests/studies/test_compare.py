@@ -8,13 +8,6 @@ from tercet import read_results
 SHORT = "--slots", 30, "--size", 16
 
 
-@pytest.fixture
-def without_reports(monkeypatch):
-    """Drawing takes ten times as long as these runs."""
-    monkeypatch.setattr("tercet.runner._store_report", lambda results, folder: None)
-    monkeypatch.setattr("tercet.report.rebuild.write_report", lambda folder: None)
-
-
 def test_it_simulates_three_schemes_under_one_seed_and_stores_each(command, tmp_path):
     finished = command("compare", "line:3", *SHORT, "--seed", 5, "--json", "--out", "out")
     assert finished.status == 0
@@ -49,6 +42,7 @@ def test_the_table_sets_generation_sizes_side_by_side(command, tmp_path):
     assert "times the relay sends of" in conclusion[0]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("without_reports")
 def test_under_loss_every_send_counts_and_the_common_rate_suits_all(command, tmp_path):
     summaries = command(
@@ -122,6 +116,7 @@ def test_bad_input_is_refused_before_any_run(command, tmp_path, words, cause):
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_with_more_than_three_sources_routing_has_its_own_trees_and_rlnc_is_left_out(command):
     done = command("compare", "star:5", "--size", 8, "--json")
     assert [(one["scheme"], one["saturated"]["steady_rate"]) for one in done.json] == [

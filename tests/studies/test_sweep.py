@@ -29,7 +29,7 @@ STUDY = "sweep", "line:3", *SMALL, "--vary", "max-delay=1,3", "--vary", "scheme=
 
 
 @pytest.fixture
-def ran(monkeypatch):
+def ran(monkeypatch, without_reports):
     """Sweeps run in this process and draw nothing. It lists the runs that were carried out."""
     runs, execute = [], measure.execute
 
@@ -39,7 +39,6 @@ def ran(monkeypatch):
 
     monkeypatch.setattr(study, "workers_for", lambda _: nullcontext(Workers(submit, lambda: 0)))
     monkeypatch.setattr(study, "on_cores", study.workers_for)
-    monkeypatch.setattr("tercet.report.rebuild.write_report", lambda path, *_, **__: path / "report.html")
     monkeypatch.setattr(measure, "execute", lambda one: runs.append(one.settings) or execute(one))
     return runs
 

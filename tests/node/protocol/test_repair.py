@@ -7,6 +7,7 @@ from random import Random
 import pytest
 
 from cores import Cores
+from marks import slow
 from tercet.control.bookkeeper import Bookkeeper
 from tercet.control.simulator import Simulator
 from tercet.control.supervisor import Supervisor
@@ -29,7 +30,7 @@ def loaded(target, max_delay, delay, count):
 
 @pytest.mark.parametrize("target", TARGETS)
 @pytest.mark.parametrize("windows", [1, 2])
-@pytest.mark.parametrize("max_delay", [1, 4])
+@pytest.mark.parametrize("max_delay", [1, slow(4)])
 @pytest.mark.parametrize("counting", ["slots", "datagrams"])
 def test_a_gap_of_whole_index_windows_on_any_link_is_repaired(target, windows, max_delay, counting):
     gap = windows * 2 * max_delay

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import tercet
 from cores import Cores
+from marks import slow, some_slow
 from tercet_node.testbed.delays import MODELS
 
 LINE_STARS = ["star", "line-star:1,2,3", "line-star:4,1,2", "line-star:2,2,1", "line-star:1,1,5"]
@@ -27,7 +28,7 @@ def full_load(target, max_delay, delay):
     return summary
 
 
-@pytest.mark.parametrize("max_delay", range(1, 17))
+@pytest.mark.parametrize("max_delay", some_slow(range(1, 17), 5))
 def test_lines_deliver_within_ld_at_full_rate(max_delay):
     for place, delay in enumerate(MODELS):
         hops = 1 + (max_delay + place) % 6
@@ -39,7 +40,7 @@ def test_lines_deliver_within_ld_at_full_rate(max_delay):
             assert summary["latency_slots"]["max"] == hops * max_delay
 
 
-@pytest.mark.parametrize("max_delay", range(1, 17))
+@pytest.mark.parametrize("max_delay", some_slow(range(1, 17), 5))
 def test_line_stars_deliver_within_ld_plus_one_at_full_rate(max_delay):
     for place, delay in enumerate(MODELS):
         summary = full_load(LINE_STARS[(max_delay + place) % len(LINE_STARS)], max_delay, delay)
@@ -52,7 +53,7 @@ def test_line_stars_deliver_within_ld_plus_one_at_full_rate(max_delay):
 
 
 @pytest.mark.parametrize("delay", MODELS)
-@pytest.mark.parametrize("max_delay", [1, 3, 4])
+@pytest.mark.parametrize("max_delay", [1, 3, slow(4)])
 def test_a_source_as_hub_and_mixed_blocks_keep_their_bounds(tmp_path, delay, max_delay):
     (path := tmp_path / "hub.edges").write_text("1 4\n4 2\n1 5\n5 6\n6 3\n")
     (scenario := tmp_path / "hub.toml").write_text(f'topology = "{path.name}"\nsources = "1,2,3"')
@@ -64,10 +65,10 @@ def test_a_source_as_hub_and_mixed_blocks_keep_their_bounds(tmp_path, delay, max
     ("target", "max_delay", "horizon", "patterns"),
     [
         ("line:2", 2, 5, 2**10),
-        ("line:2", 3, 3, 3**6),
+        slow("line:2", 3, 3, 3**6),
         ("line:3", 2, 3, 2**8),
-        pytest.param("star", 2, 4, 2**9, marks=pytest.mark.slow),
-        pytest.param("line-star:2,1,1", 2, 3, 2**8, marks=pytest.mark.slow),
+        slow("star", 2, 4, 2**9),
+        slow("line-star:2,1,1", 2, 3, 2**8),
     ],
 )
 def test_every_delay_pattern_over_a_short_horizon(target, max_delay, horizon, patterns):
@@ -128,7 +129,7 @@ def test_one_source_alone_meets_the_bound_and_then_all_fall_silent(target, count
         assert len(cores.latencies) == count * len(cores.streams[stream].destinations)
 
 
-@pytest.mark.parametrize("delay", ["max", "uniform", "sawtooth", "extremes"])
+@pytest.mark.parametrize("delay", some_slow(["max", "uniform", "sawtooth", "extremes"]))
 @pytest.mark.parametrize(
     ("target", "rates"),
     [

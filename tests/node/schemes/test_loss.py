@@ -5,6 +5,7 @@ import pytest
 
 import tercet
 from cores import Cores
+from marks import some_slow
 from node.schemes.shapes import SHAPES, assert_complete, simulate
 from tercet_node import wire
 from tercet_node.schemes.rlnc.recoder import Recoder
@@ -57,6 +58,7 @@ def test_the_baselines_come_as_near_to_their_own_limits(scheme, target, limit):
     assert 0.93 <= carried(scheme, target, loss=0.1) / limit <= 1.02
 
 
+@pytest.mark.slow
 def test_lanes_that_share_slots_each_come_near_it():
     assert carried("coded", "star", unicast_rates="1/4,1/4,1/2", loss=0.1, slots=3000) / 0.9 >= 0.93
 
@@ -108,7 +110,7 @@ def test_no_node_sends_twice_in_a_slot_whatever_happens(scheme, shape):
 
 
 @pytest.mark.parametrize("rate", ["0.02", "0.1", "0.25", "1/3"])
-@pytest.mark.parametrize("delay", ["uniform", "max", "extremes"])
+@pytest.mark.parametrize("delay", some_slow(["uniform", "max", "extremes"], 1))
 @pytest.mark.parametrize("target", ["star", "line-star:1,2,3", "line:4", "demo"])
 def test_at_the_same_traffic_coding_never_sends_more_than_routing(target, delay, rate):
     coded, routing = (

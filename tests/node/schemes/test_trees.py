@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import tercet
+from marks import some_slow
 from tercet.report.journey import trace
 from tercet_node.link.outbox import Outbox
 from tercet_node.link.passage import Passage
@@ -32,12 +33,6 @@ NETWORKS = {
 }
 
 
-def some_slow(values, quick=2):
-    return [
-        pytest.param(value, marks=[pytest.mark.slow] * (place >= quick)) for place, value in enumerate(values)
-    ]
-
-
 def run(name, **options):
     return tercet.run(NETWORKS.get(name, name), **{"on": "sim", "size": 8, "min_size": 0} | options)
 
@@ -55,7 +50,7 @@ def check_bound(name, max_delay, scheme):
             assert summary["latency_slots"]["max"] == summary["bound_slots"]
 
 
-@pytest.mark.parametrize("name", some_slow(NETWORKS))
+@pytest.mark.parametrize("name", some_slow(NETWORKS, 1))
 @pytest.mark.parametrize("scheme", ["coded", "routing"])
 def test_every_delay_model_keeps_the_bound_and_the_longest_delays_meet_it(name, scheme):
     check_bound(name, 4, scheme)
