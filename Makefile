@@ -23,8 +23,10 @@ test-more: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 -m 'slow or tools'
 
 # The tests that lean on libraries. The codes and the protocol need none, and take most of the time.
+# The libraries are installed uncompiled, so Python must keep its bytecode, or each process would make it anew.
 test-lowest: .venv/installed-lowest
-	$(LOWEST)/bin/pytest -q tests/test_api.py tests/cli/test_cli.py tests/node/test_field.py \
+	PYTHONDONTWRITEBYTECODE= $(LOWEST)/bin/pytest -q -n 2 --dist loadgroup \
+		tests/test_api.py tests/cli/test_cli.py tests/node/test_field.py \
 		$(addprefix tests/,formats launchers/containers node/control node/daemon planning release report results settings topology)
 
 test-containers: .venv/installed-dev
