@@ -139,7 +139,9 @@ def test_a_slot_that_no_host_can_hold_is_reported_with_a_suggestion(command):
 
 
 @pytest.mark.parametrize("moment", ["start-up", slow("paused")])
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda s: s.name)
+@pytest.mark.parametrize(
+    "number", [signal.SIGINT, slow(signal.SIGTERM), signal.SIGKILL], ids=lambda s: s.name
+)
 def test_no_process_outlives_the_controller(launch, number, moment):
     run = launch("run", "line:6", "--slots", 10**5, "--fault", "pause,node=3,at=5,for=100")
     if moment == "paused":

@@ -93,6 +93,7 @@ def test_a_declared_node_count(load):
         load("99999999999\n1 2\n")
 
 
+@pytest.mark.slow
 def test_a_hundred_thousand_nodes_are_within_the_limits(load):
     topology = load("".join(f"{node} {node + 1}\n" for node in range(99_999)))
     assert len(topology.nodes) == 100_000

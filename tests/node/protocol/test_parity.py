@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import tercet
 from cores import KEY, Cores
+from marks import slow
 from node.schemes.shapes import SHAPES, assert_complete, simulate
 from tercet.studies.field_check import authority
 from tercet_node.protocol.parity import Rebuilder, coefficient, overhead_bytes, parity_datagram
@@ -58,9 +59,9 @@ def lossy(target, fec, max_delay, is_lost, count):
     return cores
 
 
-@pytest.mark.parametrize("max_delay", [1, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("max_delay", [1, slow(3)])
 @pytest.mark.parametrize("fec", [(4, 2), (8, 1)])
-@pytest.mark.parametrize("second", ["group", "link"])
+@pytest.mark.parametrize("second", ["group", slow("link")])
 def test_no_pattern_within_the_budget_makes_a_message_late(fec, max_delay, second):
     """Every pair of patterns: in alternate groups on one hop, or on the two hops of a line."""
     for pair in product(patterns(fec, fec[1]), repeat=2):

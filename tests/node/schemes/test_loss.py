@@ -63,6 +63,7 @@ def test_lanes_that_share_slots_each_come_near_it():
     assert carried("coded", "star", unicast_rates="1/4,1/4,1/2", loss=0.1, slots=3000) / 0.9 >= 0.93
 
 
+@pytest.mark.slow
 def test_latency_at_half_load():
     latency = simulate("coded", "line:5", load="0.5", loss=0.05, slots=4000, size=4).summary["latency_slots"]
     assert latency["p50"] <= 20

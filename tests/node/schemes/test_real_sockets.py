@@ -6,12 +6,13 @@ import socket
 import pytest
 
 import tercet
+from marks import slow
 from node.schemes.shapes import BASELINES
 
 pytestmark = pytest.mark.parametrize("scheme", BASELINES)
 
 
-@pytest.mark.parametrize("options", [{"slots": 20, "loss": 0.02}, {"slots": 100, "slot": 0}], ids=str)
+@pytest.mark.parametrize("options", [{"slots": 20, "loss": 0.02}, slow({"slots": 100, "slot": 0})], ids=str)
 def test_everything_arrives(scheme, options):
     summary = tercet.run("line-star:1,1,2", scheme=scheme, **options).summary
     assert summary["delivered"] == summary["expected"] > 0
