@@ -24,6 +24,7 @@ Varied = Mapping[str, Sequence[str]]
 MAX_ROWS, MAX_COLUMNS = 4, 3
 MAX_SERIES = len(COLOURS)
 _MARKERS = "osD^vPX"
+_LINES_AND_SIZES = ("-", 4.2), (":", 2.8)  # of a measure's first figure, and its second
 _LIMIT_STYLE: dict[str, Any] = {"linestyle": (0, (4, 2)), "linewidth": 0.9}
 _AXIS_NAMES = {"max_delay": "D (slots)"}
 _WIDEST_LINEAR = 20  # the ratio of the greatest latency to the least
@@ -192,7 +193,7 @@ def _draw(
     figure: Figure,
 ) -> None:
     numbers, shown = numbers_of(values), [row for rows in gathered.values() for row in rows]
-    keys = arrangement.keys() + _meanings(measure, shown)
+    keys = arrangement.keys() + _meanings(measure, shown, bool(numbers))
     labels = [legible(value, 14) for value in values]
     is_slanted = not numbers and sum(map(len, labels)) * arrangement.columns > 60
     grid = arrangement.lay_out(figure, keys, _AXIS_NAMES.get(name, name), measure.label, 0.45 * is_slanted)
@@ -249,13 +250,12 @@ def _label_logarithmic(axis: Axis, steps: tuple[int, ...]) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _meanings(measure: _Measure, rows: Sequence[Row]) -> list[Line2D]:
+def _meanings(measure: _Measure, rows: Sequence[Row], is_joined: bool) -> list[Line2D]:
     keys = []
     if len(measure.figures) > 1:
-        keys += [
-            Line2D([], [], color=INK, label="median"),
-            Line2D([], [], color=INK, linestyle=":", label="99%"),
-        ]
+        for label, (line, size) in zip(("median", "99%"), _LINES_AND_SIZES, strict=True):
+            dot: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": size}
+            keys.append(Line2D([], [], color=INK, label=label, **({"linestyle": line} if is_joined else dot)))
     if measure.limit and not all(np.isnan(row[f"{measure.limit[0]}_mean"]) for row in rows):
         keys.append(Line2D([], [], color=GREY, label=measure.limit[1], **_LIMIT_STYLE))
     if any(row["overloaded"] for row in rows):
@@ -292,7 +292,7 @@ def _draw_series(
         axes.plot(places, column(f"{measure.limit[0]}_mean"), color=colour, alpha=0.7, **style)
     # Where two agree, the first one's circle leaves the corners of the second one's square in sight.
     marks: dict[str, Any] = {"color": colour, "zorder": 4 - series / MAX_SERIES}
-    for name, line, size in zip(measure.figures, ("-", ":"), (4.2, 2.8), strict=False):
+    for name, (line, size) in zip(measure.figures, _LINES_AND_SIZES, strict=False):
         mean = column(f"{name}_mean")
         bars: dict[str, Any] = {
             "elinewidth": 0.9,
