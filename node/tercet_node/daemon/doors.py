@@ -25,7 +25,7 @@ from tercet_node.daemon.tunnel import Tunnel
 from tercet_node.daemon.watch import Watch
 from tercet_node.node import Node
 from tercet_node.roles import ENVELOPE_BYTES, IP_ROUTE, Address, Door, Setup
-from tercet_node.testbed.records import Recorder
+from tercet_node.testbed.recorder import Recorder
 
 # For each door. Beyond it the client that was silent longest is forgotten, and its replies are dropped.
 MAX_CLIENTS = 256
