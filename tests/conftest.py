@@ -1,7 +1,10 @@
+import gc
 import json
 import os
+import socket
 import subprocess
 import sys
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import pytest
@@ -14,6 +17,17 @@ os.environ.setdefault("TERCET_COMPILED", "0")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The tests and their libraries stay to the end, and the collector would walk them again and again."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def pytest_collection_modifyitems(items):
@@ -71,6 +85,13 @@ def command(tmp_path, monkeypatch, capsys):
 
 
 @pytest.fixture
+def without_reports(monkeypatch):
+    """Drawing takes ten times as long as a short run."""
+    monkeypatch.setattr("tercet.runner._store_report", lambda results, folder: None)
+    monkeypatch.setattr("tercet.report.rebuild.write_report", lambda path, *_, **__: path / "report.html")
+
+
+@pytest.fixture
 def launch(tmp_path):
     """Starts `tercet ...` as a process of its own, and ends it with the test."""
     started = []
@@ -85,3 +106,18 @@ def launch(tmp_path):
     for process in started:
         with process:
             process.kill()
+
+
+@pytest.fixture
+def udp():
+    """Opens sockets on loopback, and closes them with the test."""
+    with ExitStack() as sockets:
+
+        def open_socket():
+            sock = sockets.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
+            sock.bind(("127.0.0.1", 0))
+            sock.settimeout(60)
+            return sock
+
+        yield open_socket

@@ -2,30 +2,15 @@
 
 import json
 import signal
-import socket
 import subprocess
 import sys
-from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 import tercet
+from marks import slow
 from processes import descendants, eventually
-
-
-@pytest.fixture
-def udp():
-    with ExitStack() as sockets:
-
-        def open_socket():
-            sock = sockets.enter_context(socket.socket(type=socket.SOCK_DGRAM))
-            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
-            sock.bind(("127.0.0.1", 0))
-            sock.settimeout(60)
-            return sock
-
-        yield open_socket
 
 
 def at(sock):
@@ -50,11 +35,11 @@ class Up:
 @pytest.mark.parametrize(
     ("network", "far"),
     [
-        (["line:4"], 4),
+        slow(["line:4"], 4),
         (["line:4", "--slot", 0], 4),
         (["demo", "--loss", 0.05], 3),
-        (["demo", "--slot", 0], 2),
-        (["line:4", "--loss", 0.05, "--fec", "4:1"], 4),
+        slow(["demo", "--slot", 0], 2),
+        slow(["line:4", "--loss", 0.05, "--fec", "4:1"], 4),
     ],
     ids=["line", "free-line", "lossy-multicast", "free-multicast", "parity"],
 )

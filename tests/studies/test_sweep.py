@@ -3,16 +3,21 @@
 import shlex
 from concurrent.futures import Future
 from contextlib import nullcontext
+from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from scipy import stats
 
 import tercet
 from report.pages import Page
+from tercet.report.sweep_plots import against, distributions
+from tercet.report.sweep_table import rows_of
 from tercet.results.folder import SWEEP_JOURNAL
 from tercet.settings.vary import Vary
 from tercet.studies.sweep import measure, study
@@ -24,7 +29,7 @@ STUDY = "sweep", "line:3", *SMALL, "--vary", "max-delay=1,3", "--vary", "scheme=
 
 
 @pytest.fixture
-def ran(monkeypatch):
+def ran(monkeypatch, without_reports):
     """Sweeps run in this process and draw nothing. It lists the runs that were carried out."""
     runs, execute = [], measure.execute
 
@@ -34,7 +39,6 @@ def ran(monkeypatch):
 
     monkeypatch.setattr(study, "workers_for", lambda _: nullcontext(Workers(submit, lambda: 0)))
     monkeypatch.setattr(study, "on_cores", study.workers_for)
-    monkeypatch.setattr("tercet.report.rebuild.write_report", lambda path, *_, **__: path / "report.html")
     monkeypatch.setattr(measure, "execute", lambda one: runs.append(one.settings) or execute(one))
     return runs
 
@@ -228,6 +232,20 @@ def test_a_run_that_could_not_be_carried_out_is_tried_again(command, ran, monkey
     assert (command(*STUDY, "--out", "out").status, len(ran)) == (0, 4)
 
 
+def test_panels_form_a_grid_and_the_axis_names_the_values_that_ran(ran):
+    vary = {"loss": [0, 0.05, 0.2], "max_delay": [1, 2, 4, 8], "scheme": ["coded", "routing"]}
+    results = tercet.sweep("line:2", vary=vary, slots=5, size=1)
+    (picture,) = distributions(results)
+    picture.draw(figure := Figure())
+    assert [axes.get_title() for axes in figure.axes] == [
+        f"D = {delay}, loss = {loss}" for delay in vary["max_delay"] for loss in vary["loss"]
+    ]
+    picture = next(against("loss", results.summary["varied"], list(rows_of(results, "points.csv"))))
+    picture.draw(figure := Figure())
+    assert [label.get_text() for label in figure.axes[-1].get_xticklabels()] == ["0", "0.05", "0.2"]
+    assert "intervals" not in picture.caption
+
+
 @pytest.mark.slow
 def test_the_report_has_each_figure_in_each_format(command, tmp_path):
     command(*MARKED, "--out", "out")
@@ -239,6 +257,21 @@ def test_the_report_has_each_figure_in_each_format(command, tmp_path):
     for kind, start in {"pdf": b"%PDF", "png": b"\x89PNG", "svg": b"<?xml"}.items():
         files = list(tmp_path.glob(f"out/plots/*.{kind}"))
         assert (len(files), all(path.read_bytes().startswith(start) for path in files)) == (7, True)
+
+
+@pytest.mark.parametrize(
+    ("count", "options", "loads"),
+    [(2, {"out": "out"}, True), (1, {"out": "out"}, False), (2, {}, False)],
+    ids=["two-cores", "one-core", "no-report"],
+)
+def test_a_spare_core_loads_the_reports_libraries_during_the_runs(
+    command, ran, monkeypatch, count, options, loads
+):
+    loaded, workers = [], replace(study.workers_for(None).enter_result, count=lambda: count)
+    monkeypatch.setattr(study, "workers_for", lambda _: nullcontext(workers))
+    monkeypatch.setattr(study, "import_module", lambda name: loaded.append(import_module(name).__name__))
+    tercet.sweep("line:3", slots=10, size=8, **options)
+    assert ("scipy.special" in loaded, "matplotlib.backends.backend_pdf" in loaded) == (loads, loads)
 
 
 @pytest.mark.slow
