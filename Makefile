@@ -2,11 +2,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv/lowest
+# An editable install compiles nothing, so it need not fetch the compiler.
+PLAIN := TERCET_COMPILED=0
 
-.PHONY: demo test lint test-more test-lowest test-containers sweep bench images
+.PHONY: demo compiled test lint test-more test-compiled test-lowest test-containers sweep bench images
 
 demo: .venv/installed
 	@$(BIN)/tercet run demo --slots 600
+
+# The compiled path, for this checkout. It needs a C compiler, and any edit under node/ sets it aside.
+compiled: .venv/installed-dev
+	$(BIN)/python -m tercet_node.compiled.build
 
 test: .venv/installed-dev
 	@$(BIN)/python -m compileall -q node controller
@@ -22,6 +28,11 @@ lint: .venv/installed-dev
 test-more: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 -m 'slow or tools'
 
+# The quick tests that run nodes, again on the compiled path, and those that hold the two paths equal.
+test-compiled: compiled
+	TERCET_COMPILED=1 $(BIN)/pytest -q -n 3 --dist loadgroup -m 'not containers and not tools and not slow' \
+		$(addprefix tests/,node cli control launchers release report/test_explain.py test_api.py)
+
 # The tests that lean on libraries. The codes and the protocol need none, and take most of the time.
 # The libraries are installed uncompiled, so Python must keep its bytecode, or each process would make it anew.
 test-lowest: .venv/installed-lowest
@@ -33,13 +44,13 @@ test-containers: .venv/installed-dev
 	PATH="$(CURDIR)/$(BIN):$$PATH" tests/launchers/containers/run
 
 RUNS ?= 10000
-sweep: .venv/installed
+sweep: compiled
 	$(BIN)/python tests/sweep.py $(RUNS)
 
 # Needs socat, and libisal2 for the ISA-L rows. The IP benchmarks also need ping, iperf3, ip, unshare and
 # nsenter, with /dev/net/tun and root or user namespaces.
 # `make bench ONLY="timer slot"` runs some.
-bench: .venv/installed
+bench: compiled
 	$(BIN)/python -m benchmarks $(ONLY)
 
 images: .venv/installed
@@ -52,16 +63,16 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml | $(BIN)/python
 	@echo "Installing Tercet into .venv (once) ..."
-	@$(BIN)/python -m pip install --quiet --editable .
+	@$(PLAIN) $(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(PLAIN) $(BIN)/python -m pip install --quiet --editable '.[dev]'
 	@touch $@ .venv/installed
 
 .venv/installed-lowest: pyproject.toml .ci/lowest-versions | $(BIN)/python
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(BIN)/python .ci/lowest-versions >$(LOWEST)/pins.txt
-	$(LOWEST)/bin/python -m pip install --quiet --no-compile --constraint $(LOWEST)/pins.txt --editable . \
+	$(PLAIN) $(LOWEST)/bin/python -m pip install --quiet --no-compile --constraint $(LOWEST)/pins.txt --editable . \
 		hypothesis pandas pytest pytest-trio pytest-xdist
 	@touch $@

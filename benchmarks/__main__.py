@@ -18,6 +18,7 @@ from benchmarks import (
 )
 from benchmarks.figure import Figure
 from tercet.workers import cores
+from tercet_node.compiled import choice
 
 BENCHMARKS = {
     name: benchmark
@@ -54,7 +55,8 @@ def main(names: list[str]) -> int:
         print(f"no benchmark {unknown[0]}: choose from {', '.join(BENCHMARKS)}", file=sys.stderr)
         return 2
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    print(f"{cores()} cores, {platform.system()} {platform.machine()}, Python {platform.python_version()}\n")
+    machine = f"{cores()} cores, {platform.system()} {platform.machine()}"
+    print(f"{machine}, Python {platform.python_version()}, {choice.described()}\n")
     print("| name | what | Tercet | peer | ratio | target | |\n|---|---|---|---|---|---|---|")
     for name in names or BENCHMARKS:
         for figure in BENCHMARKS[name]():

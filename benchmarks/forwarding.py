@@ -115,7 +115,7 @@ def through_five_relays() -> list[Figure]:
     peer = "five socat relays"
     return [
         Figure(
-            "Round trip of 1,200 bytes", trip, their_trip, "µs", peer, "at most 3.5", trip <= 3.5 * their_trip
+            "Round trip of 1,200 bytes", trip, their_trip, "µs", peer, "at most 2.5", trip <= 2.5 * their_trip
         ),
         Figure(
             "Round trips, 32 in flight",
@@ -123,8 +123,8 @@ def through_five_relays() -> list[Figure]:
             their_rate,
             "a second",
             peer,
-            "at least 0.4",
-            rate >= 0.4 * their_rate,
+            "at least 0.75",
+            rate >= 0.75 * their_rate,
         ),
     ]
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.figure import Figure
-from tercet_node.compiled.choice import VARIABLE
+from tercet_node.compiled.choice import VARIABLE, path_taken
 
 FIRST_RELEASE = "60d5a34"
 SLOTS, SIZE, ROUNDS = 1000, 1200, 21
@@ -66,7 +66,7 @@ def against_the_first_release() -> list[Figure]:
         ]
         rounds = [[_seconds(timer) for timer in timers] for _ in range(1 + ROUNDS)][1:]
     figures = []
-    for place, path, least in (0, "compiled", 3), (2, "plain", 0.85):
+    for place, path, least in (0, path_taken(), 3), (2, "plain", 0.85):
         ratio = median(seconds[1] / seconds[place] for seconds in rounds)
         ours = next(SLOTS / seconds[place] for seconds in rounds if seconds[1] / seconds[place] == ratio)
         name = f"Simulating the demo, {path}"

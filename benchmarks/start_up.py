@@ -1,11 +1,15 @@
-"""Starting 200 nodes, up to the barrier at which all have acknowledged their roles."""
+"""How many nodes a host starts, and how many it keeps busy."""
 
+import math
+import os
 import subprocess
 import sys
 import time
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path
 from statistics import fmean, median
+from unittest.mock import patch
 
 from benchmarks.figure import Figure
 from tercet.experiment.prepare import plan_for, prepare
@@ -13,9 +17,11 @@ from tercet.experiment.progress import Observer
 from tercet.runner import execute
 from tercet.settings.options import Settings
 from tercet.studies.doctor import busy_network
+from tercet.workers import cores
+from tercet_node.compiled.choice import VARIABLE
 from tercet_node.roles import Address
 
-NODES, ROUNDS = 200, 3
+NODES, ROUNDS, BUSY_STEP = 200, 3, 8
 
 
 def _pss_mb(pid: int) -> float:
@@ -39,9 +45,10 @@ class _Stopwatch(Observer):
         self.megabytes = fmean(map(_pss_mb, pids.values()))
 
 
-def _ours() -> tuple[float, float]:
+def _ours(nodes: int = NODES) -> tuple[float, float]:
+    """Up to the barrier at which all have acknowledged their roles."""
     settings = Settings("", slots=2, max_delay=1)
-    experiment = prepare(settings, plan_for(settings, busy_network(NODES)))
+    experiment = prepare(settings, plan_for(settings, busy_network(nodes)))
     execute(experiment, observer=(watch := _Stopwatch()))
     return watch.seconds, watch.megabytes
 
@@ -88,4 +95,46 @@ def two_hundred_nodes() -> list[Figure]:
     ]
 
 
-BENCHMARKS = {"start-up": two_hundred_nodes}
+def a_thousand_nodes() -> list[Figure]:
+    rounds = [(*_ours(5 * NODES), *_ours()) for _ in range(ROUNDS)]
+    seconds, megabytes, usual_seconds, usual_megabytes = map(median, zip(*rounds, strict=True))
+    return [
+        Figure("Starting 1,000 nodes", seconds, usual_seconds, "s", "200 nodes", "report", None),
+        Figure(
+            "Memory of all (PSS)",
+            5 * NODES * megabytes,
+            NODES * usual_megabytes,
+            "MB",
+            "200 nodes",
+            "report",
+            None,
+        ),
+    ]
+
+
+def _holds_ten_ms(nodes: int, variables: Mapping[str, str]) -> bool:
+    settings = Settings("", slots=300, max_delay=2)
+    experiment = prepare(settings, plan_for(settings, busy_network(nodes)))
+    with patch.dict(os.environ, variables):
+        return median(execute(experiment).summary["host"]["held_slot"] for _ in range(ROUNDS)) > 0
+
+
+def _most_busy_nodes(variables: Mapping[str, str]) -> float:
+    held = takewhile(lambda nodes: _holds_ten_ms(nodes, variables), range(BUSY_STEP, 257, BUSY_STEP))
+    return max(held, default=0) / cores()
+
+
+def busy_nodes_on_a_core() -> list[Figure]:
+    ours, plain = (_most_busy_nodes(variables) for variables in ({}, {VARIABLE: "0"}))
+    return [
+        Figure(
+            "Busy nodes on a core at 10 ms", ours, plain or math.nan, "nodes", "plain path", "report", None
+        )
+    ]
+
+
+BENCHMARKS = {
+    "start-up": two_hundred_nodes,
+    "start-1000": a_thousand_nodes,
+    "busy-nodes": busy_nodes_on_a_core,
+}

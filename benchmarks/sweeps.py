@@ -18,7 +18,7 @@ def _sweep(*words: object) -> tuple[float, float]:
 
 
 def on_two_cores() -> list[Figure]:
-    (one, _), (two, _) = (_sweep("--seeds", 10, "--slots", 1500, "--jobs", jobs) for jobs in (1, 2))
+    (one, _), (two, _) = (_sweep("--seeds", 10, "--slots", 3000, "--jobs", jobs) for jobs in (1, 2))
     return [Figure("100 runs on one core", one, two, "s", "two cores", "at least 1.7", one >= 1.7 * two)]
 
 

@@ -42,6 +42,14 @@ def compare_sums(twin, first, second, coefficient):
     same(twin, "digest", first)
 
 
+def compare_rows(twin, numbers, times):
+    tables = [kernel.Rows() for kernel in (PLAIN, twin)]
+    for _ in range(2):
+        for table in tables * times:
+            table.add(tuple(numbers))
+        assert [table.take() for table in tables] == [struct.pack(f"{len(numbers)}q", *numbers) * times] * 2
+
+
 def compare_seals(twin, key, seed, form, header, body, indices, damage):
     """`damage` turns a datagram into another."""
     seals = [kernel.Seal(key, b"twelve bytes", seed) for kernel in (PLAIN, twin)]
@@ -93,7 +101,7 @@ def _misuse(twin, random):
     junk += [(1 << 64,), (None,), [1, None], [1 << 63], True, field.products(3), memoryview(b"abcdef")[::2]]
     seal = twin.Seal(b"key", b"", 0)
     functions = [getattr(twin, name) for name in dir(twin) if callable(getattr(twin, name))]
-    for function in [*functions, seal.seal, seal.open]:
+    for function in [*functions, seal.seal, seal.open, twin.Rows().add]:
         named = {
             name: random.choice(junk)
             for name in random.sample(["second", "known", "body"], random.randrange(2))
@@ -111,7 +119,7 @@ def fuzz(twin, rounds):
         numbers = [
             random.getrandbits(bits) * random.choice((1, -1)) for bits in random.choices(range(64), k=12)
         ]
-        same(twin, "packed", numbers := numbers[: random.randint(0, 12)])
+        compare_rows(twin, numbers := numbers[: random.randint(0, 12)], random.randrange(9))
         key, header = (random.randbytes(random.randint(0, most)) for most in (64, 42))
         sealing = key, random.getrandbits(24), random.randrange(4), header, _bytes(random), tuple(numbers)
         compare_seals(twin, *sealing, lambda datagram: _damaged(random, datagram))

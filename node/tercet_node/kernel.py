@@ -4,6 +4,7 @@
 """
 
 import struct
+from collections.abc import Callable
 from hashlib import blake2b, sha256
 from hmac import compare_digest
 from typing import Final
@@ -62,9 +63,17 @@ def digest(message: bytes) -> int:
     return _from_bytes(blake2b(message, digest_size=8).digest(), signed=True)
 
 
-def packed(numbers: list[int]) -> bytes:
-    """As 64-bit integers in the host's byte order."""
-    return struct.pack(f"{len(numbers)}q", *numbers)
+class Rows:
+    """Whole numbers, to be taken out as 64-bit integers in the host's byte order."""
+
+    def __init__(self) -> None:
+        self._numbers: list[int] = []
+        self.add: Callable[[tuple[int, ...]], None] = self._numbers.extend
+
+    def take(self) -> bytes:
+        rows = struct.pack(f"{len(self._numbers)}q", *self._numbers)
+        self._numbers.clear()
+        return rows
 
 
 def tag(datagram: bytes) -> int:

@@ -44,11 +44,9 @@ class Node:
         self._key = key
         self._injector = Injector(setup.seed, setup.node)
         self._probes = Probes(setup, key)
-        self._slot_ns, self._is_free, self._is_recording = (
-            setup.slot_ns,
-            setup.free_running,
-            setup.record_datagrams,
-        )
+        # The compiled path reads its own attributes many times faster than a plain object's.
+        self._slot_ns, self._is_free = setup.slot_ns, setup.free_running
+        self._is_recording = setup.record_datagrams
         self._is_capturing, self._serves_applications = setup.capture, setup.serves_applications
         self._returned = setup.returned
         slot_ns = None if setup.free_running else setup.slot_ns
@@ -120,13 +118,13 @@ class Node:
             outcome = core.receive(sender, datagram, its_tag, now_ns) if sender in core.neighbours else USED
         recorder.outcomes[outcome] += 1
         if self._is_recording:
-            recorder.arrivals.extend((sender, arrived_ns, its_tag, outcome))
+            recorder.arrivals.add((sender, arrived_ns, its_tag, outcome))
             if self._is_capturing:
                 recorder.captured.append((arrived_ns, sender, datagram))
         if core.rebuilt:
             recorder.count("rebuilt", len(core.rebuilt))
             while core.rebuilt:
-                recorder.rebuilt.extend((sender, arrived_ns, core.rebuilt.pop()))
+                recorder.rebuilt.add((sender, arrived_ns, core.rebuilt.pop()))
         if core.deliveries:
             self._deliver(now_ns)
 
@@ -137,7 +135,7 @@ class Node:
                 self._repeats[stream] -= 1
                 continue
             self._delivered[stream] += 1
-            recorder.delivered.extend(
+            recorder.delivered.add(
                 (stream, self._epoch, lane, index, decoded_ns, now_ns, digest(message), len(message))
             )
             if stream in self._returned:
@@ -217,8 +215,8 @@ class Node:
                     recorder.outcomes[INJECTED_LOSS] += bool(flags & LOST)
                     recorder.copies += bool(flags & COPIED)
                 if row:
-                    departures.extend(row + one.indices_for(place) if is_sum else row)
-                    departures.extend((neighbour, unit, delay, flags))
+                    departures.add(row + one.indices_for(place) if is_sum else row)
+                    departures.add((neighbour, unit, delay, flags))
         return injector.release(slot)
 
     def _count_headers(self) -> None:

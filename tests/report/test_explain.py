@@ -17,6 +17,7 @@ from tercet.runner import execute
 from tercet.settings.scenario import settings_for
 from tercet_node import kernel
 from tercet_node.field import from_body, scale, to_symbol
+from tercet_node.testbed.traffic import MessageMaker
 
 slow = pytest.mark.slow
 PAGE = Path(__file__).parents[2] / "docs" / "explain.md"
@@ -114,8 +115,8 @@ def test_each_sum_is_the_body_that_travelled(target, options, shows):
             for stream in experiment.first.streams
             if names[stream.source] == source and [names[one] for one in stream.destinations] == wanted
         )
-        random = Random(f"1/stream/{stream.id}")
-        return [to_symbol(random.randbytes(size)) for _ in range(500)]
+        maker = MessageMaker((size, size), Random(f"1/stream/{stream.id}"))
+        return [to_symbol(maker.make()) for _ in range(500)]
 
     seen = Counter()
     lanes = reading.explain(outcome).lanes

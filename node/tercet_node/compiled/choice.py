@@ -26,15 +26,8 @@ HOT = tuple(
         *("trees.code", "trees.parking", "trees.rounds"),
         *("protocol.base_port", "protocol.core", "protocol.port", "protocol.probes", "protocol.radio"),
         *("protocol.row_port", "protocol.transmission", "protocol.wide"),
-        *("testbed.delays", "testbed.injection", "testbed.recorder", "testbed.traffic"),
-        *(
-            "testbed.fair_queue",
-            "daemon.doors",
-            "daemon.free",
-            "daemon.outside",
-            "daemon.packets",
-            "daemon.pump",
-        ),
+        *("testbed.delays", "testbed.fair_queue", "testbed.injection", "testbed.recorder", "testbed.traffic"),
+        *("daemon.doors", "daemon.free", "daemon.outside", "daemon.packets", "daemon.pump"),
         *("daemon.slotted", "daemon.standin", "daemon.tunnel", "daemon.udp", "daemon.watch"),
     )
 )

@@ -62,7 +62,6 @@ static inline Py_ssize_t below(PyObject *object, Py_ssize_t limit, const char *n
     return -1;
 }
 
-/* Only an int will do, since any other object's conversion could change the list that holds it. */
 static inline int whole_number(PyObject *object, int64_t *number)
 {
     if (!PyLong_Check(object)) {
@@ -195,22 +194,57 @@ FUNCTION(digest)
     return is_done ? PyLong_FromLongLong((int64_t)big_endian(sum, DIGEST_BYTES)) : NULL;
 }
 
-FUNCTION(packed)
+typedef struct {
+    PyObject_HEAD
+    int64_t *numbers;
+    size_t count, room;
+} Rows;
+
+static PyObject *add_row(PyObject *self, PyObject *row)
 {
-    TAKE(1, "numbers")
-    if (!PyList_Check(given[0]))
-        return PyErr_Format(PyExc_TypeError, "the numbers are a list");
-    Py_ssize_t length = PyList_GET_SIZE(given[0]);
-    PyObject *bytes = PyBytes_FromStringAndSize(NULL, 8 * length);
-    for (Py_ssize_t i = 0; bytes && i < length; i++) {
-        int64_t number;
-        if (whole_number(PyList_GET_ITEM(given[0], i), &number))
-            memcpy(BYTES(bytes) + 8 * i, &number, 8);
-        else
-            Py_CLEAR(bytes);
+    if (!PyTuple_Check(row))
+        return PyErr_Format(PyExc_TypeError, "a row is a tuple");
+    Rows *rows = (Rows *)self;
+    size_t length = PyTuple_GET_SIZE(row);
+    if (rows->count + length > rows->room) {
+        size_t room = 2 * (rows->count + length);
+        int64_t *numbers = PyMem_Realloc(rows->numbers, room * sizeof *numbers);
+        if (!numbers)
+            return PyErr_NoMemory();
+        rows->numbers = numbers, rows->room = room;
     }
+    for (size_t i = 0; i < length; i++)
+        if (!whole_number(PyTuple_GET_ITEM(row, i), rows->numbers + rows->count + i))
+            return NULL;
+    rows->count += length;
+    Py_RETURN_NONE;
+}
+
+static PyObject *take_rows(PyObject *self, PyObject *unused)
+{
+    Rows *rows = (Rows *)self;
+    PyObject *bytes = PyBytes_FromStringAndSize((const char *)rows->numbers, rows->count * sizeof(int64_t));
+    if (bytes)
+        rows->count = 0;
     return bytes;
 }
+
+static void free_rows(PyObject *self)
+{
+    PyMem_Free(((Rows *)self)->numbers);
+    Py_TYPE(self)->tp_free(self);
+}
+
+static PyMethodDef rows_methods[] = {{"add", add_row, METH_O, NULL}, {"take", take_rows, METH_NOARGS, NULL}, {NULL}};
+
+static PyTypeObject rows_type = {
+    PyVarObject_HEAD_INIT(NULL, 0).tp_name = "tercet_node.kernel.Rows",
+    .tp_basicsize = sizeof(Rows),
+    .tp_flags = Py_TPFLAGS_DEFAULT,
+    .tp_new = PyType_GenericNew,
+    .tp_dealloc = free_rows,
+    .tp_methods = rows_methods,
+};
 
 static inline int is_datagram(PyObject *object)
 {
@@ -365,8 +399,7 @@ static PyTypeObject seal_type = {
 static PyMethodDef functions[] = {
     ENTRY("to_symbol", to_symbol), ENTRY("to_message", to_message), ENTRY("to_body", to_body),
     ENTRY("from_body", from_body), ENTRY("times", times),           ENTRY("digest", digest),
-    ENTRY("tag", tag),             ENTRY("packed", packed),         ENTRY("form_if_intact", form_if_intact),
-    {NULL},
+    ENTRY("tag", tag),             ENTRY("form_if_intact", form_if_intact), {NULL},
 };
 
 static PyObject *imported(const char *module_name, const char *name)
@@ -381,6 +414,7 @@ static int fill(PyObject *module)
 {
     int has_failed = !(zlib_crc32 = imported("zlib", "crc32")) ||
                      !(hashlib_sha256 = imported("hashlib", "sha256")) || PyModule_AddType(module, &seal_type) ||
+                     PyModule_AddType(module, &rows_type) ||
                      PyModule_AddIntMacro(module, CHECK_BYTES) || PyModule_AddIntMacro(module, TRAILER_BYTES) ||
                      PyModule_AddIntMacro(module, CRC_BITS) || PyModule_AddIntMacro(module, MAX_FIELDS) ||
                      PyModule_AddIntMacro(module, MAX_INDICES) || PyModule_AddIntMacro(module, LONG_BYTES);

@@ -15,7 +15,7 @@ from functools import partial
 from ipaddress import ip_address
 from itertools import groupby
 from operator import itemgetter
-from typing import Protocol, TypeVar, cast
+from typing import Protocol, TypeVar
 
 from tercet_node.daemon import descriptors, udp
 from tercet_node.daemon.hosts import Host
@@ -23,7 +23,6 @@ from tercet_node.daemon.outside import Outside, Receiver
 from tercet_node.daemon.standin import MAX_SIDES, StandIn
 from tercet_node.daemon.tunnel import Tunnel
 from tercet_node.daemon.watch import Watch
-from tercet_node.node import Node
 from tercet_node.roles import ENVELOPE_BYTES, IP_ROUTE, Address, Door, Setup
 from tercet_node.testbed.recorder import Recorder
 
@@ -34,7 +33,7 @@ _CLIENT_NUMBERS = 65_536 // _SIDES
 _ENVELOPE = struct.Struct(">BH")  # the route, and client × _SIDES + side
 _envelope_of = itemgetter(slice(ENVELOPE_BYTES))
 
-_Caller = tuple[Address, udp.Notes]
+_Caller = tuple[udp.SocketAddress, udp.Notes]
 """A client's address, and how to answer it from the address that it called."""
 _Opened = TypeVar("_Opened")
 
@@ -49,7 +48,7 @@ class Queue(Protocol):
 
 
 class Inside(Protocol):
-    """What lies behind the doors: a node, or the way to one. With a host it must be a node."""
+    """What lies behind the doors: a node, or the way to one."""
 
     setup: Setup
     recorder: Recorder
@@ -100,7 +99,9 @@ class Doors:
         self.closed = False
         self._tunnel: Tunnel | None = None
         if host and (interface := node.setup.interface):
-            self._tunnel = Tunnel(cast(Node, node), interface, host, watch, clock, lambda: self.closed)
+            self._tunnel = Tunnel(
+                interface, node.sources, self._count, host, watch, clock, lambda: self.closed
+            )
         for door in node.setup.doors:
             if door.listen:
                 try:
@@ -133,12 +134,16 @@ class Doors:
         )
         self._entrances[door.route, side] = self._face(udp.open_socket(address), receiver)
 
-    def _from_attached(self, door: Door, sender: Address, notes: udp.Notes, datagram: bytes) -> None:
+    def _from_attached(
+        self, door: Door, sender: udp.SocketAddress, notes: udp.Notes, datagram: bytes
+    ) -> None:
         if sender[:2] == door.target and door.route in self._attached:
             self._attached[door.route] = notes
         self._enter(door, 0, 0, datagram)
 
-    def _from_client(self, door: Door, side: int, sender: Address, notes: udp.Notes, datagram: bytes) -> None:
+    def _from_client(
+        self, door: Door, side: int, sender: udp.SocketAddress, notes: udp.Notes, datagram: bytes
+    ) -> None:
         clients = self._clients[door.route]
         if side and (sender, notes) not in clients.numbers:
             self._count("entrance_stranger")

@@ -56,7 +56,8 @@ class FreePump(Pump):
             if now_ns // slot_ns > self._slot:
                 self._slot = now_ns // slot_ns
                 self._send(node.tick(self._slot))
-            self._send(node.flush(now_ns))
+            if datagrams := node.flush(now_ns):
+                self._send(datagrams)
             if not events or now_ns >= until_ns:
                 return
             events = wait(slot_ns // 1_000_000)

@@ -10,9 +10,8 @@ from typing import Final
 
 from tercet_node.daemon import udp
 from tercet_node.daemon.watch import Watch
-from tercet_node.roles import Address
 
-_IP_PKTINFO: Final = {"linux": 8, "darwin": 26}.get(sys.platform)
+_IP_PKTINFO: Final = {"linux": 8, "darwin": 26}.get(sys.platform, 0)
 _IP_RECVERR = 11
 _IPV6_RECVERR = 25
 _MSG_ERRQUEUE = 0x2000
@@ -20,7 +19,7 @@ _IN_PKTINFO = struct.Struct("I4s4s")  # interface, the address to answer from, t
 _EXTENDED_ERROR = struct.Struct("IB")  # errno, origin
 _FROM_ICMP = (2, 3)
 
-Receiver = Callable[[Address, udp.Notes, bytes], None]
+Receiver = Callable[[udp.SocketAddress, udp.Notes, bytes], None]
 """Takes the sender, the notes that make an answer come from the address that was called, and the datagram."""
 
 
@@ -64,7 +63,7 @@ class Outside:
                 self._receiver(sender, _answering(notes) if notes else (), datagram)
         return True
 
-    def send(self, datagrams: list[bytes], address: Address | None, notes: udp.Notes = ()) -> None:
+    def send(self, datagrams: list[bytes], address: udp.SocketAddress | None, notes: udp.Notes = ()) -> None:
         for run in [datagrams] if self._answered else ([datagram] for datagram in datagrams):
             for error in udp.send_all(self.socket, run, address, notes, self._read_complaints):
                 self._lost(error.errno)

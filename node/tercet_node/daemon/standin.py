@@ -40,8 +40,8 @@ class StandIn:
             raise
         self.outsides = [face(one, self._receive) for one in sockets]
 
-    def _receive(self, sender: Address, _: udp.Notes, datagram: bytes) -> None:
-        host, port = sender = sender[:2]
+    def _receive(self, sender: udp.SocketAddress, _: udp.Notes, datagram: bytes) -> None:
+        host, port = sender[:2]
         # A host with several addresses may answer from another. Only its first answer can show which.
         if port == self._target[1] and not self._settled:
             self._hosts.add(host)
@@ -50,7 +50,7 @@ class StandIn:
             return
         self._settled |= port == self._target[1]
         self.unanswered = False
-        self._enter(0 if port == self._target[1] else self._side(sender), datagram)
+        self._enter(0 if port == self._target[1] else self._side((host, port)), datagram)
 
     def _side(self, sender: Address) -> int:
         sides = self._sides

@@ -1,12 +1,11 @@
 """Where IP packets enter and leave the network at a source (`--ip`): its host's TUN device."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from tercet_node.daemon import packets, udp
 from tercet_node.daemon.hosts import Host
 from tercet_node.daemon.watch import Watch
-from tercet_node.node import Node
 from tercet_node.roles import DEVICE, ENVELOPE_BYTES, Interface
 from tercet_node.testbed.traffic import FairSource
 
@@ -20,8 +19,9 @@ _SENDING_DROPS = 11  # the column of /proc/net/dev
 class Tunnel:
     def __init__(
         self,
-        node: Node,
         interface: Interface,
+        sources: Mapping[int, object],
+        count: Callable[[str], None],
         host: Host,
         watch: Watch,
         clock: Callable[[], int],
@@ -31,14 +31,14 @@ class Tunnel:
         self._watch = watch
         self._clock = clock
         self._is_closed = is_closed
-        self._count = node.recorder.count
+        self._count = count
         self._own = frozenset(interface.addresses)
         self._prefix_bytes = _OFFLOAD_HEADER_BYTES if interface.offload_bytes else 0
         self._most_bytes = self._prefix_bytes + max(interface.mtu, interface.offload_bytes)
         self._queues = {
             address: source.queue
             for address, stream in interface.routes
-            if isinstance(source := node.sources[stream], FairSource)
+            if isinstance(source := sources[stream], FairSource)
         }
         self._overflows = 0
         watch.add(self, self._read)

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from itertools import groupby
+from typing import Any
 
 from tercet_node.roles import Address
 from tercet_node.wire import MAX_DATAGRAM_BYTES
@@ -20,6 +21,8 @@ MAX_DRAINS = 32
 # The most datagrams that one call moves.
 MAX_RUN = 64
 
+SocketAddress = tuple[Any, ...]
+"""As the socket module has it: IPv6 adds a flow and a scope to the host and port."""
 Notes = Sequence[tuple[int, int, bytes]]
 """Ancillary data: level, type and value."""
 
@@ -34,11 +37,11 @@ _TIMESPEC = struct.Struct("ll")
 _MEMINFO = struct.Struct("9I")  # its last field counts drops
 
 
-def _socket_for(address: Address) -> socket.socket:
+def _socket_for(address: SocketAddress) -> socket.socket:
     return socket.socket(socket.AF_INET6 if ":" in address[0] else socket.AF_INET, socket.SOCK_DGRAM)
 
 
-def open_socket(address: Address, *, shared: bool = False) -> socket.socket:
+def open_socket(address: SocketAddress, *, shared: bool = False) -> socket.socket:
     sock = _socket_for(address)
     try:
         for option in socket.SO_RCVBUF, socket.SO_SNDBUF:
@@ -129,7 +132,7 @@ def read_run(sock: socket.socket) -> tuple[Address, list[bytes]]:
     return address[:2], [data[start : start + size].tobytes() for start in range(0, length, size)]
 
 
-def read(sock: socket.socket) -> tuple[Address, Notes, bytes]:
+def read(sock: socket.socket) -> tuple[SocketAddress, Notes, bytes]:
     length, notes, _, address = sock.recvmsg_into(_ROOMS, 128)
     return address, notes, _ROOM[:length].tobytes()
 
@@ -137,7 +140,7 @@ def read(sock: socket.socket) -> tuple[Address, Notes, bytes]:
 def send_all(
     sock: socket.socket,
     datagrams: list[bytes],
-    address: Address | None,
+    address: SocketAddress | None,
     notes: Notes = (),
     excused: Callable[[], bool] = bool,
 ) -> list[OSError]:
@@ -158,7 +161,7 @@ def send_all(
     return errors
 
 
-def _send_run(sock: socket.socket, run: list[bytes], address: Address | None, notes: Notes) -> bool:
+def _send_run(sock: socket.socket, run: list[bytes], address: SocketAddress | None, notes: Notes) -> bool:
     segment = socket.IPPROTO_UDP, _UDP_SEGMENT, len(run[0]).to_bytes(2, sys.byteorder)
     try:
         sock.sendmsg(run, [*notes, segment], 0, address)
@@ -170,7 +173,7 @@ def _send_run(sock: socket.socket, run: list[bytes], address: Address | None, no
 def _send_each(
     sock: socket.socket,
     datagrams: list[bytes],
-    address: Address | None,
+    address: SocketAddress | None,
     notes: Notes,
     excused: Callable[[], bool],
 ) -> list[OSError]:

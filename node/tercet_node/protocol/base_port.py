@@ -37,12 +37,8 @@ class BasePort(ABC, Generic[_Code]):
     def __init__(self, roles: Roles, lane: Lane, code: _Code, key: bytes) -> None:
         self.lane = lane
         self.code = code
-        self.lane_id, self.turns, self._hop_slots, self._window = (
-            lane.id,
-            lane.turns,
-            lane.hop_slots,
-            lane.window,
-        )
+        self.lane_id, self.turns = lane.id, lane.turns
+        self._hop_slots, self._window = lane.hop_slots, lane.window
         self.has_every_turn = lane.turns[0] == lane.turns[1]
         # Compiled code would not see what a plain subclass sets in its class body, so these go by name.
         by_name: Any = code

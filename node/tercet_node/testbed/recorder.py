@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from tercet_node import wire
-from tercet_node.kernel import packed
+from tercet_node.kernel import Rows
 from tercet_node.link import outcomes
 from tercet_node.testbed.records import COLUMNS, Report
 
@@ -16,15 +16,14 @@ _TOTALS = (
 
 
 class Recorder:
-    """Flat lists, because extending one is all that the hot path can afford. Each report empties them."""
+    """Each report empties it."""
 
     def __init__(self) -> None:
-        self.sent: list[int] = []
-        self.delivered: list[int] = []
-        self.departures: list[int] = []
-        self.arrivals: list[int] = []
-        self.rebuilt: list[int] = []
-        self.stalls: list[int] = []
+        self._tables = {name: Rows() for name in COLUMNS}
+        self.sent, self.delivered = self._tables["sent"], self._tables["delivered"]
+        self.departures, self.arrivals = self._tables["departures"], self._tables["arrivals"]
+        self.rebuilt = self._tables["rebuilt"]
+        self.stalls: list[int] = []  # their ends may still move
         self._open_stalls: dict[tuple[int, ...], int] = {}  # where in `stalls` each one's last end is
         self.payloads: list[tuple[int, bytes]] = []
         self.captured: list[tuple[int, int, bytes]] = []
@@ -48,10 +47,10 @@ class Recorder:
             self.stalls += start_ns, end_ns, *which
 
     def report(self, epoch: int, silent: set[int], heard: Mapping[int, int], final: bool) -> Report:
-        tables: list[list[int]] = [getattr(self, name) for name in COLUMNS]
+        self._tables["stalls"].add(tuple(self.stalls))
         counts = *self.outcomes, *self.transmissions, *self.datagrams, self.copies
         totals = *zip(_TOTALS, counts, strict=True), *self.others.items()
-        rows = tuple(map(packed, tables))
+        rows = tuple([table.take() for table in self._tables.values()])
         report = Report(
             epoch,
             rows,
@@ -62,8 +61,7 @@ class Recorder:
             tuple(self.captured),
             final,
         )
-        for table in tables:
-            table.clear()
+        self.stalls.clear()
         self._open_stalls.clear()
         self.payloads.clear()
         self.captured.clear()

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Iterable
 from random import Random
-from typing import Final
+from typing import Any, Final, cast
 
 from tercet_node.kernel import digest
 from tercet_node.roles import Queueing, Strand, Traffic
@@ -51,7 +51,7 @@ def due_before(traffic: Traffic, slot: int) -> int:
     return sum(map(on, traffic.stream.strands))
 
 
-class _Maker:
+class MessageMaker:
     """Random messages. Drawing every byte would take as long as two hops, so most are cut from one draw."""
 
     def __init__(self, sizes: tuple[int, int], random: Random) -> None:
@@ -74,7 +74,7 @@ class Source:
         self._slot_ns = slot_ns
         self._recorder = recorder
         random = Random(f"{seed}/stream/{self._stream}")
-        self._maker = _Maker(traffic.sizes, random) if traffic.origin == "generated" else None
+        self._maker = MessageMaker(traffic.sizes, random) if traffic.origin == "generated" else None
         self._pace, self._stripe, self._unscheduled = (
             _Pace(traffic),
             Stripe(traffic.stream.strands),
@@ -138,7 +138,8 @@ class Source:
                     return True
                 if not self._take(endpoint, now_ns):
                     return False
-            if not endpoint.offer(self._stream, self._unoffered[0]):
+            # The compiled path would insist on a bool, which a user's endpoint may not give.
+            if not cast(Any, endpoint).offer(self._stream, self._unoffered[0]):
                 return False
             self._kept.append(self._unoffered.popleft())
 
@@ -163,7 +164,7 @@ class Source:
         else:
             due_ns = self._next_due * self._slot_ns if self._slot_ns else now_ns
             self._schedule()
-        self._recorder.sent.extend((self._stream, due_ns, digest(message), len(message)))
+        self._recorder.sent.add((self._stream, due_ns, digest(message), len(message)))
         self._unoffered.append(message)
         self._kept_bytes += len(message)
         return True

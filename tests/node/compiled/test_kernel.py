@@ -70,7 +70,7 @@ def test_seals_are_equal_on_sound_and_damaged_datagrams(twin, sealing, indices, 
         return datagram[:start] + junk + datagram[min(start + 3, len(datagram) - 2) :]
 
     twins.compare_seals(twin, *sealing, tuple(indices), damage)
-    twins.same(twin, "packed", indices)
+    twins.compare_rows(twin, indices, 3)
 
 
 def test_a_scheme_may_name_its_arguments_and_hand_over_a_bytearray(twin):

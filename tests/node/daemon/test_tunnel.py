@@ -42,11 +42,8 @@ def source():
         device, kernel = map(stack.enter_context, socket.socketpair(type=socket.SOCK_DGRAM))
         device.setblocking(False)
         kernel.setblocking(False)
-        node, watch = (
-            SimpleNamespace(recorder=recorder, sources={0: fair}),
-            stack.enter_context(closing(Watch())),
-        )
-        tunnel = Tunnel(node, interface, Host(device.fileno(), -1, -1, -1), watch, int, bool)
+        watch, host = stack.enter_context(closing(Watch())), Host(device.fileno(), -1, -1, -1)
+        tunnel = Tunnel(interface, {0: fair}, recorder.count, host, watch, int, bool)
         yield SimpleNamespace(tunnel=tunnel, kernel=kernel, queue=fair.queue, drops=recorder.others)
 
 
