@@ -116,7 +116,7 @@ def _holds_ten_ms(nodes: int, variables: Mapping[str, str]) -> bool:
     settings = Settings("", slots=300, max_delay=2)
     experiment = prepare(settings, plan_for(settings, busy_network(nodes)))
     with patch.dict(os.environ, variables):
-        return median(execute(experiment).summary["host"]["held_slot"] for _ in range(ROUNDS)) > 0
+        return median(bool(execute(experiment).summary["host"]["held_slot"]) for _ in range(ROUNDS)) > 0
 
 
 def _most_busy_nodes(variables: Mapping[str, str]) -> float:

@@ -97,8 +97,9 @@ def _queueing(first: Epoch, stream: Stream, slot_ns: int, bundle_bytes: int) -> 
     hops = first.plan.longest_path
     one_way_ns = slot_ns * (first.bound or first.frame.longest(hops * first.lanes[0].hop_slots))
     # The interval covers a round trip with its queue, so that TCP has answered one drop before the next. The
-    # target is above a packet's time, and keeps the lane busy after TCP has cut its window.
-    target_ns = max(_TARGET_NS, ceil(2 * packet_ns), one_way_ns // 2)
+    # target is above a packet's time. CUBIC cuts its window to 0.7, so a queue of 3/7 of a round trip keeps
+    # the lane busy through that.
+    target_ns = max(_TARGET_NS, ceil(2 * packet_ns), 2 * one_way_ns * 3 // 7)
     interval_ns = max(_INTERVAL_NS, 3 * one_way_ns, 2 * target_ns)
     limit = min(max(_LEAST_PACKETS, ceil(interval_ns / packet_ns)), _MOST_PACKETS)
     # A message may take three times the bound, for repairs. A scheme that promises none gets no limit.
