@@ -1,6 +1,7 @@
 import gc
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -15,6 +16,8 @@ from tercet import cli
 # Most tests run as plain Python, which they can patch. `make test-compiled` asks for the other path.
 os.environ.setdefault("TERCET_COMPILED", "0")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A script's background job ignores Ctrl-C, and the commands that tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
