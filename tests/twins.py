@@ -10,7 +10,7 @@ from tercet_node import field
 from tercet_node.compiled import choice
 
 # Around each size at which the C changes its way: a digit, a group, a fold, a block, and a long datagram.
-EDGES = [0, 4, 8, 15, 30, 32, 64, 80, 116, 128, 256, 1200, 8192]
+EDGES = [0, 4, 8, 15, 30, 32, 64, 80, 116, 128, 256, 1024, 1080, 1200, 8192]
 REFUSALS = TypeError, ValueError, OverflowError, AttributeError, IndexError, struct.error
 
 

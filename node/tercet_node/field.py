@@ -5,20 +5,16 @@ lengths. A message's symbol ends with the marker byte 1, which codes its length 
 """
 
 from functools import cache
+from typing import Final
 
-from tercet_node.kernel import from_body, times, to_body, to_message, to_symbol
+from tercet_node import kernel
 
-__all__ = [
-    "POLYNOMIAL",
-    "from_body",
-    "inverse",
-    "multiply",
-    "products",
-    "scale",
-    "to_body",
-    "to_message",
-    "to_symbol",
-]
+# Compiled code finds a final name at once, and an imported one only by a search.
+to_symbol: Final = kernel.to_symbol
+to_message: Final = kernel.to_message
+to_body: Final = kernel.to_body
+from_body: Final = kernel.from_body
+_times: Final = kernel.times
 
 POLYNOMIAL = 0x11D  # x^8 + x^4 + x^3 + x^2 + 1, the Conway polynomial
 
@@ -49,4 +45,4 @@ def inverse(element: int) -> int:
 
 
 def scale(coefficient: int, symbol: int) -> int:
-    return symbol if coefficient == 1 else times(symbol, products(coefficient))
+    return symbol if coefficient == 1 else _times(symbol, products(coefficient))

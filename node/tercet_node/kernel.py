@@ -16,8 +16,8 @@ CRC_BITS: Final = 14
 MAX_FIELDS: Final = 4  # p, q, u and k
 MAX_INDICES: Final = 3 * MAX_FIELDS  # a hub's repair names three packets
 # From this length on, a hash covers a SHA-256 of the bytes. Most processors have instructions for that, and
-# take a third of BLAKE2b's time.
-LONG_BYTES: Final = 8192
+# take half of BLAKE2b's time. Below it, that would not make up for a second hash.
+LONG_BYTES: Final = 1024
 
 _CRC_MASK = (1 << CRC_BITS) - 1
 _FRONT, _TRAILER = slice(-TRAILER_BYTES), slice(-TRAILER_BYTES, None)

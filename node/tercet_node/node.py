@@ -8,17 +8,17 @@ from typing import Any, Final
 
 from tercet_node.compiled.choice import why_plain
 from tercet_node.control.messages import Close, Confirm, Feed, Order, Probe, Relink
-from tercet_node.kernel import MAX_FIELDS, digest, tag
+from tercet_node.kernel import MAX_FIELDS
 from tercet_node.link.outcomes import FAILED_CHECK, INJECTED_LOSS, UNKNOWN_SENDER, USED
 from tercet_node.protocol.core import Core
 from tercet_node.protocol.probes import Probes
 from tercet_node.protocol.transmission import Transmission
 from tercet_node.roles import Link, Roles, Setup
 from tercet_node.testbed.injection import COPIED, LOST, Datagram, Injector
-from tercet_node.testbed.recorder import Recorder
+from tercet_node.testbed.recorder import Recorder, digest
 from tercet_node.testbed.records import COMPILED, HELD_BACK, MISSED_SLOTS, WINDOW_FULL, Report
 from tercet_node.testbed.traffic import FairSource, Source
-from tercet_node.wire import DATA
+from tercet_node.wire import DATA, tag
 
 # Messages that a source may queue on one lane: so many that a short fault leaves the other blocks alone.
 LANE_BACKLOG = 256
@@ -118,13 +118,13 @@ class Node:
             outcome = core.receive(sender, datagram, its_tag, now_ns) if sender in core.neighbours else USED
         recorder.outcomes[outcome] += 1
         if self._is_recording:
-            recorder.arrivals.add((sender, arrived_ns, its_tag, outcome))
+            recorder.add_arrival((sender, arrived_ns, its_tag, outcome))
             if self._is_capturing:
                 recorder.captured.append((arrived_ns, sender, datagram))
         if core.rebuilt:
             recorder.count("rebuilt", len(core.rebuilt))
             while core.rebuilt:
-                recorder.rebuilt.add((sender, arrived_ns, core.rebuilt.pop()))
+                recorder.add_rebuilt((sender, arrived_ns, core.rebuilt.pop()))
         if core.deliveries:
             self._deliver(now_ns)
 
@@ -135,7 +135,7 @@ class Node:
                 self._repeats[stream] -= 1
                 continue
             self._delivered[stream] += 1
-            recorder.delivered.add(
+            recorder.add_delivered(
                 (stream, self._epoch, lane, index, decoded_ns, now_ns, digest(message), len(message))
             )
             if stream in self._returned:
@@ -194,11 +194,10 @@ class Node:
 
     def _send(self, slot: int, now_ns: int, transmissions: list[Transmission]) -> list[Datagram]:
         recorder, injector = self.recorder, self._injector
-        departures, datagrams = recorder.departures, recorder.datagrams
+        add_departure = recorder.add_departure
         row: tuple[int, ...] = ()
         for one in transmissions:
-            kind, indices, datagram = one.kind, one.indices, one.datagram
-            recorder.transmissions[kind] += 1
+            kind, indices, datagram, copies = one.kind, one.indices, one.datagram, 0
             is_sum = len(indices) > MAX_FIELDS
             if self._is_recording:
                 row = self._epoch, one.lane, kind, now_ns, len(datagram), tag(datagram)
@@ -210,13 +209,15 @@ class Node:
                     continue
                 neighbour = one.neighbours[place]
                 delay, flags = injector.send(slot, neighbour, datagram)
-                datagrams[kind] += 1
+                copies += 1
                 if flags:
                     recorder.outcomes[INJECTED_LOSS] += bool(flags & LOST)
                     recorder.copies += bool(flags & COPIED)
                 if row:
-                    departures.add(row + one.indices_for(place) if is_sum else row)
-                    departures.add((neighbour, unit, delay, flags))
+                    add_departure(row + one.indices_for(place) if is_sum else row)
+                    add_departure((neighbour, unit, delay, flags))
+            recorder.transmissions[kind] += 1
+            recorder.datagrams[kind] += copies
         return injector.release(slot)
 
     def _count_headers(self) -> None:

@@ -4,12 +4,13 @@ Nodes are numbers here. Names stay with the controller.
 """
 
 from dataclasses import dataclass
+from typing import Final
 
 Address = tuple[str, int]
 
-ENVELOPE_BYTES = 3  # before an application's datagram: its route and its client
+ENVELOPE_BYTES: Final = 3  # before an application's datagram: its route and its client
 ATTACH_ROUTE = 255  # forwards are numbered from 0
-IP_ROUTE = 254
+IP_ROUTE: Final = 254
 IP_ENVELOPE = bytes((IP_ROUTE, 0, 0))
 DEVICE = "tercet0"  # the TUN device in each source's namespace
 MAX_ROWS = 128  # of a frame's data, and of its parity: together they fill the field

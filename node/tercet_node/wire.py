@@ -6,7 +6,11 @@ from hashlib import blake2b
 from itertools import islice, product
 from typing import Final
 
+from tercet_node import kernel
 from tercet_node.kernel import TRAILER_BYTES, Seal
+
+tag: Final = kernel.tag
+form_if_intact: Final = kernel.form_if_intact
 
 Indices = tuple[int, ...]
 
@@ -57,6 +61,7 @@ class Format:
     def __init__(self, seal: Seal, label: tuple[int, int], widths: tuple[int, ...]) -> None:
         """`label` is the block field's value and width; `widths` are those of the code's fields."""
         self.seal = seal
+        self._seal, self._open = seal.seal, seal.open
         value, label_bits = label
         self._header_bytes = (label_bits + sum(widths) + 7) // 8
         shift = 8 * self._header_bytes - label_bits
@@ -70,7 +75,7 @@ class Format:
         bits = self._label
         for place, shift, mask in self._fields:
             bits |= (indices[place] & mask) << shift
-        return self.seal.seal(SHORT_FORM, bits.to_bytes(self._header_bytes, "big"), body, indices)
+        return self._seal(SHORT_FORM, bits.to_bytes(self._header_bytes, "big"), body, indices)
 
     def read(self, datagram: bytes, floors: Indices) -> tuple[Indices, bytes | None]:
         """The least indices, none below its floor, that end in the header's bits.
@@ -87,8 +92,9 @@ class Format:
         )
         indices: Indices = ()
         for place, shift, mask in self._fields:
-            indices += (floors[place] + ((bits >> shift) - floors[place] & mask),)
-        return indices, self.seal.open(SHORT_FORM, datagram, start, indices)
+            floor = floors[place]
+            indices += (floor + ((bits >> shift) - floor & mask),)
+        return indices, self._open(SHORT_FORM, datagram, start, indices)
 
     def last_field(self, datagram: bytes) -> int:
         """Unchecked."""

@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 from tercet.control.ledger import Ledger
 from tercet.experiment.model import Design
 from tercet_node.testbed.injection import DAMAGED, LOST
-from tercet_node.testbed.records import COLUMNS, Report
+from tercet_node.testbed.records import COLUMNS, TABLE_PLACES, Report
 
 RECENT_NS = 3 * 10**9
 _LEAST_SLOTS = 40
 # A node reports ten times a second, so records this young may be incomplete.
 _REPORTED_NS = 300_000_000
-_PLACES = {name: place for place, name in enumerate(COLUMNS)}
 
 Rows = dict[str, NDArray[np.int64]]
 
@@ -27,8 +26,8 @@ def _rows(table: bytes, name: str) -> Rows:
     return dict(zip(columns, np.frombuffer(table, np.int64).reshape(-1, len(columns)).T, strict=True))
 
 
-def rows_in(report: Report, name: str) -> Rows:
-    return _rows(report.tables[_PLACES[name]], name)
+def _rows_in(report: Report, name: str) -> Rows:
+    return _rows(report.tables[TABLE_PLACES[name]], name)
 
 
 def door_drops(totals: Mapping[str, int]) -> dict[str, int]:
@@ -59,8 +58,8 @@ class Recent:
         self._reports.append((slot, node, report.tables))
         while self._reports[0][0] < slot - 2 * self._span_slots:
             self._reports.popleft()
-        if report.tables[_PLACES["sent"]] or report.tables[_PLACES["delivered"]]:
-            self._pair(node, rows_in(report, "sent"), rows_in(report, "delivered"))
+        if report.tables[TABLE_PLACES["sent"]] or report.tables[TABLE_PLACES["delivered"]]:
+            self._pair(node, _rows_in(report, "sent"), _rows_in(report, "delivered"))
         while (
             self._latencies
             and self._latencies[0][0].max() < (slot - 2 * self._span_slots) * self._design.slot_ns
@@ -125,7 +124,7 @@ class Recent:
         }
         for _, node, own in self._reports:
             for name, found in tables.items():
-                found[node].append(own[_PLACES[name]])
+                found[node].append(own[TABLE_PLACES[name]])
         rows = {
             name: {node: _rows(b"".join(parts), name) for node, parts in found.items()}
             for name, found in tables.items()

@@ -3,11 +3,15 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from tercet.control.recent import rows_in
 from tercet.control.transfers import Transfers
 from tercet_node.control.messages import Confirm, Order
 from tercet_node.roles import Stream
-from tercet_node.testbed.records import Report
+from tercet_node.testbed.records import COLUMNS, TABLE_PLACES, Report
+
+
+def _count_by_stream(report: Report, name: str) -> Counter[int]:
+    columns, numbers = COLUMNS[name], memoryview(report.tables[TABLE_PLACES[name]]).cast("q")
+    return Counter(numbers[columns.index("stream") :: len(columns)].tolist())
 
 
 class Tally:
@@ -27,10 +31,10 @@ class Tally:
 
     def add(self, node: int, report: Report) -> list[tuple[int, Order]]:
         """Take a source's report, and return the orders that follow from it."""
-        for which, count in Counter(rows_in(report, "sent")["stream"].tolist()).items():
+        for which, count in _count_by_stream(report, "sent").items():
             self.sent[which] += count
         advanced = []
-        for which, count in Counter(rows_in(report, "delivered")["stream"].tolist()).items():
+        for which, count in _count_by_stream(report, "delivered").items():
             self.delivered[which, node] += count
             stream = self._streams[which]
             confirmed = min(self.delivered[which, destination] for destination in stream.destinations)

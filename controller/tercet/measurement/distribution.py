@@ -27,8 +27,10 @@ class Distribution:
     def add(self, values: NDArray[Any]) -> None:
         self.count += len(values)
         distinct, counts = np.unique(values, return_counts=True)
-        self._values, places = np.unique(np.append(self._values, distinct), return_inverse=True)
-        self._counts = np.bincount(places, np.append(self._counts, counts)).astype(np.int64)
+        if len(self._values):
+            distinct, places = np.unique(np.append(self._values, distinct), return_inverse=True)
+            counts = np.bincount(places, np.append(self._counts, counts)).astype(np.int64)
+        self._values, self._counts = distinct, counts
         if len(self._values) > MAX_DISTINCT:
             self._stored.append(self._scratch.append(_RUN, np.stack([self._values, self._counts]).tobytes()))
             self._values = self._counts = np.empty(0, np.int64)

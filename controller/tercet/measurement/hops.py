@@ -27,7 +27,7 @@ def _keys(tags: Column, senders: Column, receivers: Column) -> Column:
 def _first_arrivals(batches: Iterable[Table], hops: Table, wanted: Column) -> Iterator[tuple[Column, Table]]:
     """Which of the `wanted` datagrams each batch holds, and their rows. Of one and its copy, the first."""
     keys = _keys(hops["tag"][wanted], hops["node"][wanted], hops["receiver"][wanted])
-    order = np.argsort(keys, kind="stable")
+    order = np.argsort(keys)
     keys, wanted = keys[order], wanted[order]
     for arrivals in batches:
         if not len(wanted):
@@ -71,7 +71,8 @@ def join_hops(design: Design, records: Records, span: Span) -> Table:
         )
         for rows, arrivals in _first_arrivals(records.batches("arrivals", later), hops, intact):
             hops["arrived_ns"][rows], hops["outcome"][rows] = arrivals["arrived_ns"], arrivals["outcome"]
-        for rows, rebuilt in _first_arrivals(records.batches("rebuilt", later), hops, np.arange(count)):
+        covered = np.arange(count if design.first.frame.parity else 0)
+        for rows, rebuilt in _first_arrivals(records.batches("rebuilt", later), hops, covered):
             hops["rebuilt_ns"][rows] = rebuilt["arrived_ns"]
     hops["outcome"][hops["flags"] & DAMAGED != 0] = outcomes.FAILED_CHECK
     hops["outcome"][hops["flags"] & LOST != 0] = outcomes.INJECTED_LOSS

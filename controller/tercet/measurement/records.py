@@ -2,8 +2,8 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -61,13 +61,18 @@ class _Bundle:
     size: int = 0
     """Without its commits. They come by the wall clock, and a seed must give the same pieces every time."""
     captures: bool = False
+    times: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """The first and the last in each table that has rows here."""
+    sent_counts: list[int] = field(default_factory=list)
 
 
 class _Index:
     """Finds the bundles that have rows of one table in a span. They are only roughly in order of time."""
 
-    def __init__(self, found: list[tuple[int, int, int]]) -> None:
-        """Each entry is a bundle's number, its first time and its last."""
+    def __init__(self, bundles: list[_Bundle], name: str) -> None:
+        found = [
+            (number, *bundle.times[name]) for number, bundle in enumerate(bundles) if name in bundle.times
+        ]
         self._numbers, self._firsts, self._lasts = np.array(found, np.int64).reshape(-1, 3).T
         self._latest_so_far = np.maximum.accumulate(self._lasts)
         self._earliest_to_come = np.minimum.accumulate(self._firsts[::-1])[::-1].copy()
@@ -91,9 +96,13 @@ class Records:
         self._bundles = [_Bundle(0)]
         self._loaded: dict[int, dict[str, Table]] = {}
         self._scan()
+        for bundle in self._bundles:
+            self.sent_counts.update(dict(enumerate(bundle.sent_counts)))
+        self._indexes = {name: _Index(self._bundles, name) for name in (*_TIMES, _CAPTURE)}
 
     def _scan(self) -> None:
         end = 0
+        reports: list[bytes] = []
         for entry in self.journal.entries():
             bundle = self._bundles[-1]
             if entry.kind == COMMIT:
@@ -101,41 +110,52 @@ class Records:
                 self.heading |= {name: changes[name] for name in ("format", "design") if name in changes}
                 self.ledger.apply(changes)
             elif bundle.size >= BUNDLE_BYTES:
+                self._survey(bundle, self._load(bundle, reports))
                 self._bundles.append(bundle := _Bundle(entry.start, slot=bundle.slot))
+                reports = []
             bundle.end = entry.end
             bundle.size += len(entry.data) * (entry.kind != COMMIT)
             bundle.captures |= entry.kind == CAPTURED
             if entry.kind == ROWS:
                 bundle.slot = ROWS_HEAD.unpack_from(entry.data)[0]
+                reports.append(entry.data)
+        # What follows the last commit does not count, and that may lie in any bundle.
         self._bundles = [bundle for bundle in self._bundles if bundle.start < end]
-        found: dict[str, list[tuple[int, int, int]]] = {name: [] for name in (*_TIMES, _CAPTURE)}
-        for number, bundle in enumerate(self._bundles):
-            bundle.end = min(bundle.end, end)
-            tables = self._tables(bundle)
-            for name, (begins, ends) in _TIMES.items():
-                if len(tables[name]["node"]):
-                    found[name].append((number, tables[name][begins].min(), tables[name][ends].max()))
-            if times := [packet[0] for packet in self._packets(bundle)]:
-                found[_CAPTURE].append((number, min(times), max(times)))
-            self.sent_counts.update(dict(enumerate(np.bincount(tables["sent"]["stream"]).tolist())))
-        self._indexes = {name: _Index(own) for name, own in found.items()}
+        for last in self._bundles[-1:]:
+            last.end = end
+            self._loaded.pop(last.start, None)
+            self._survey(last, self._tables(last))
+
+    def _survey(self, bundle: _Bundle, tables: dict[str, Table]) -> None:
+        bundle.times = {
+            name: (int(tables[name][begins].min()), int(tables[name][ends].max()))
+            for name, (begins, ends) in _TIMES.items()
+            if len(tables[name]["node"])
+        }
+        if times := [packet[0] for packet in self._packets(bundle)]:
+            bundle.times[_CAPTURE] = min(times), max(times)
+        bundle.sent_counts = np.bincount(tables["sent"]["stream"]).tolist()
 
     def _tables(self, bundle: _Bundle) -> dict[str, Table]:
-        if bundle.start not in self._loaded:
-            if len(self._loaded) * BUNDLE_BYTES > 2 * PIECE_BYTES:
-                del self._loaded[next(iter(self._loaded))]
-            nodes: list[int] = []
-            parts: list[list[bytes]] = [[] for _ in COLUMNS]
-            for entry in self.journal.entries(bundle.start, bundle.end):
-                if entry.kind == ROWS:
-                    _, node, *lengths = ROWS_HEAD.unpack_from(entry.data)
-                    nodes.append(node)
-                    start = ROWS_HEAD.size
-                    for own, length in zip(parts, lengths, strict=True):
-                        own.append(entry.data[start : (start := start + length)])
-            tables = {name: _table(name, nodes, own) for name, own in zip(COLUMNS, parts, strict=True)}
-            self._loaded[bundle.start] = tables
-        return self._loaded[bundle.start]
+        entries = self.journal.entries(bundle.start, bundle.end)
+        return self._loaded.get(bundle.start) or self._load(
+            bundle, (entry.data for entry in entries if entry.kind == ROWS)
+        )
+
+    def _load(self, bundle: _Bundle, reports: Iterable[bytes]) -> dict[str, Table]:
+        if len(self._loaded) * BUNDLE_BYTES > 2 * PIECE_BYTES:
+            del self._loaded[next(iter(self._loaded))]
+        nodes: list[int] = []
+        parts: list[list[bytes]] = [[] for _ in COLUMNS]
+        for report in reports:
+            _, node, *lengths = ROWS_HEAD.unpack_from(report)
+            nodes.append(node)
+            start = ROWS_HEAD.size
+            for own, length in zip(parts, lengths, strict=True):
+                own.append(report[start : (start := start + length)])
+        tables = {name: _table(name, nodes, own) for name, own in zip(COLUMNS, parts, strict=True)}
+        self._loaded[bundle.start] = tables
+        return tables
 
     def _packets(self, bundle: _Bundle) -> Iterator[Packet]:
         for entry in self.journal.entries(bundle.start, bundle.end) if bundle.captures else ():
@@ -150,7 +170,8 @@ class Records:
         begins, ends = _TIMES[name]
         for bundle in self._meeting(name, span):
             rows = self._tables(bundle)[name]
-            yield picked(rows, span.meets(rows[begins], rows[ends]))
+            is_inside = all(map(span.holds, bundle.times[name]))
+            yield rows if is_inside else picked(rows, span.meets(rows[begins], rows[ends]))
 
     def rows(self, name: str, span: Span = ALWAYS) -> Table:
         """The same in one table: node by node, and each node's in its own order."""

@@ -24,6 +24,7 @@ def groups(*keys: Column) -> Iterator[tuple[tuple[int, ...], Column]]:
     if not len(keys[0]):
         return
     combined = np.ravel_multi_index(keys, [int(key.max()) + 1 for key in keys])
-    order = np.argsort(combined, kind="stable")
+    # numpy sorts small types by their digits, in linear time.
+    order = np.argsort(combined.astype(np.min_scalar_type(combined.max())), kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(combined[order])) + 1):
         yield tuple(int(key[rows[0]]) for key in keys), rows

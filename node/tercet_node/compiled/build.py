@@ -19,12 +19,16 @@ from tercet_node.compiled import choice
 
 # Other libraries count as untyped, so that the build is the same whether or not they are installed.
 _CHECKER = ["--config-file=", "--no-site-packages", "--ignore-missing-imports", "--cache-dir=cache"]
+# Or each call within a library goes through a table, and none is inlined.
+_DIRECT_CALLS = ["-fvisibility=hidden", "-fno-plt"]
 _TRIAL = "import tercet_node.node, tercet_node.compiled.choice as choice; exit(choice.why_plain())"
 
 
 def kernel_extension(*flags: str) -> Extension:
     source = os.path.join(choice.PACKAGE, "compiled", "kernel.c")
-    return Extension(choice.KERNEL, [source], extra_compile_args=["-O3", *flags], extra_link_args=[*flags])
+    return Extension(
+        choice.KERNEL, [source], extra_compile_args=["-O3", *_DIRECT_CALLS, *flags], extra_link_args=[*flags]
+    )
 
 
 def compile_into(extensions: Sequence[object], folder: Path) -> None:
@@ -42,7 +46,8 @@ def _hot_extensions() -> Sequence[object]:
     sources = [f"{module.replace('.', '/')}.py" for module in choice.HOT]
     extensions = mypycify([*_CHECKER, *sources], opt_level="2", debug_level="0", group_name=choice.LIBRARY)
     for extension in extensions:
-        extension.extra_compile_args = [*extension.extra_compile_args, "-w"]  # mypyc makes warnings errors
+        # mypyc makes warnings errors.
+        extension.extra_compile_args = [*extension.extra_compile_args, *_DIRECT_CALLS, "-w"]
     return extensions
 
 

@@ -6,8 +6,9 @@
 #include "blake2b.h"
 #include "crc.h"
 #include "products.h"
+#include "sha256.h"
 
-enum { CHECK_BYTES = 5, TRAILER_BYTES = 7, CRC_BITS = 14, MAX_FIELDS = 4, MAX_INDICES = 12, LONG_BYTES = 8192 };
+enum { CHECK_BYTES = 5, TRAILER_BYTES = 7, CRC_BITS = 14, MAX_FIELDS = 4, MAX_INDICES = 12, LONG_BYTES = 1024 };
 enum { CRC_MASK = (1 << CRC_BITS) - 1, FORMS = 4, SHA_BYTES = 32, DIGEST_BYTES = 8 };
 #define PERSON_LONG 0x676e6f6c /* "long" */
 
@@ -101,6 +102,12 @@ static long crc_of(const uint8_t *bytes, size_t length, Py_ssize_t seed)
 
 static int sha256_of(const uint8_t *bytes, size_t length, uint8_t *out)
 {
+#ifdef SHA_STEPS
+    if (has_sha_steps()) {
+        stepped_sha256(bytes, length, out);
+        return 1;
+    }
+#endif
     PyObject *hash = call_on(hashlib_sha256, bytes, length, NULL);
     PyObject *sum = hash ? PyObject_CallMethod(hash, "digest", NULL) : NULL;
     if (sum)

@@ -8,14 +8,13 @@ from another port of its own. So the client chooses which one to send to next, a
 """
 
 import socket
-import struct
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from functools import partial
 from ipaddress import ip_address
 from itertools import groupby
 from operator import itemgetter
-from typing import Protocol, TypeVar
+from typing import Final, Protocol, TypeVar
 
 from tercet_node.daemon import descriptors, udp
 from tercet_node.daemon.hosts import Host
@@ -28,10 +27,11 @@ from tercet_node.testbed.recorder import Recorder
 
 # For each door. Beyond it the client that was silent longest is forgotten, and its replies are dropped.
 MAX_CLIENTS = 256
-_SIDES = MAX_SIDES + 1
-_CLIENT_NUMBERS = 65_536 // _SIDES
-_ENVELOPE = struct.Struct(">BH")  # the route, and client × _SIDES + side
-_envelope_of = itemgetter(slice(ENVELOPE_BYTES))
+_SIDES: Final = MAX_SIDES + 1
+# An envelope holds the route in one byte, and then the place: client × _SIDES + side.
+_PLACE_BITS: Final = 16
+_CLIENT_NUMBERS = (1 << _PLACE_BITS) // _SIDES
+_envelope_of: Final = itemgetter(slice(ENVELOPE_BYTES))
 
 _Caller = tuple[udp.SocketAddress, udp.Notes]
 """A client's address, and how to answer it from the address that it called."""
@@ -156,13 +156,15 @@ class Doors:
         elif self.closed:
             self._count("entrance_closed")
         else:
-            envelope = _ENVELOPE.pack(door.route, client * _SIDES + side)
+            envelope = (door.route << _PLACE_BITS | client * _SIDES + side).to_bytes(ENVELOPE_BYTES, "big")
             if not self._node.sources[door.stream].enter(envelope + datagram, self._clock()):
                 self._count("entrance_overload")
 
     def let_out(self) -> None:
-        for envelope, messages in groupby(self._node.exits, _envelope_of):
-            route, place = _ENVELOPE.unpack(envelope)
+        exits = self._node.exits
+        envelope: bytes
+        for envelope, messages in groupby(exits, _envelope_of):
+            route, place = envelope[0], envelope[1] << 8 | envelope[2]
             # Over a multicast stream, a forward's datagrams also reach the source that has no door for them.
             if door := self._doors.get(route):
                 client, side = divmod(place, _SIDES)
@@ -174,7 +176,7 @@ class Doors:
             elif route == IP_ROUTE and self._tunnel:
                 for message in messages:
                     self._tunnel.let_out(message)
-        self._node.exits.clear()
+        exits.clear()
 
     def _send(self, door: Door, client: int, side: int, datagrams: list[bytes]) -> None:
         if door.route in self._attached:

@@ -2,22 +2,22 @@
 
 import socket
 from collections import defaultdict
-from time import monotonic_ns
+from typing import Final
 
 import trio
 
 from tercet_node.daemon import udp
 from tercet_node.daemon.hosts import Host
-from tercet_node.daemon.pump import Pump
+from tercet_node.daemon.pump import Pump, monotonic_ns
 from tercet_node.link.outcomes import SEND_ERROR
 from tercet_node.node import Node
 from tercet_node.testbed.injection import Datagram
 from tercet_node.testbed.records import RECEIVED_FROM, SENT_TO, Report
 
 # A pass through trio's scheduler costs more than a hop, so a busy node stays out of it for this long.
-LINGER_NS = 25_000_000
+LINGER_NS: Final = 25_000_000
 # Longer datagrams come one by one even on a busy line. Feedback would report those left unread as lost.
-LONG_BYTES = 2048
+LONG_BYTES: Final = 2048
 
 
 class FreePump(Pump):
@@ -40,13 +40,15 @@ class FreePump(Pump):
     async def _pump(self) -> None:
         while True:
             await self._while_idle()
-            with trio.move_on_after(self._node.setup.slot_ns / 1e9):
+            with trio.move_on_after(self._slot_ns / 1e9):
                 await self._watch.readable()
-            self._linger()
+            while self._linger():
+                await trio.lowlevel.checkpoint()
 
-    def _linger(self) -> None:
+    def _linger(self) -> bool:
+        """Return whether datagrams keep coming."""
         node, wait, handlers = self._node, self._watch.wait, self._watch.handlers
-        slot_ns, until_ns, events = node.setup.slot_ns, self.now_ns() + LINGER_NS, wait(0)
+        slot_ns, until_ns, events = self._slot_ns, self.now_ns() + LINGER_NS, wait(0)
         while True:
             for descriptor, _ in events:
                 handlers[descriptor]()
@@ -59,7 +61,7 @@ class FreePump(Pump):
             if datagrams := node.flush(now_ns):
                 self._send(datagrams)
             if not events or now_ns >= until_ns:
-                return
+                return bool(events)
             events = wait(slot_ns // 1_000_000)
 
     def _send(self, datagrams: list[Datagram]) -> None:

@@ -3,6 +3,7 @@
 import socket
 import time
 from abc import ABC, abstractmethod
+from typing import Final
 
 import trio
 
@@ -16,6 +17,8 @@ from tercet_node.node import Node
 from tercet_node.roles import Address, Link, Roles
 from tercet_node.testbed.records import Report
 
+monotonic_ns: Final = time.monotonic_ns
+
 
 class Pump(ABC):
     def __init__(self, node: Node, sock: socket.socket, host: Host | None = None) -> None:
@@ -23,6 +26,7 @@ class Pump(ABC):
         self._socket = sock
         self._origin_ns = 0
         self._slot = -1
+        self._slot_ns = node.setup.slot_ns
         self._addresses: dict[int, Address] = {}
         self._senders: dict[Address, int] = {}
         self.needed = trio.Event()
@@ -36,7 +40,7 @@ class Pump(ABC):
         return self._doors.listening
 
     def now_ns(self) -> int:
-        return time.monotonic_ns() - self._origin_ns
+        return monotonic_ns() - self._origin_ns
 
     def _learn(self, links: tuple[Link, ...]) -> None:
         for link in links:

@@ -2,6 +2,7 @@
 
 import socket
 from contextlib import closing
+from typing import Final
 
 import trio
 
@@ -16,9 +17,9 @@ from tercet_node.roles import Roles
 from tercet_node.testbed.records import Report
 
 # After a stall, at most this many missed slots are made up at once. Older ones are skipped and recorded.
-MAKE_UP_SLOTS = 8
+MAKE_UP_SLOTS: Final = 8
 # A pass through trio's scheduler costs as much as a slot's work, so short slots go without one for this long.
-LINGER_NS = 12_000_000
+LINGER_NS: Final = 12_000_000
 
 
 class SlottedPump(Pump):
@@ -42,7 +43,7 @@ class SlottedPump(Pump):
         return super().report(final)
 
     def _note_stall(self) -> None:
-        self._node.skip_to(self.now_ns() // self._node.setup.slot_ns - MAKE_UP_SLOTS)
+        self._node.skip_to(self.now_ns() // self._slot_ns - MAKE_UP_SLOTS)
 
     async def _pump(self) -> None:
         async with trio.open_nursery() as nursery:
@@ -61,12 +62,12 @@ class SlottedPump(Pump):
         with closing(Alarm()) as alarm:
             while True:
                 await self._while_idle()
-                await alarm.sleep_until(self._origin_ns + (self._slot + 1) * self._node.setup.slot_ns)
+                await alarm.sleep_until(self._origin_ns + (self._slot + 1) * self._slot_ns)
                 self._step()
                 self._linger()
 
     def _linger(self) -> None:
-        slot_ns, until_ns = self._node.setup.slot_ns, self.now_ns() + LINGER_NS
+        slot_ns, until_ns = self._slot_ns, self.now_ns() + LINGER_NS
         while (next_ns := (self._slot + 1) * slot_ns) + slot_ns < until_ns:
             wait_ns = next_ns - self.now_ns()
             if wait_ns > 0 and self._watch.block(wait_ns / 1e9):
@@ -76,14 +77,14 @@ class SlottedPump(Pump):
 
     def _step(self) -> None:
         """Take arrivals and slots in the order in which they happened, however late this process is."""
-        self._current = self.now_ns() // self._node.setup.slot_ns
+        self._current = self.now_ns() // self._slot_ns
         self._receive()
         self._tick_through(self._current)
         if self._node.exits:
             self._doors.let_out()
 
     def _receive(self) -> None:
-        node, slot_ns = self._node, self._node.setup.slot_ns
+        node, slot_ns = self._node, self._slot_ns
         for stamp, address, datagram in udp.drain_stamped(self._socket):
             arrived_ns = stamp - self._origin_ns
             self._tick_through(min(arrived_ns // slot_ns, self._current))

@@ -4,13 +4,14 @@ import socket
 from collections import OrderedDict
 from collections.abc import Callable
 from ipaddress import ip_address
+from typing import Final
 
 from tercet_node.daemon import udp
 from tercet_node.daemon.outside import Outside, Receiver
 from tercet_node.roles import Address
 
 # Other ports of its target that one client can talk to at a time. They are numbered from 1.
-MAX_SIDES = 15
+MAX_SIDES: Final = 15
 
 
 class StandIn:

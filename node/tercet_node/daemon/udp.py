@@ -7,19 +7,19 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from itertools import groupby
-from typing import Any
+from typing import Any, Final
 
 from tercet_node.roles import Address
 from tercet_node.wire import MAX_DATAGRAM_BYTES
 
-LINUX = sys.platform == "linux"
+LINUX: Final = sys.platform == "linux"
 BUFFER_BYTES = 4 << 20  # the kernel grants less where its limit is lower
 # One wake-up reads no more than this, so that a flood cannot keep the node from its slots.
-MAX_BATCH = 1024
+MAX_BATCH: Final = 1024
 # So many such reads empty the fullest buffer.
 MAX_DRAINS = 32
 # The most datagrams that one call moves.
-MAX_RUN = 64
+MAX_RUN: Final = 64
 
 SocketAddress = tuple[Any, ...]
 """As the socket module has it: IPv6 adds a flow and a scope to the host and port."""
@@ -28,12 +28,12 @@ Notes = Sequence[tuple[int, int, bytes]]
 
 _SO_TIMESTAMPNS = 35
 _SO_MEMINFO = 55
-_UDP_SEGMENT = 103
+_UDP_SEGMENT: Final = 103
 _UDP_GRO = 104
 # Every read goes here first. Allocating room for the largest datagram each time would cost more than a copy.
-_ROOM = memoryview(bytearray(1 << 16))
-_ROOMS = [_ROOM]
-_TIMESPEC = struct.Struct("ll")
+_ROOM: Final = memoryview(bytearray(1 << 16))
+_ROOMS: Final = [_ROOM]
+_TIMESPEC: Final = struct.Struct("ll")
 _MEMINFO = struct.Struct("9I")  # its last field counts drops
 
 

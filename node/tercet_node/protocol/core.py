@@ -1,10 +1,9 @@
 """A node's protocol for one epoch. It does no I/O and reads no clock."""
 
 from collections.abc import Hashable
-from typing import Any, cast
+from typing import Any, Final, cast
 
 from tercet_node import schemes
-from tercet_node.kernel import form_if_intact, tag
 from tercet_node.link.outcomes import DUPLICATE, FAILED_CHECK, OVERTAKEN, STALE, USED
 from tercet_node.protocol.base_port import BasePort
 from tercet_node.protocol.parity import NO_LANE, Rebuilder
@@ -15,10 +14,10 @@ from tercet_node.protocol.transmission import Transmission
 from tercet_node.roles import Lane, Roles
 from tercet_node.scheme import BaseCode, Code, Delivery
 from tercet_node.trees.code import Trees
-from tercet_node.wire import LABEL_BITS, PARITY_FORM, WIDE_FORM, crc_seed, seal_of
+from tercet_node.wire import LABEL_BITS, PARITY_FORM, WIDE_FORM, crc_seed, form_if_intact, seal_of, tag
 
 # A copy that comes later than this many datagrams is still harmless, but is counted as overtaken or stale.
-REMEMBERED_TAGS = 512
+REMEMBERED_TAGS: Final = 512
 
 
 def _port(roles: Roles, lane: Lane, code: BaseCode, key: bytes) -> BasePort[Any]:
@@ -43,14 +42,14 @@ class Core:
         self.rebuilt: list[int] = []
         self._frame = roles.frame
         self._has_parity = bool(roles.frame.parity)
-        self._crc_seed = crc_seed(key)
-        self._label_shift = LABEL_BITS - roles.label_bits
+        self._crc_seed: Any = crc_seed(key)  # so that the compiled path keeps the one object
+        self._label_bits = roles.label_bits
         self._by_link = {
-            neighbour << LABEL_BITS | port.lane.label: port
+            neighbour << roles.label_bits | port.lane.label: port
             for port in self.ports
             for neighbour in port.neighbours
         }
-        self.neighbours = tuple(sorted({link >> LABEL_BITS for link in self._by_link}))
+        self.neighbours = tuple(sorted({link >> roles.label_bits for link in self._by_link}))
         self._radio = Radio(roles, key, is_source, self.neighbours)
         self._rebuilders = {
             neighbour: Rebuilder(
@@ -90,7 +89,10 @@ class Core:
         return outcome
 
     def _use(self, sender: int, form: int, datagram: bytes, now_ns: int) -> int:
-        port = self._by_link.get(sender << LABEL_BITS | (datagram[0] << 8 | datagram[1]) >> self._label_shift)
+        link = sender
+        if bits := self._label_bits:
+            link = sender << bits | (datagram[0] << 8 | datagram[1]) >> LABEL_BITS - bits
+        port = self._by_link.get(link)
         if port is None:
             # With parity, a relay's neighbours also hear its other lanes.
             outcome = USED if sender in self._rebuilders else STALE

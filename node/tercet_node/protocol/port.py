@@ -28,6 +28,7 @@ class Port(BasePort[Code]):
         self._rests: int = by_name.rests
         self._sends_apart = bool(by_name.sends_apart)
         self._free_turn = 0
+        self._places = [self.neighbours.index(inflow.neighbour) for inflow in self._inflows]
         self._told = [0] * len(self._inflows)
         self._told_before = self._told.copy()
 
@@ -119,7 +120,7 @@ class Port(BasePort[Code]):
         self._free_turn = turn
         for place, inflow in enumerate(self._inflows if last else []):
             neighbour, passage = inflow.neighbour, inflow.passage
-            if last[self.neighbours.index(neighbour)]:
+            if last[self._places[place]]:
                 told[place] = passage.sent  # by the last packet's echo
             elif passage.sent - told[place] >= self._window // 2:
                 told[place] = passage.sent

@@ -1,11 +1,13 @@
 """Gathers a node's records between reports."""
 
 from collections.abc import Mapping
+from typing import Final
 
-from tercet_node import wire
-from tercet_node.kernel import Rows
+from tercet_node import kernel, wire
 from tercet_node.link import outcomes
 from tercet_node.testbed.records import COLUMNS, Report
+
+digest: Final = kernel.digest
 
 _TOTALS = (
     *outcomes.NAMES,
@@ -19,10 +21,10 @@ class Recorder:
     """Each report empties it."""
 
     def __init__(self) -> None:
-        self._tables = {name: Rows() for name in COLUMNS}
-        self.sent, self.delivered = self._tables["sent"], self._tables["delivered"]
-        self.departures, self.arrivals = self._tables["departures"], self._tables["arrivals"]
-        self.rebuilt = self._tables["rebuilt"]
+        self._tables = {name: kernel.Rows() for name in COLUMNS}
+        self.add_sent, self.add_delivered = self._tables["sent"].add, self._tables["delivered"].add
+        self.add_departure, self.add_arrival = self._tables["departures"].add, self._tables["arrivals"].add
+        self.add_rebuilt = self._tables["rebuilt"].add
         self.stalls: list[int] = []  # their ends may still move
         self._open_stalls: dict[tuple[int, ...], int] = {}  # where in `stalls` each one's last end is
         self.payloads: list[tuple[int, bytes]] = []

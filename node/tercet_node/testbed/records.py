@@ -15,6 +15,7 @@ COLUMNS: Final = {
     # What was held back is a stream, and a full window is a lane's towards a neighbour. Else these are -1.
     "stalls": ("start_ns", "end_ns", "cause", "stream", "lane", "neighbour"),
 }
+TABLE_PLACES: Final = {name: place for place, name in enumerate(COLUMNS)}
 
 MISSED_SLOTS: Final = 0
 HELD_BACK: Final = 1

@@ -6,18 +6,17 @@ from collections.abc import Iterable
 from random import Random
 from typing import Any, Final, cast
 
-from tercet_node.kernel import digest
 from tercet_node.roles import Queueing, Strand, Traffic
 from tercet_node.scheme import Endpoint
 from tercet_node.striping import Stripe
 from tercet_node.testbed.fair_queue import FairQueue
-from tercet_node.testbed.recorder import Recorder
+from tercet_node.testbed.recorder import Recorder, digest
 
 # Unconfirmed messages are kept for a re-plan. Beyond either limit the source holds back.
 MAX_KEPT_MESSAGES = 32_768
-MAX_KEPT_BYTES = 64 << 20
+MAX_KEPT_BYTES: Final = 64 << 20
 # Datagrams from applications that may wait for the network. More are dropped and counted.
-MAX_ENTRANCE_MESSAGES = 1024
+MAX_ENTRANCE_MESSAGES: Final = 1024
 
 
 # A generated message starts with so many random bytes of its own.
@@ -31,14 +30,14 @@ class _Pace:
     def __init__(self, traffic: Traffic) -> None:
         self._numerator, self._denominator = traffic.load
         self._frame = traffic.frame
+        self._has_parity = bool(traffic.frame.parity)
         strand = traffic.stream.strands[0]
         self._beat = 1 if self._numerator > self._denominator else 2 if strand.tree is None else strand.stride
 
     def due_slot(self, at_full_load: int) -> int:
         beat = self._beat
-        return self._frame.slot(
-            beat * (at_full_load // beat * self._denominator // self._numerator) + at_full_load % beat
-        )
+        slot = beat * (at_full_load // beat * self._denominator // self._numerator) + at_full_load % beat
+        return self._frame.slot(slot) if self._has_parity else slot
 
 
 def due_before(traffic: Traffic, slot: int) -> int:
@@ -56,13 +55,13 @@ class MessageMaker:
 
     def __init__(self, sizes: tuple[int, int], random: Random) -> None:
         self._least, self._most = sizes
-        self._random = random
+        self._random, self._draw_bits = random, random.getrandbits
         self._noise = random.randbytes(self._most + (1 << _NOISE_OFFSET_BITS))
 
     def make(self) -> bytes:
         size = self._most if self._least == self._most else self._random.randint(self._least, self._most)
-        own = self._random.getrandbits(8 * _OWN_BYTES).to_bytes(_OWN_BYTES, "big")
-        start = self._random.getrandbits(_NOISE_OFFSET_BITS)
+        own = self._draw_bits(8 * _OWN_BYTES).to_bytes(_OWN_BYTES, "big")
+        start = self._draw_bits(_NOISE_OFFSET_BITS)
         return own + self._noise[start : start + size - _OWN_BYTES] if size > _OWN_BYTES else own[:size]
 
 
@@ -164,7 +163,7 @@ class Source:
         else:
             due_ns = self._next_due * self._slot_ns if self._slot_ns else now_ns
             self._schedule()
-        self._recorder.sent.add((self._stream, due_ns, digest(message), len(message)))
+        self._recorder.add_sent((self._stream, due_ns, digest(message), len(message)))
         self._unoffered.append(message)
         self._kept_bytes += len(message)
         return True

@@ -136,7 +136,7 @@ def flood_and_ping(target, slots, **options):
         nodes[0].obey(Confirm(stream, sum(delivered[:-10])))  # as late as a report
     nodes[0].obey(Close())
     dropped = sum(count for name, count in nodes[0].recorder.others.items() if name.startswith("entrance_"))
-    assert len(nodes[0].recorder.sent.take()) // 32 + dropped == 4 * slots + slots // 23
+    assert len(nodes[0].report().tables[0]) // 32 + dropped == 4 * slots + slots // 23
     share = sum(delivered[slots // 2 :]) / (slots / 2) / first.rate(first.streams[stream])
     return pings, share, experiment.bound(first)
 

@@ -75,10 +75,10 @@ class Hub(Code):
         arm, passages, window = self._arms[neighbour], self._passages, self._window
         outbox, (first, second) = self._facing[arm], OTHERS[arm]
         acked = self._history[arm].symbols[outbox.acked]
-        echo = echo_floors(
+        one, other = echo_floors(
             outbox, (passages[first].sent, passages[second].sent), (acked[first], acked[second]), window
         )
-        return header(arm, passages[arm].have - window // 2 + 1, *echo, 0)
+        return header(arm, passages[arm].have - window // 2 + 1, one, other, 0)
 
     def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
         arm, k = self._arms[neighbour], indices[3]
