@@ -5,13 +5,11 @@ from collections import defaultdict
 
 from tercet.control.supervisor import Supervisor
 from tercet_node import schemes
+from tercet_node.air import Air
 from tercet_node.control.messages import Order
-from tercet_node.link.outcomes import KERNEL_OVERFLOW
 from tercet_node.node import Node
 
 REPORT_SLOTS = 32
-# What a paused node's socket holds.
-SOCKET_DATAGRAMS = 1024
 # No stranger can reach a simulated node, and a fixed key makes a seed repeat every byte.
 _KEY = bytes(32)
 _HOST, _FIRST_PORT = "127.0.0.1", 20_000
@@ -27,9 +25,8 @@ class Simulator:
         self._numbers = numbers
         self._runs_users_code = experiment.scheme.source is not None
         self.nodes: dict[int, Node] = {}
-        self._running: dict[int, Node] = {}
-        self._busy: list[tuple[int, Node]] = []
-        self._paused: dict[int, list[tuple[int, bytes, int]]] = {}
+        self._air = Air(experiment.slot_ns)
+        self._paused = self._air.paused
         self._unread: defaultdict[int, list[Order]] = defaultdict(list)
 
     def _start(self, number: int) -> Node:
@@ -52,30 +49,16 @@ class Simulator:
 
     def _run_slots(self) -> None:
         supervisor, slot = self._supervisor, 0
-        in_the_air: list[tuple[int, list[tuple[int, bytes]]]] = []
         while not supervisor.finished:
             if slot % REPORT_SLOTS == 0 or slot == supervisor.faults.next_slot:
                 self._supervise(slot)
-            now_ns, running = slot * self._slot_ns, self._running
-            for sender, datagrams in in_the_air:
-                for receiver, datagram in datagrams:
-                    if node := running.get(receiver):
-                        node.receive(sender, datagram, now_ns, now_ns)
-                    elif receiver in self._paused:
-                        self._buffer(receiver, sender, datagram, now_ns)
-            in_the_air = [(number, node.tick(slot)) for number, node in self._busy]
+            self._air.run(slot)
             slot += 1
-
-    def _buffer(self, receiver: int, sender: int, datagram: bytes, now_ns: int) -> None:
-        if len(self._paused[receiver]) < SOCKET_DATAGRAMS:
-            self._paused[receiver].append((sender, datagram, now_ns))
-        else:
-            self.nodes[receiver].recorder.outcomes[KERNEL_OVERFLOW] += 1
 
     def _supervise(self, slot: int) -> None:
         supervisor = self._supervisor
         supervisor.advance(slot)
-        for number, node in self._busy:
+        for number, node in self._air.busy:
             supervisor.on_report(number, node.report())
         while supervisor.actions or supervisor.orders:
             orders, supervisor.orders = supervisor.orders, []
@@ -88,8 +71,7 @@ class Simulator:
                 self._act(*supervisor.actions.pop(0), slot * self._slot_ns)
         supervisor.review()
         supervisor.store()
-        self._running = {number: node for number, node in self.nodes.items() if number not in self._paused}
-        self._busy = [(number, node) for number, node in self._running.items() if node.busy]
+        self._air.connect(self.nodes)
 
     def _act(self, action: str, number: int, now_ns: int) -> None:
         if action == "start" and number not in self.nodes:

@@ -44,7 +44,7 @@ def compile_into(extensions: Sequence[object], folder: Path) -> None:
 
 def _hot_extensions() -> Sequence[object]:
     sources = [f"{module.replace('.', '/')}.py" for module in choice.HOT]
-    extensions = mypycify([*_CHECKER, *sources], opt_level="2", debug_level="0", group_name=choice.LIBRARY)
+    extensions = mypycify([*_CHECKER, *sources], opt_level="3", debug_level="0", group_name=choice.LIBRARY)
     for extension in extensions:
         # mypyc makes warnings errors.
         extension.extra_compile_args = [*extension.extra_compile_args, *_DIRECT_CALLS, "-w"]

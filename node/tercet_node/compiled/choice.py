@@ -20,7 +20,7 @@ KERNEL = "tercet_node.kernel"
 HOT = tuple(
     f"tercet_node.{name}"
     for name in (
-        *("field", "wire", "lane_code", "striping", "node"),
+        *("field", "wire", "lane_code", "striping", "node", "air"),
         *("link.gaps", "link.outbox", "link.passage"),
         *("schemes.coded.arm", "schemes.coded.hub", "schemes.coded.line", "schemes.coded.star"),
         *("trees.code", "trees.parking", "trees.rounds"),

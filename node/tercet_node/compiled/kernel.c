@@ -69,8 +69,9 @@ static inline int whole_number(PyObject *object, int64_t *number)
         PyErr_Format(PyExc_TypeError, "expected an int, not %s", Py_TYPE(object)->tp_name);
         return 0;
     }
-    if (!IS_NEGATIVE(object) && DIGIT_COUNT(object) <= 1) {
+    if (!IS_NEGATIVE(object) && DIGIT_COUNT(object) <= 2) {
         *number = DIGIT_COUNT(object) ? DIGITS(object)[0] : 0;
+        *number |= DIGIT_COUNT(object) == 2 ? (int64_t)DIGITS(object)[1] << PyLong_SHIFT : 0;
         return 1;
     }
     return (*number = PyLong_AsSsize_t(object)) != -1 || !PyErr_Occurred();

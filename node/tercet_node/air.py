@@ -1,0 +1,45 @@
+"""What lies between simulated nodes. It is here, and not with the simulator, so that it can be compiled."""
+
+from typing import Final
+
+from tercet_node.link.outcomes import KERNEL_OVERFLOW
+from tercet_node.node import Node
+from tercet_node.testbed.injection import Datagram
+
+# What a paused node's socket holds.
+SOCKET_DATAGRAMS: Final = 1024
+
+
+class Air:
+    """A datagram that is released in one slot arrives at the start of the next."""
+
+    def __init__(self, slot_ns: int) -> None:
+        self._slot_ns = slot_ns
+        self._nodes: dict[int, Node] = {}
+        self.paused: dict[int, list[tuple[int, bytes, int]]] = {}
+        """What waits in each paused node's socket: the sender, the datagram and its arrival."""
+        self.busy: list[tuple[int, Node]] = []
+        self._released: list[tuple[int, list[Datagram]]] = []
+
+    def connect(self, nodes: dict[int, Node]) -> None:
+        """Call it again after any order, death or pause."""
+        self._nodes = nodes
+        self.busy = [
+            (number, node) for number, node in nodes.items() if node.busy and number not in self.paused
+        ]
+
+    def run(self, slot: int) -> None:
+        now_ns, nodes, is_any_paused = slot * self._slot_ns, self._nodes, bool(self.paused)
+        for sender, datagrams in self._released:
+            for receiver, datagram in datagrams:
+                if is_any_paused and receiver in self.paused:
+                    self._buffer(receiver, sender, datagram, now_ns)
+                elif node := nodes.get(receiver):
+                    node.receive(sender, datagram, now_ns, now_ns)
+        self._released = [(number, node.tick(slot)) for number, node in self.busy]
+
+    def _buffer(self, receiver: int, sender: int, datagram: bytes, now_ns: int) -> None:
+        if len(self.paused[receiver]) < SOCKET_DATAGRAMS:
+            self.paused[receiver].append((sender, datagram, now_ns))
+        else:
+            self._nodes[receiver].recorder.outcomes[KERNEL_OVERFLOW] += 1
