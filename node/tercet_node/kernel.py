@@ -15,8 +15,7 @@ TRAILER_BYTES: Final = CHECK_BYTES + 2
 CRC_BITS: Final = 14
 MAX_FIELDS: Final = 4  # p, q, u and k
 MAX_INDICES: Final = 3 * MAX_FIELDS  # a hub's repair names three packets
-# From this length on, a hash covers a SHA-256 of the bytes. Most processors have instructions for that, and
-# take half of BLAKE2b's time. Below it, that would not make up for a second hash.
+# From this length on, SHA-256 takes the place of BLAKE2b. Most processors have instructions for it.
 LONG_BYTES: Final = 1024
 
 _CRC_MASK = (1 << CRC_BITS) - 1
@@ -95,17 +94,14 @@ class Seal:
 
     def __init__(self, key: bytes, names: bytes, crc_seed: int) -> None:
         self._keyed = blake2b(names, key=key, digest_size=CHECK_BYTES)
-        # Apart, or a long datagram's hash could pass for a short datagram.
-        self._keyed_long = blake2b(names, key=key, digest_size=CHECK_BYTES, person=b"long")
+        # Its key is one block in front. Only a few bytes of the hash are shown, so it cannot be extended.
+        self._keyed_long = sha256(blake2b(names, key=key, person=b"long").digest())
         self._crc_seed = crc_seed
 
     def _check(self, form: int, front: bytes, indices: tuple[int, ...]) -> bytes:
-        if len(front) < LONG_BYTES:
-            check = self._keyed.copy()
-        else:
-            check, front = self._keyed_long.copy(), sha256(front).digest()
-        check.update(front + _PACK_INDICES[form][len(indices)](*indices) + _FORM_BYTES[form])
-        return check.digest()
+        check = self._keyed.copy() if len(front) < LONG_BYTES else self._keyed_long.copy()
+        check.update(front + (_PACK_INDICES[form][len(indices)](*indices) + _FORM_BYTES[form]))
+        return check.digest()[:CHECK_BYTES]
 
     def seal(self, form: int, header: bytes, body: bytes, indices: tuple[int, ...]) -> bytes:
         front = header + body

@@ -101,19 +101,28 @@ static long crc_of(const uint8_t *bytes, size_t length, Py_ssize_t seed)
     return bits;
 }
 
-static int sha256_of(const uint8_t *bytes, size_t length, uint8_t *out)
+static int updated(PyObject *update, const uint8_t *bytes, size_t length)
+{
+    PyObject *none = bytes ? call_on(update, bytes, length, NULL) : Py_NewRef(Py_None);
+    Py_XDECREF(none);
+    return none != NULL;
+}
+
+static int sha256_of(Parts parts, uint8_t *out)
 {
 #ifdef SHA_STEPS
     if (has_sha_steps()) {
-        stepped_sha256(bytes, length, out);
+        stepped_sha256(parts, out);
         return 1;
     }
 #endif
-    PyObject *hash = call_on(hashlib_sha256, bytes, length, NULL);
-    PyObject *sum = hash ? PyObject_CallMethod(hash, "digest", NULL) : NULL;
-    if (sum)
+    PyObject *hash = PyObject_CallNoArgs(hashlib_sha256), *sum = NULL;
+    PyObject *update = hash ? PyObject_GetAttrString(hash, "update") : NULL;
+    if (update && updated(update, parts.key, SHA_BLOCK_BYTES) && updated(update, parts.bytes, parts.length) &&
+        updated(update, parts.suffix, parts.suffix_length) && (sum = PyObject_CallMethod(hash, "digest", NULL)))
         memcpy(out, BYTES(sum), SHA_BYTES);
     Py_XDECREF(hash);
+    Py_XDECREF(update);
     Py_XDECREF(sum);
     return sum != NULL;
 }
@@ -191,7 +200,7 @@ FUNCTION(digest)
     uint8_t sum[SHA_BYTES];
     int is_done = 1;
     if (LENGTH(message) >= LONG_BYTES) {
-        is_done = sha256_of(BYTES(message), LENGTH(message), sum);
+        is_done = sha256_of((Parts){.bytes = BYTES(message), .length = LENGTH(message)}, sum);
     } else {
         Hash hash;
         hash_start(&hash, DIGEST_BYTES, NULL, 0, 0);
@@ -286,7 +295,8 @@ FUNCTION(form_if_intact)
 
 typedef struct {
     PyObject_HEAD
-    Hash keyed, keyed_long;
+    Hash keyed;
+    uint8_t long_key[SHA_BLOCK_BYTES];
     Py_ssize_t crc_seed;
 } Seal;
 
@@ -308,8 +318,10 @@ static PyObject *new_seal(PyTypeObject *type, PyObject *args, PyObject *keywords
         return NULL;
     hash_start(&seal->keyed, CHECK_BYTES, key, key_bytes, 0);
     hash_add(&seal->keyed, names, names_bytes);
-    hash_start(&seal->keyed_long, CHECK_BYTES, key, key_bytes, PERSON_LONG);
-    hash_add(&seal->keyed_long, names, names_bytes);
+    Hash derived;
+    hash_start(&derived, sizeof seal->long_key, key, key_bytes, PERSON_LONG);
+    hash_add(&derived, names, names_bytes);
+    hash_finish(&derived, seal->long_key, sizeof seal->long_key);
     seal->crc_seed = seed;
     return (PyObject *)seal;
 }
@@ -333,11 +345,15 @@ static int check_of(Seal *seal, int form, const uint8_t *front, size_t length, P
     for (; !form && count < MAX_FIELDS; count++)
         memset(implied + 8 * count, 0, 8);
     implied[8 * count] = form;
-    int is_long = length >= LONG_BYTES;
-    if (is_long && !sha256_of(front, length, sum))
-        return 0;
-    Hash hash = is_long ? seal->keyed_long : seal->keyed;
-    hash_add(&hash, is_long ? sum : front, is_long ? SHA_BYTES : length);
+    if (length >= LONG_BYTES) {
+        _Static_assert(sizeof implied <= MAX_SUFFIX_BYTES, "the indices must fit");
+        if (!sha256_of((Parts){seal->long_key, front, length, implied, 8 * count + 1}, sum))
+            return 0;
+        memcpy(check, sum, CHECK_BYTES);
+        return 1;
+    }
+    Hash hash = seal->keyed;
+    hash_add(&hash, front, length);
     hash_add(&hash, implied, 8 * count + 1);
     hash_finish(&hash, check, CHECK_BYTES);
     return 1;

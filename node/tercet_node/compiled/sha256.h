@@ -5,9 +5,18 @@
 
 #include "processor.h"
 
-#ifdef SHA_STEPS
-enum { SHA_BLOCK_BYTES = 64, SHA_LENGTH_BYTES = 8 };
+enum { SHA_BLOCK_BYTES = 64, SHA_LENGTH_BYTES = 8, MAX_SUFFIX_BYTES = 2 * SHA_BLOCK_BYTES };
 
+/* What is hashed, in this order. */
+typedef struct {
+    const uint8_t *key; /* one block, or NULL */
+    const uint8_t *bytes;
+    size_t length;
+    const uint8_t *suffix;
+    size_t suffix_length;
+} Parts;
+
+#ifdef SHA_STEPS
 static const uint32_t SHA_CONSTANTS[64] = {
     0x428a2f98, 0x71374491, 0xb5c0fbcf, 0xe9b5dba5, 0x3956c25b, 0x59f111f1, 0x923f82a4, 0xab1c5ed5,
     0xd807aa98, 0x12835b01, 0x243185be, 0x550c7dc3, 0x72be5d74, 0x80deb1fe, 0x9bdc06a7, 0xc19bf174,
@@ -42,19 +51,23 @@ static inline SHA_STEPS void sha_compress(__m128i *abef, __m128i *cdgh, const ui
     *cdgh = _mm_add_epi32(*cdgh, other);
 }
 
-static SHA_STEPS void stepped_sha256(const uint8_t *bytes, size_t length, uint8_t *digest)
+static SHA_STEPS void stepped_sha256(Parts parts, uint8_t *digest)
 {
-    size_t rest = length % SHA_BLOCK_BYTES, whole = length - rest;
-    size_t padded = (rest < SHA_BLOCK_BYTES - SHA_LENGTH_BYTES ? 1 : 2) * SHA_BLOCK_BYTES;
-    uint8_t tail[2 * SHA_BLOCK_BYTES] = {0};
-    uint64_t bits = __builtin_bswap64(8 * length);
-    memcpy(tail, bytes + whole, rest);
-    tail[rest] = 0x80;
+    size_t rest = parts.length % SHA_BLOCK_BYTES, whole = parts.length - rest, end = rest + parts.suffix_length;
+    size_t padded = ((end + SHA_LENGTH_BYTES) / SHA_BLOCK_BYTES + 1) * SHA_BLOCK_BYTES;
+    uint8_t tail[2 * SHA_BLOCK_BYTES + MAX_SUFFIX_BYTES] = {0};
+    uint64_t bits = __builtin_bswap64(8 * ((parts.key ? SHA_BLOCK_BYTES : 0) + whole + end));
+    memcpy(tail, parts.bytes + whole, rest);
+    if (parts.suffix)
+        memcpy(tail + rest, parts.suffix, parts.suffix_length);
+    tail[end] = 0x80;
     memcpy(tail + padded - SHA_LENGTH_BYTES, &bits, SHA_LENGTH_BYTES);
     __m128i abef = _mm_set_epi32(0x6a09e667, 0xbb67ae85, 0x510e527f, 0x9b05688c);
     __m128i cdgh = _mm_set_epi32(0x3c6ef372, 0xa54ff53a, 0x1f83d9ab, 0x5be0cd19);
+    if (parts.key)
+        sha_compress(&abef, &cdgh, parts.key);
     for (size_t start = 0; start < whole + padded; start += SHA_BLOCK_BYTES)
-        sha_compress(&abef, &cdgh, start < whole ? bytes + start : tail + (start - whole));
+        sha_compress(&abef, &cdgh, start < whole ? parts.bytes + start : tail + (start - whole));
     const __m128i reversed = _mm_set_epi64x(0x0001020304050607, 0x08090a0b0c0d0e0f);
     _mm_storeu_si128((__m128i *)digest, _mm_shuffle_epi8(_mm_unpackhi_epi64(cdgh, abef), reversed));
     _mm_storeu_si128((__m128i *)(digest + 16), _mm_shuffle_epi8(_mm_unpacklo_epi64(cdgh, abef), reversed));
