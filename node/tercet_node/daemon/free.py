@@ -18,6 +18,9 @@ from tercet_node.testbed.records import RECEIVED_FROM, SENT_TO, Report
 LINGER_NS: Final = 25_000_000
 # Longer datagrams come one by one even on a busy line. Feedback would report those left unread as lost.
 LONG_BYTES: Final = 2048
+# An application's burst goes on in portions, so that the next node works on one while this takes another.
+# Neighbours' datagrams do not, since only what is pending together can be coded together.
+PORTION: Final = 12
 
 
 class FreePump(Pump):
@@ -25,6 +28,7 @@ class FreePump(Pump):
         super().__init__(node, sock, host)
         udp.accept_batches(sock)
         self._watch.add(sock, self._receive)
+        self._watch.portion = PORTION
         self._sent: defaultdict[int, int] = defaultdict(int)
         self._received: defaultdict[int | None, int] = defaultdict(int)
 

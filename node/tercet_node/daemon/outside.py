@@ -44,11 +44,14 @@ class Outside:
             sock.setsockopt(socket.IPPROTO_IP, _IP_RECVERR, 1)
             if ipv6:
                 sock.setsockopt(socket.IPPROTO_IPV6, _IPV6_RECVERR, 1)
-        watch.add(sock, self.read)
+        watch.add(sock, self._read_portion)
 
-    def read(self) -> bool:
+    def _read_portion(self) -> None:
+        self._read(self._watch.portion)
+
+    def _read(self, most: int) -> bool:
         """Return whether more may be waiting."""
-        for reads in range(udp.MAX_BATCH):
+        for reads in range(most):
             try:
                 sender, notes, datagram = udp.read(self.socket)
             except BlockingIOError:
@@ -91,7 +94,7 @@ class Outside:
     def drain(self) -> None:
         """Take all that has arrived, unless a flood keeps it coming."""
         for _ in range(udp.MAX_DRAINS):
-            if not self.read():
+            if not self._read(udp.MAX_BATCH):
                 break
         self._read_complaints()
 

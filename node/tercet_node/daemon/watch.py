@@ -7,6 +7,8 @@ from typing import Protocol
 
 import trio
 
+from tercet_node.daemon import udp
+
 
 class Readable(Protocol):
     def fileno(self) -> int: ...
@@ -20,6 +22,8 @@ class Watch:
         self.wait = self._poll.poll
         """Takes milliseconds, and returns the (descriptor, event) of each readable socket."""
         self.handlers: dict[int, Callable[[], object]] = {}
+        self.portion = udp.MAX_BATCH
+        """The most datagrams that an application's port should give in one call of its handler."""
 
     def add(self, sock: Readable, handler: Callable[[], object]) -> None:
         self._selector.register(sock, selectors.EVENT_READ)

@@ -264,3 +264,17 @@ def test_at_the_end_deliveries_leave_and_what_is_unread_is_counted(network):
     server.settimeout(10)
     assert server.recv(99) == b"last"
     assert network.drops() == {"entrance_closed": 1}
+
+
+def test_a_burst_enters_in_portions_and_the_end_takes_all_that_is_left():
+    with Network() as network:
+        entrance, client = network.forward(network.socket().getsockname()), network.socket()
+        near, far = network.ends
+        near.watch.portion = 3
+        for number in range(100):
+            client.sendto(bytes([number]), entrance)
+        ((descriptor, _),) = near.watch.wait(10_000)
+        near.watch.handlers[descriptor]()
+        assert [message[-1] for message in far.exits] == [0, 1, 2]
+        near.doors.finish()
+        assert near.recorder.others["entrance_closed"] == 97
