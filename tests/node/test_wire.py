@@ -1,6 +1,5 @@
 from collections import defaultdict
 from dataclasses import replace
-from hashlib import sha256
 from random import Random
 
 import pytest
@@ -123,12 +122,12 @@ def test_no_bytes_disturb_a_core_even_with_a_valid_crc(junk, target):
 
 
 @pytest.mark.parametrize("length", [LONG_BYTES - 1, LONG_BYTES, 60_000])
-def test_the_check_covers_all_of_a_long_datagram_and_never_passes_its_hash(length):
+def test_the_check_covers_all_of_a_long_datagram(length):
     seal, front = wire.seal_of(KEY, 0, 0, 0), Random(1).randbytes(length)
     trailer = seal.seal(0, b"", front, (1, 2))[length:]
     assert seal.open(0, front + trailer, 0, (1, 2)) == front
     assert seal.open(0, front + trailer, 0, (1, 3)) is None
     assert seal.open(1, front + trailer, 0, (1, 2)) is None
     assert wire.seal_of(KEY, 1, 0, 0).open(0, front + trailer, 0, (1, 2)) is None
-    for forged in front[:-1] + bytes([front[-1] ^ 1]), b"?" + front[1:], sha256(front).digest():
+    for forged in front[:-1] + bytes([front[-1] ^ 1]), b"?" + front[1:], front + b"\x80":
         assert seal.open(0, forged + trailer, 0, (1, 2)) is None
