@@ -1,6 +1,5 @@
 """What a run costs the controller as it gets longer: simulating, judging, storing and the report."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -8,17 +7,20 @@ import tempfile
 from benchmarks.figure import Figure
 
 USUAL_SLOTS = 20_000
+# A child's peak memory starts at its parent's, so a small process stands between this one and the command.
+_METER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
+"""
 
 
 def cost(*words: object) -> tuple[float, float]:
     """The processor's seconds and the peak resident megabytes of a `tercet` command."""
     line = [sys.executable, "-m", "tercet", *map(str, words)]
-    process = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, line)
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000
+    seconds, megabytes = map(float, subprocess.check_output([sys.executable, "-c", _METER, *line]).split())
+    return seconds, megabytes
 
 
 def at_ten_times_the_length() -> list[Figure]:

@@ -6,6 +6,7 @@ import time
 from benchmarks.figure import Figure
 from benchmarks.long_runs import cost
 
+ROUNDS = 3
 _GRID = "line:5", "--vary", "max-delay=1..5", "--vary", "scheme=coded,routing"
 
 
@@ -18,7 +19,11 @@ def _sweep(*words: object) -> tuple[float, float]:
 
 
 def on_two_cores() -> list[Figure]:
-    (one, _), (two, _) = (_sweep("--seeds", 10, "--slots", 3000, "--jobs", jobs) for jobs in (1, 2))
+    """The two take turns, as a host's speed drifts. The figure is the round of median ratio."""
+    rounds = [
+        [_sweep("--seeds", 10, "--slots", 3000, "--jobs", jobs)[0] for jobs in (1, 2)] for _ in range(ROUNDS)
+    ]
+    one, two = sorted(rounds, key=lambda pair: pair[0] / pair[1])[ROUNDS // 2]
     return [Figure("100 runs on one core", one, two, "s", "two cores", "at least 1.7", one >= 1.7 * two)]
 
 
