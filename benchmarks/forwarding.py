@@ -14,6 +14,7 @@ from contextlib import ExitStack, contextmanager
 from statistics import median
 
 from benchmarks.figure import Figure
+from benchmarks.measuring import of_median_ratio
 
 SIZE, IN_FLIGHT, RELAYS, ROUNDS = 1200, 32, 5, 25
 PINGS, EXCHANGES = 300, 3000
@@ -88,10 +89,6 @@ def _round_trips_a_second(client: socket.socket, payloads: list[bytes]) -> float
     return len(payloads) / (time.perf_counter() - start)
 
 
-def _middle(pairs: list[tuple[float, float]]) -> tuple[float, float]:
-    return sorted(pairs, key=lambda pair: pair[0] / pair[1])[len(pairs) // 2]
-
-
 def through_five_relays() -> list[Figure]:
     """The two chains take short turns, as a host's speed drifts. A figure is the round of median ratio."""
     payloads = [os.urandom(SIZE) for _ in range(EXCHANGES)]
@@ -110,8 +107,8 @@ def through_five_relays() -> list[Figure]:
             ]
             for _ in range(ROUNDS)
         ]
-    trip, their_trip = _middle([(figures[0], figures[1]) for figures in rounds])
-    rate, their_rate = _middle([(figures[2], figures[3]) for figures in rounds])
+    trip, their_trip = of_median_ratio([(figures[0], figures[1]) for figures in rounds])
+    rate, their_rate = of_median_ratio([(figures[2], figures[3]) for figures in rounds])
     peer = "five socat relays"
     return [
         Figure(

@@ -17,6 +17,7 @@ from statistics import mean
 from typing import Any
 
 from benchmarks.figure import Figure
+from benchmarks.measuring import of_median_ratio
 from tercet.launchers.namespaces.making import made_hosts
 
 NODES, SLOT_MS, MTU = 5, 10, 1500
@@ -144,7 +145,7 @@ def _free_running() -> list[Figure]:
         figures = []
         for name, options in ("the host's TCP", []), ("CUBIC", ["--congestion", "cubic"]):
             rounds = [[_tcp_mbits(ends, ROUND_SECONDS, *options) for ends in chains] for _ in range(ROUNDS)]
-            ours, theirs = sorted(rounds, key=lambda pair: pair[0] / pair[1])[ROUNDS // 2]
+            ours, theirs = of_median_ratio(rounds)
             figures.append(
                 Figure(
                     f"Free-running, {name}",

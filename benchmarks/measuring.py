@@ -4,7 +4,7 @@ import gc
 import math
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 
 def best_seconds(*jobs: Callable[[], object], runs: int = 3) -> list[float]:
@@ -37,3 +37,9 @@ def tenfold_seconds(usual: Callable[[], object], large: Callable[[], object]) ->
 
     ten, one = best_seconds(ten_times, large)
     return [ten / 10, one]
+
+
+def of_median_ratio(rounds: Sequence[Sequence[float]]) -> tuple[float, float]:
+    """Each round is a figure and its peer, measured in turn because a host's speed drifts."""
+    ours, peer = sorted(rounds, key=lambda pair: pair[0] / pair[1])[len(rounds) // 2]
+    return ours, peer

@@ -5,6 +5,7 @@ import time
 
 from benchmarks.figure import Figure
 from benchmarks.long_runs import cost
+from benchmarks.measuring import of_median_ratio
 
 ROUNDS = 3
 _GRID = "line:5", "--vary", "max-delay=1..5", "--vary", "scheme=coded,routing"
@@ -23,7 +24,7 @@ def on_two_cores() -> list[Figure]:
     rounds = [
         [_sweep("--seeds", 10, "--slots", 3000, "--jobs", jobs)[0] for jobs in (1, 2)] for _ in range(ROUNDS)
     ]
-    one, two = sorted(rounds, key=lambda pair: pair[0] / pair[1])[ROUNDS // 2]
+    one, two = of_median_ratio(rounds)
     return [Figure("100 runs on one core", one, two, "s", "two cores", "at least 1.7", one >= 1.7 * two)]
 
 
