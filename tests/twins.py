@@ -40,13 +40,25 @@ def compare_sums(twin, first, second, coefficient):
     same(twin, "from_body", second, one)
     same(twin, "times", other, field.products(coefficient))
     same(twin, "digest", first)
+    same(twin, "crc", second, coefficient * 0x1010101)
+
+
+def compare_kept_bodies(twin, bodies):
+    """The twin fills a body anew once it is dropped. One that is kept, or was hashed, must not show that."""
+    kept = []
+    for place, body in enumerate(bodies):
+        made = twin.to_message(twin.to_symbol(body))
+        assert (made, hash(made)) == (body, hash(body))
+        if place % 3 == 0:
+            kept.append(memoryview(made) if place % 2 else made)
+    assert kept == bodies[::3]
 
 
 def compare_rows(twin, numbers, times):
-    tables = [kernel.Rows() for kernel in (PLAIN, twin)]
+    tables = [kernel.Rows(len(numbers)) for kernel in (PLAIN, twin)]
     for _ in range(2):
         for table in tables * times:
-            table.add(tuple(numbers))
+            table.add(*numbers)
         assert [table.take() for table in tables] == [struct.pack(f"{len(numbers)}q", *numbers) * times] * 2
 
 
@@ -101,7 +113,7 @@ def _misuse(twin, random):
     junk += [(1 << 64,), (None,), [1, None], [1 << 63], True, field.products(3), memoryview(b"abcdef")[::2]]
     seal = twin.Seal(b"key", b"", 0)
     functions = [getattr(twin, name) for name in dir(twin) if callable(getattr(twin, name))]
-    for function in [*functions, seal.seal, seal.open, twin.Rows().add]:
+    for function in [*functions, seal.seal, seal.open, twin.Rows(2).add]:
         named = {
             name: random.choice(junk)
             for name in random.sample(["second", "known", "body"], random.randrange(2))
@@ -116,6 +128,8 @@ def fuzz(twin, rounds):
     random = Random(1)
     for _ in range(rounds):
         compare_sums(twin, _bytes(random), _bytes(random), random.randrange(256))
+        length = random.choice(EDGES)
+        compare_kept_bodies(twin, [random.randbytes(length + random.randrange(2)) for _ in range(8)])
         numbers = [
             random.getrandbits(bits) * random.choice((1, -1)) for bits in random.choices(range(64), k=12)
         ]

@@ -19,7 +19,9 @@ class Air:
         self.paused: dict[int, list[tuple[int, bytes, int]]] = {}
         """What waits in each paused node's socket: the sender, the datagram and its arrival."""
         self.busy: list[tuple[int, Node]] = []
-        self._released: list[tuple[int, list[Datagram]]] = []
+        self._senders = self.busy
+        self._released: list[list[Datagram]] = []
+        """By each of those that were busy in the last slot."""
 
     def connect(self, nodes: dict[int, Node]) -> None:
         """Call it again after any order, death or pause."""
@@ -30,13 +32,14 @@ class Air:
 
     def run(self, slot: int) -> None:
         now_ns, nodes, is_any_paused = slot * self._slot_ns, self._nodes, bool(self.paused)
-        for sender, datagrams in self._released:
+        for (sender, _), datagrams in zip(self._senders, self._released):  # noqa: B905, since it is slower
             for receiver, datagram in datagrams:
                 if is_any_paused and receiver in self.paused:
                     self._buffer(receiver, sender, datagram, now_ns)
                 elif node := nodes.get(receiver):
                     node.receive(sender, datagram, now_ns, now_ns)
-        self._released = [(number, node.tick(slot)) for number, node in self.busy]
+        self._senders = self.busy
+        self._released = [node.tick(slot) for _, node in self.busy]
 
     def _buffer(self, receiver: int, sender: int, datagram: bytes, now_ns: int) -> None:
         if len(self.paused[receiver]) < SOCKET_DATAGRAMS:

@@ -4,7 +4,6 @@ A symbol is a vector of field elements held as one little-endian integer, so `^`
 lengths. A message's symbol ends with the marker byte 1, which codes its length along with its bytes.
 """
 
-from functools import cache
 from typing import Final
 
 from tercet_node import kernel
@@ -17,6 +16,7 @@ from_body: Final = kernel.from_body
 _times: Final = kernel.times
 
 POLYNOMIAL = 0x11D  # x^8 + x^4 + x^3 + x^2 + 1, the Conway polynomial
+_ROWS: Final = [b""] * 256  # each is made when it is first needed
 
 
 def multiply(a: int, b: int) -> int:
@@ -29,9 +29,14 @@ def multiply(a: int, b: int) -> int:
     return product
 
 
-@cache
 def products(coefficient: int) -> bytes:
     """The coefficient's row of the multiplication table."""
+    if not (row := _ROWS[coefficient]):
+        _ROWS[coefficient] = row = _new_row(coefficient)
+    return row
+
+
+def _new_row(coefficient: int) -> bytes:
     lowest_bit = coefficient & -coefficient
     if coefficient != lowest_bit:
         # Rows add, and that is a hundred times quicker: RLNC needs all of them in its first slots.

@@ -69,21 +69,20 @@ class Exit:
         self.wanted_by = self.listeners
         for outbox in self.outboxes:
             outbox.sent(slot)
-        return self._passage.symbols[self.sent]
+        return self._passage[self.sent]
 
     def carried(self, slot: int) -> None:
         """A unit that takes several packets can be missed only a hop after the last of them."""
         for outbox in self.outboxes:
-            if self.index in outbox.open:
-                outbox.open[self.index] = slot
+            outbox.carried(self.index, slot)
 
     def repeat(self, index: int, slot: int) -> int:
-        lacking = [outbox for outbox in self.outboxes if index in outbox.open]
+        lacking = [outbox for outbox in self.outboxes if outbox.is_open(index)]
         for outbox in lacking:
             outbox.repeat(index, slot)
         self.index, self.repeated_slot = index, slot
         self.wanted_by = frozenset(outbox.neighbour for outbox in lacking)
-        return self._passage.symbols[index]
+        return self._passage[index]
 
 
 class Draft(NamedTuple):
@@ -219,7 +218,7 @@ class Forwarder(Code, ABC):
         if self.own_flow is None:
             return
         for arrived in range(had + 1, passage.have + 1):
-            self.decoded.append((self._origins[flow], bytes(self.message(flow, passage.symbols[arrived]))))
+            self.decoded.append((self._origins[flow], bytes(self.message(flow, passage[arrived]))))
             if not self._exits[flow]:
                 passage.advance()
 

@@ -4,7 +4,6 @@
 """
 
 import struct
-from collections.abc import Callable
 from hashlib import blake2b, sha256
 from hmac import compare_digest
 from typing import Final
@@ -21,6 +20,7 @@ LONG_BYTES: Final = 1024
 _CRC_MASK = (1 << CRC_BITS) - 1
 _FRONT, _TRAILER = slice(-TRAILER_BYTES), slice(-TRAILER_BYTES, None)
 _CHECK, _BEFORE_CRC = slice(-TRAILER_BYTES, -2), slice(-2)
+_CHECK_OF_HASH = slice(CHECK_BYTES)
 _from_bytes = int.from_bytes  # binding the class method costs as much as a short conversion
 # By form and by the number of indices. Those of the paper's header, form 0, are padded to four.
 _PACK_INDICES = [
@@ -62,16 +62,23 @@ def digest(message: bytes) -> int:
     return _from_bytes(blake2b(message, digest_size=8).digest(), signed=True)
 
 
-class Rows:
-    """Whole numbers, to be taken out as 64-bit integers in the host's byte order."""
+def crc(data: bytes, seed: int) -> int:
+    """zlib's CRC-32, for the journal."""
+    return crc32(data, seed)
 
-    def __init__(self) -> None:
-        self._numbers: list[int] = []
-        self.add: Callable[[tuple[int, ...]], None] = self._numbers.extend
+
+class Rows:
+    """Rows of whole numbers, to be taken out as 64-bit integers in the host's byte order."""
+
+    def __init__(self, columns: int) -> None:
+        self._pack, self._rows = struct.Struct(f"{columns}q").pack, bytearray()
+
+    def add(self, *numbers: int) -> None:
+        self._rows += self._pack(*numbers)
 
     def take(self) -> bytes:
-        rows = struct.pack(f"{len(self._numbers)}q", *self._numbers)
-        self._numbers.clear()
+        rows = bytes(self._rows)
+        self._rows.clear()
         return rows
 
 
@@ -100,8 +107,9 @@ class Seal:
 
     def _check(self, form: int, front: bytes, indices: tuple[int, ...]) -> bytes:
         check = self._keyed.copy() if len(front) < LONG_BYTES else self._keyed_long.copy()
-        check.update(front + (_PACK_INDICES[form][len(indices)](*indices) + _FORM_BYTES[form]))
-        return check.digest()[:CHECK_BYTES]
+        check.update(front)
+        check.update(_PACK_INDICES[form][len(indices)](*indices) + _FORM_BYTES[form])
+        return check.digest()[_CHECK_OF_HASH]
 
     def seal(self, form: int, header: bytes, body: bytes, indices: tuple[int, ...]) -> bytes:
         front = header + body

@@ -8,7 +8,7 @@ from typing import Any, Final
 
 from tercet_node.compiled.choice import why_plain
 from tercet_node.control.messages import Close, Confirm, Feed, Order, Probe, Relink
-from tercet_node.kernel import MAX_FIELDS
+from tercet_node.kernel import MAX_FIELDS, MAX_INDICES
 from tercet_node.link.outcomes import FAILED_CHECK, INJECTED_LOSS, UNKNOWN_SENDER, USED
 from tercet_node.protocol.core import Core
 from tercet_node.protocol.probes import Probes
@@ -26,7 +26,7 @@ LANE_BACKLOG = 256
 FREE_LANE_BACKLOG = 32
 # IP packets wait in the entrance's fair queue. Any more on a lane would be a queue that is not fair.
 IP_LANE_BACKLOG = 1
-_PADDINGS: Final = [(0,) * (MAX_FIELDS - count) for count in range(MAX_FIELDS + 1)]
+_PADDINGS: Final = [(0,) * max(0, MAX_FIELDS - count) for count in range(MAX_INDICES + 1)]
 
 
 class Node:
@@ -70,7 +70,8 @@ class Node:
         self._slot = roles.start_slot - 1
         self._connect(roles.links)
         # What was delivered but not yet confirmed comes again in the new epoch.
-        self._repeats = {stream.id: self._delivered[stream.id] - stream.first for stream in roles.streams}
+        repeats = {stream.id: self._delivered[stream.id] - stream.first for stream in roles.streams}
+        self._repeats = {stream: count for stream, count in repeats.items() if count > 0}
         for stream in roles.streams:
             if stream.id in self.sources:
                 self.sources[stream.id].rewind(stream.first)
@@ -118,31 +119,36 @@ class Node:
             outcome = core.receive(sender, datagram, its_tag, now_ns) if sender in core.neighbours else USED
         recorder.outcomes[outcome] += 1
         if self._is_recording:
-            recorder.add_arrival((sender, arrived_ns, its_tag, outcome))
+            recorder.add_arrival(sender, arrived_ns, its_tag, outcome)
             if self._is_capturing:
                 recorder.captured.append((arrived_ns, sender, datagram))
         if core.rebuilt:
             recorder.count("rebuilt", len(core.rebuilt))
             while core.rebuilt:
-                recorder.add_rebuilt((sender, arrived_ns, core.rebuilt.pop()))
+                recorder.add_rebuilt(sender, arrived_ns, core.rebuilt.pop())
         if core.deliveries:
             self._deliver(now_ns)
 
     def _deliver(self, now_ns: int) -> None:
         recorder = self.recorder
         for stream, lane, index, decoded_ns, message in self._core.deliveries:
-            if self._repeats[stream] > 0:
-                self._repeats[stream] -= 1
+            if self._repeats and self._is_repeat(stream):
                 continue
             self._delivered[stream] += 1
             recorder.add_delivered(
-                (stream, self._epoch, lane, index, decoded_ns, now_ns, digest(message), len(message))
+                stream, self._epoch, lane, index, decoded_ns, now_ns, digest(message), len(message)
             )
-            if stream in self._returned:
+            if self._returned and stream in self._returned:
                 recorder.payloads.append((stream, message))
             elif self._serves_applications:
                 self.exits.append(message)
         self._core.deliveries.clear()
+
+    def _is_repeat(self, stream: int) -> bool:
+        left = self._repeats.pop(stream, 0)
+        if left > 1:
+            self._repeats[stream] = left - 1
+        return left > 0
 
     def skip_to(self, slot: int) -> None:
         """Record the slots before this one as missed. New roles or the run's end would hide them."""
@@ -193,16 +199,18 @@ class Node:
                 return out
 
     def _send(self, slot: int, now_ns: int, transmissions: list[Transmission]) -> list[Datagram]:
-        recorder, injector = self.recorder, self._injector
+        recorder, injector, is_recording = self.recorder, self._injector, self._is_recording
         add_departure = recorder.add_departure
-        row: tuple[int, ...] = ()
+        # As Any, the compiled path makes an object of each only once, and not for every copy.
+        sent_ns: Any = now_ns
+        length: Any = 0
+        its_tag: Any = 0
+        indices: tuple[Any, ...] = ()
         for one in transmissions:
-            kind, indices, datagram, copies = one.kind, one.indices, one.datagram, 0
-            is_sum = len(indices) > MAX_FIELDS
-            if self._is_recording:
-                row = self._epoch, one.lane, kind, now_ns, len(datagram), tag(datagram)
-                if not is_sum:
-                    row += indices + _PADDINGS[len(indices)]
+            kind, datagram, copies = one.kind, one.datagram, 0
+            if is_recording:
+                length, its_tag, indices = len(datagram), tag(datagram), one.indices
+                indices += _PADDINGS[len(indices)]
             for place, unit in enumerate(one.units):
                 # When free-running, waking a neighbour for an echo would cost more than the hop itself.
                 if not unit and (unit is None or (kind == DATA and self._is_free)):
@@ -213,9 +221,24 @@ class Node:
                 if flags:
                     recorder.outcomes[INJECTED_LOSS] += bool(flags & LOST)
                     recorder.copies += bool(flags & COPIED)
-                if row:
-                    add_departure(row + one.indices_for(place) if is_sum else row)
-                    add_departure((neighbour, unit, delay, flags))
+                if is_recording:
+                    p, q, u, k = indices if len(indices) == MAX_FIELDS else one.indices_for(place)
+                    add_departure(
+                        self._epoch,
+                        one.lane,
+                        kind,
+                        sent_ns,
+                        length,
+                        its_tag,
+                        p,
+                        q,
+                        u,
+                        k,
+                        neighbour,
+                        unit,
+                        delay,
+                        flags,
+                    )
             recorder.transmissions[kind] += 1
             recorder.datagrams[kind] += copies
         return injector.release(slot)

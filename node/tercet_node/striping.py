@@ -4,10 +4,13 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from heapq import heapreplace
 from itertools import cycle
+from typing import Final
 
 from tercet_node.compiled.marks import mypyc_attr
 from tercet_node.roles import Lane, Roles, Strand, Stream
 from tercet_node.scheme import BaseCode, Delivery
+
+_replace_least: Final = heapreplace
 
 
 class Stripe:
@@ -27,7 +30,7 @@ class Stripe:
 
     def advance(self) -> None:
         heap, count = self._heap, self._count
-        heapreplace(heap, heap[0] + count * next(self._gaps[self.which]))
+        _replace_least(heap, heap[0] + count * next(self._gaps[self.which]))
         self.which = heap[0] % count
 
 

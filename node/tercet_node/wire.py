@@ -3,11 +3,11 @@
 import struct
 from collections.abc import Iterator
 from hashlib import blake2b
-from itertools import islice, product
+from itertools import accumulate, islice, product
 from typing import Final
 
 from tercet_node import kernel
-from tercet_node.kernel import TRAILER_BYTES, Seal
+from tercet_node.kernel import MAX_FIELDS, TRAILER_BYTES, Seal
 
 tag: Final = kernel.tag
 form_if_intact: Final = kernel.form_if_intact
@@ -32,6 +32,7 @@ MAX_DATAGRAM_BYTES: Final = 65_507  # UDP over IPv4
 
 # Feedback on gaps is cut short to fit, so that the largest message does not depend on the loss.
 MAX_WIDE_HEADER_BYTES: Final = 42
+_BYTES: Final = [bytes([byte]) for byte in range(256)]
 
 
 def overhead_bytes(header_bits: int) -> int:
@@ -56,7 +57,7 @@ def seal_of(key: bytes, epoch: int, lane: int, sender: int) -> Seal:
 
 
 class Format:
-    """The paper's header."""
+    """The paper's header. Its fields are spelt out, as a loop over them takes twice as long."""
 
     def __init__(self, seal: Seal, label: tuple[int, int], widths: tuple[int, ...]) -> None:
         """`label` is the block field's value and width; `widths` are those of the code's fields."""
@@ -66,23 +67,33 @@ class Format:
         self._header_bytes = (label_bits + sum(widths) + 7) // 8
         shift = 8 * self._header_bytes - label_bits
         self._label = value << shift
-        self._fields = [
-            (place, shift - sum(widths[: place + 1]), (1 << width) - 1) for place, width in enumerate(widths)
+        self._widths, self._count = widths, len(widths)
+        padded = widths + (0,) * (MAX_FIELDS - len(widths))
+        self._p_mask, self._q_mask, self._u_mask, self._k_mask = [(1 << width) - 1 for width in padded]
+        self._p_shift, self._q_shift, self._u_shift, self._k_shift = [
+            shift - end for end in accumulate(padded)
         ]
         self._last_field = label_bits + sum(widths), widths[-1] if widths else 0
 
     def write(self, indices: Indices, body: bytes) -> bytes:
-        bits = self._label
-        for place, shift, mask in self._fields:
-            bits |= (indices[place] & mask) << shift
-        return self._seal(SHORT_FORM, bits.to_bytes(self._header_bytes, "big"), body, indices)
+        bits, count = self._label, self._count
+        if count:
+            bits |= (indices[0] & self._p_mask) << self._p_shift
+        if count > 1:
+            bits |= (indices[1] & self._q_mask) << self._q_shift
+        if count > 2:
+            bits |= (indices[2] & self._u_mask) << self._u_shift
+            if count > 3:
+                bits |= (indices[3] & self._k_mask) << self._k_shift
+        header = _BYTES[bits] if self._header_bytes == 1 else bits.to_bytes(self._header_bytes, "big")
+        return self._seal(SHORT_FORM, header, body, indices)
 
     def read(self, datagram: bytes, floors: Indices) -> tuple[Indices, bytes | None]:
         """The least indices, none below its floor, that end in the header's bits.
 
         With them comes the body, if the datagram was sent with exactly these full indices.
         """
-        start = self._header_bytes
+        start, count = self._header_bytes, self._count
         bits = (
             datagram[0]
             if start == 1
@@ -90,10 +101,14 @@ class Format:
             if start == 2
             else int.from_bytes(datagram[:start])
         )
-        indices: Indices = ()
-        for place, shift, mask in self._fields:
-            floor = floors[place]
-            indices += (floor + ((bits >> shift) - floor & mask),)
+        p = (floor := floors[0]) + ((bits >> self._p_shift) - floor & self._p_mask) if count else 0
+        q = (floor := floors[1]) + ((bits >> self._q_shift) - floor & self._q_mask) if count > 1 else 0
+        if count <= 2:
+            indices: Indices = (p, q) if count == 2 else (p,)[:count]
+        else:
+            u = (floor := floors[2]) + ((bits >> self._u_shift) - floor & self._u_mask)
+            k = (floor := floors[3]) + ((bits >> self._k_shift) - floor & self._k_mask) if count > 3 else 0
+            indices = (p, q, u, k) if count > 3 else (p, q, u)
         return indices, self._open(SHORT_FORM, datagram, start, indices)
 
     def last_field(self, datagram: bytes) -> int:
@@ -104,7 +119,7 @@ class Format:
         """What else the indices may be: the first `counters` fields, up to `most` laps up or down."""
         laps = [0, *(sign * lap for lap in range(1, most + 1) for sign in (1, -1))]
         choices = [
-            [index + lap * (mask + 1) for lap in laps] if position < counters else [index]
-            for index, (position, _, mask) in zip(indices, self._fields, strict=False)
+            [index + (lap << self._widths[place]) for lap in laps] if place < counters else [index]
+            for place, index in enumerate(indices)
         ]
         return islice(product(*choices), 1, None)

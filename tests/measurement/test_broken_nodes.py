@@ -78,7 +78,7 @@ def changes_a_payload(monkeypatch):
         passage.Passage,
         "put",
         lambda self, n, unit: put(
-            self, n, unit ^ n if n == 9 and isinstance(unit, int) and not self.symbols[0] else unit
+            self, n, unit ^ n if n == 9 and isinstance(unit, int) and not self[0] else unit
         ),
     )
 

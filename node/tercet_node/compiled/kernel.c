@@ -7,6 +7,7 @@
 #include "crc.h"
 #include "products.h"
 #include "sha256.h"
+#include "spares.h"
 
 enum { CHECK_BYTES = 5, TRAILER_BYTES = 7, CRC_BITS = 14, MAX_FIELDS = 4, MAX_INDICES = 12, LONG_BYTES = 1024 };
 enum { CRC_MASK = (1 << CRC_BITS) - 1, FORMS = 4, SHA_BYTES = 32, DIGEST_BYTES = 8 };
@@ -87,15 +88,15 @@ static PyObject *call_on(PyObject *function, const uint8_t *bytes, size_t length
     return result;
 }
 
-/* The bits that travel, or -1 with an exception. */
+/* zlib's CRC-32, or -1 with an exception. */
 static long crc_of(const uint8_t *bytes, size_t length, Py_ssize_t seed)
 {
 #ifdef VECTORS
     if (HAS_VECTORS && length >= LEAST_FOLDED)
-        return folded_crc(bytes, length, seed) & CRC_MASK;
+        return folded_crc(bytes, length, seed);
 #endif
     PyObject *start = PyLong_FromSsize_t(seed), *crc = start ? call_on(zlib_crc32, bytes, length, start) : NULL;
-    long bits = crc ? (long)(PyLong_AsUnsignedLongMask(crc) & CRC_MASK) : -1;
+    long bits = crc ? (long)PyLong_AsUnsignedLongMask(crc) : -1;
     Py_XDECREF(start);
     Py_XDECREF(crc);
     return bits;
@@ -116,9 +117,10 @@ static int sha256_of(Parts parts, uint8_t *out)
         return 1;
     }
 #endif
+    const uint8_t *key = parts.key ? parts.key->block : NULL;
     PyObject *hash = PyObject_CallNoArgs(hashlib_sha256), *sum = NULL;
     PyObject *update = hash ? PyObject_GetAttrString(hash, "update") : NULL;
-    if (update && updated(update, parts.key, SHA_BLOCK_BYTES) && updated(update, parts.bytes, parts.length) &&
+    if (update && updated(update, key, SHA_BLOCK_BYTES) && updated(update, parts.bytes, parts.length) &&
         updated(update, parts.suffix, parts.suffix_length) && (sum = PyObject_CallMethod(hash, "digest", NULL)))
         memcpy(out, BYTES(sum), SHA_BYTES);
     Py_XDECREF(hash);
@@ -145,7 +147,7 @@ static PyObject *symbol_of(PyObject *object, int marked, PyObject *added)
 
 static PyObject *bytes_of(PyObject *first, PyObject *second, Py_ssize_t length)
 {
-    PyObject *bytes = PyBytes_FromStringAndSize(NULL, length);
+    PyObject *bytes = passing_bytes(length);
     if (bytes)
         write_sum(first, second, BYTES(bytes), length);
     return bytes;
@@ -211,18 +213,40 @@ FUNCTION(digest)
     return is_done ? PyLong_FromLongLong((int64_t)big_endian(sum, DIGEST_BYTES)) : NULL;
 }
 
+FUNCTION(crc)
+{
+    TAKE(2, "data", "seed")
+    Py_ssize_t seed = below(given[1], (Py_ssize_t)1 << 32, "the seed");
+    PyObject *data = seed < 0 ? NULL : as_bytes(given[0]);
+    long sum = data ? crc_of(BYTES(data), LENGTH(data), seed) : -1;
+    Py_XDECREF(data);
+    return sum < 0 ? NULL : PyLong_FromLong(sum);
+}
+
 typedef struct {
     PyObject_HEAD
     int64_t *numbers;
-    size_t count, room;
+    size_t columns, count, room;
 } Rows;
 
-static PyObject *add_row(PyObject *self, PyObject *row)
+static PyObject *new_rows(PyTypeObject *type, PyObject *args, PyObject *keywords)
 {
-    if (!PyTuple_Check(row))
-        return PyErr_Format(PyExc_TypeError, "a row is a tuple");
+    static char *parameters[] = {"columns", NULL};
+    Py_ssize_t columns;
+    if (!PyArg_ParseTupleAndKeywords(args, keywords, "n", parameters, &columns))
+        return NULL;
+    Rows *rows = (Rows *)type->tp_alloc(type, 0);
+    if (rows)
+        rows->columns = columns;
+    return (PyObject *)rows;
+}
+
+static PyObject *add_row(PyObject *self, PyObject *const *row, Py_ssize_t count)
+{
     Rows *rows = (Rows *)self;
-    size_t length = PyTuple_GET_SIZE(row);
+    size_t length = count;
+    if (length != rows->columns)
+        return PyErr_Format(PyExc_TypeError, "a row has %zu numbers", rows->columns);
     if (rows->count + length > rows->room) {
         size_t room = 2 * (rows->count + length);
         int64_t *numbers = PyMem_Realloc(rows->numbers, room * sizeof *numbers);
@@ -231,7 +255,7 @@ static PyObject *add_row(PyObject *self, PyObject *row)
         rows->numbers = numbers, rows->room = room;
     }
     for (size_t i = 0; i < length; i++)
-        if (!whole_number(PyTuple_GET_ITEM(row, i), rows->numbers + rows->count + i))
+        if (!whole_number(row[i], rows->numbers + rows->count + i))
             return NULL;
     rows->count += length;
     Py_RETURN_NONE;
@@ -252,13 +276,14 @@ static void free_rows(PyObject *self)
     Py_TYPE(self)->tp_free(self);
 }
 
-static PyMethodDef rows_methods[] = {{"add", add_row, METH_O, NULL}, {"take", take_rows, METH_NOARGS, NULL}, {NULL}};
+static PyMethodDef rows_methods[] = {
+    {"add", (PyCFunction)(void (*)(void))add_row, METH_FASTCALL, NULL}, {"take", take_rows, METH_NOARGS, NULL}, {NULL}};
 
 static PyTypeObject rows_type = {
     PyVarObject_HEAD_INIT(NULL, 0).tp_name = "tercet_node.kernel.Rows",
     .tp_basicsize = sizeof(Rows),
     .tp_flags = Py_TPFLAGS_DEFAULT,
-    .tp_new = PyType_GenericNew,
+    .tp_new = new_rows,
     .tp_dealloc = free_rows,
     .tp_methods = rows_methods,
 };
@@ -290,13 +315,13 @@ FUNCTION(form_if_intact)
     size_t covered = LENGTH(given[0]) - 2;
     long last = big_endian(BYTES(given[0]) + covered, 2), form = last >> CRC_BITS;
     long crc = crc_of(BYTES(given[0]), covered, seed + form);
-    return crc < 0 ? NULL : crc == (last & CRC_MASK) ? PyLong_FromLong(form) : Py_NewRef(Py_None);
+    return crc < 0 ? NULL : (crc ^ last) & CRC_MASK ? Py_NewRef(Py_None) : PyLong_FromLong(form);
 }
 
 typedef struct {
     PyObject_HEAD
     Hash keyed;
-    uint8_t long_key[SHA_BLOCK_BYTES];
+    ShaKey long_key;
     Py_ssize_t crc_seed;
 } Seal;
 
@@ -319,9 +344,13 @@ static PyObject *new_seal(PyTypeObject *type, PyObject *args, PyObject *keywords
     hash_start(&seal->keyed, CHECK_BYTES, key, key_bytes, 0);
     hash_add(&seal->keyed, names, names_bytes);
     Hash derived;
-    hash_start(&derived, sizeof seal->long_key, key, key_bytes, PERSON_LONG);
+    hash_start(&derived, SHA_BLOCK_BYTES, key, key_bytes, PERSON_LONG);
     hash_add(&derived, names, names_bytes);
-    hash_finish(&derived, seal->long_key, sizeof seal->long_key);
+    hash_finish(&derived, seal->long_key.block, SHA_BLOCK_BYTES);
+#ifdef SHA_STEPS
+    if (has_sha_steps())
+        absorb_key(&seal->long_key);
+#endif
     seal->crc_seed = seed;
     return (PyObject *)seal;
 }
@@ -347,7 +376,7 @@ static int check_of(Seal *seal, int form, const uint8_t *front, size_t length, P
     implied[8 * count] = form;
     if (length >= LONG_BYTES) {
         _Static_assert(sizeof implied <= MAX_SUFFIX_BYTES, "the indices must fit");
-        if (!sha256_of((Parts){seal->long_key, front, length, implied, 8 * count + 1}, sum))
+        if (!sha256_of((Parts){&seal->long_key, front, length, implied, 8 * count + 1}, sum))
             return 0;
         memcpy(check, sum, CHECK_BYTES);
         return 1;
@@ -380,7 +409,7 @@ FUNCTION(seal_datagram)
         Py_DECREF(datagram);
         return NULL;
     }
-    bytes[length + CHECK_BYTES] = (form << CRC_BITS | crc) >> 8;
+    bytes[length + CHECK_BYTES] = (form << CRC_BITS | (crc & CRC_MASK)) >> 8;
     bytes[length + CHECK_BYTES + 1] = crc & 0xFF;
     return datagram;
 }
@@ -405,7 +434,10 @@ FUNCTION(open_datagram)
     if (difference)
         Py_RETURN_NONE;
     start = Py_MIN(start, length);
-    return PyBytes_FromStringAndSize((const char *)bytes + start, length - start);
+    PyObject *body = passing_bytes(length - start);
+    if (body)
+        memcpy(BYTES(body), bytes + start, length - start);
+    return body;
 }
 
 #define ENTRY(name, function) {name, (PyCFunction)(void (*)(void))function, METH_FASTCALL | METH_KEYWORDS, NULL}
@@ -423,7 +455,8 @@ static PyTypeObject seal_type = {
 static PyMethodDef functions[] = {
     ENTRY("to_symbol", to_symbol), ENTRY("to_message", to_message), ENTRY("to_body", to_body),
     ENTRY("from_body", from_body), ENTRY("times", times),           ENTRY("digest", digest),
-    ENTRY("tag", tag),             ENTRY("form_if_intact", form_if_intact), {NULL},
+    ENTRY("tag", tag),             ENTRY("crc", crc),               ENTRY("form_if_intact", form_if_intact),
+    {NULL},
 };
 
 static PyObject *imported(const char *module_name, const char *name)

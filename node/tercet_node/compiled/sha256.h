@@ -7,9 +7,15 @@
 
 enum { SHA_BLOCK_BYTES = 64, SHA_LENGTH_BYTES = 8, MAX_SUFFIX_BYTES = 2 * SHA_BLOCK_BYTES };
 
+/* One block that goes in front. */
+typedef struct {
+    uint8_t block[SHA_BLOCK_BYTES];
+    uint32_t state[8]; /* after that block, once `absorb_key` has been called */
+} ShaKey;
+
 /* What is hashed, in this order. */
 typedef struct {
-    const uint8_t *key; /* one block, or NULL */
+    const ShaKey *key; /* or NULL */
     const uint8_t *bytes;
     size_t length;
     const uint8_t *suffix;
@@ -51,6 +57,18 @@ static inline SHA_STEPS void sha_compress(__m128i *abef, __m128i *cdgh, const ui
     *cdgh = _mm_add_epi32(*cdgh, other);
 }
 
+static const uint32_t SHA_START[8] = {
+    0x9b05688c, 0x510e527f, 0xbb67ae85, 0x6a09e667, 0x5be0cd19, 0x1f83d9ab, 0xa54ff53a, 0x3c6ef372,
+};
+
+static SHA_STEPS void absorb_key(ShaKey *key)
+{
+    __m128i abef = LOAD_128(SHA_START), cdgh = LOAD_128(SHA_START + 4);
+    sha_compress(&abef, &cdgh, key->block);
+    _mm_storeu_si128((__m128i *)key->state, abef);
+    _mm_storeu_si128((__m128i *)(key->state + 4), cdgh);
+}
+
 static SHA_STEPS void stepped_sha256(Parts parts, uint8_t *digest)
 {
     size_t rest = parts.length % SHA_BLOCK_BYTES, whole = parts.length - rest, end = rest + parts.suffix_length;
@@ -62,10 +80,8 @@ static SHA_STEPS void stepped_sha256(Parts parts, uint8_t *digest)
         memcpy(tail + rest, parts.suffix, parts.suffix_length);
     tail[end] = 0x80;
     memcpy(tail + padded - SHA_LENGTH_BYTES, &bits, SHA_LENGTH_BYTES);
-    __m128i abef = _mm_set_epi32(0x6a09e667, 0xbb67ae85, 0x510e527f, 0x9b05688c);
-    __m128i cdgh = _mm_set_epi32(0x3c6ef372, 0xa54ff53a, 0x1f83d9ab, 0x5be0cd19);
-    if (parts.key)
-        sha_compress(&abef, &cdgh, parts.key);
+    const uint32_t *state = parts.key ? parts.key->state : SHA_START;
+    __m128i abef = LOAD_128(state), cdgh = LOAD_128(state + 4);
     for (size_t start = 0; start < whole + padded; start += SHA_BLOCK_BYTES)
         sha_compress(&abef, &cdgh, start < whole ? parts.bytes + start : tail + (start - whole));
     const __m128i reversed = _mm_set_epi64x(0x0001020304050607, 0x08090a0b0c0d0e0f);

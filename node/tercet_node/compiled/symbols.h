@@ -84,7 +84,7 @@ static VECTORS size_t join_pairs(const digit *ones, const digit *others, size_t 
     return done;
 }
 
-static VECTORS size_t split_pairs(const uint8_t *bytes, size_t groups, digit *digits)
+static VECTORS size_t split_pairs(const uint8_t *bytes, const digit *added, size_t groups, digit *digits)
 {
     const __m256i places = _mm256_broadcastsi128_si256(_mm_set_epi64x(0x0e0d0c0b0a090807, 0x0706050403020100));
     const __m256i low_digit = _mm256_set1_epi64x(PyLong_MASK), shifts = _mm256_set_epi64x(4, 0, 4, 0);
@@ -93,6 +93,8 @@ static VECTORS size_t split_pairs(const uint8_t *bytes, size_t groups, digit *di
         __m256i two = _mm256_set_m128i(LOAD_128(bytes + GROUP_BYTES), LOAD_128(bytes));
         two = _mm256_srlv_epi64(_mm256_shuffle_epi8(two, places), shifts);
         two = (two & low_digit) | (_mm256_slli_epi64(two, 2) & _mm256_slli_epi64(low_digit, 32));
+        if (added)
+            two ^= LOAD_256(added + GROUP_DIGITS * done);
         STORE_256(digits + GROUP_DIGITS * done, two);
     }
     return done;
@@ -132,9 +134,13 @@ static PyObject *read_symbol(const uint8_t *bytes, size_t length, int marked, Py
     if (!symbol)
         return NULL;
     digit *digits = DIGITS(symbol), *group = digits;
+    size_t summed = 0;
 #ifdef VECTORS
     if (HAS_VECTORS && length) {
-        size_t groups = split_pairs(bytes, (length - 1) / GROUP_BYTES, digits);
+        size_t groups = (length - 1) / GROUP_BYTES;
+        int is_within = theirs >= groups * GROUP_DIGITS; /* as it is where messages are equally long */
+        groups = split_pairs(bytes, is_within && added ? DIGITS(added) : NULL, groups, digits);
+        summed = is_within ? groups * GROUP_DIGITS : 0;
         group += groups * GROUP_DIGITS, bytes += groups * GROUP_BYTES, length -= groups * GROUP_BYTES;
     }
 #endif
@@ -145,7 +151,7 @@ static PyObject *read_symbol(const uint8_t *bytes, size_t length, int marked, Py
     last[length] = marked;
     split_group(last, group);
     memset(digits + own, 0, (count - own) * sizeof(digit));
-    for (size_t i = 0; i < theirs; i++)
+    for (size_t i = summed; i < theirs; i++)
         digits[i] ^= DIGITS(added)[i];
     while (count && !digits[count - 1])
         count--;

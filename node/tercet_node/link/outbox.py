@@ -1,9 +1,12 @@
 """What a neighbour has not yet acknowledged: the send window, and which units to send again."""
 
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane
+
+# Acknowledged units leave the list of sendings so many at a time.
+_TRIMMED_UNITS: Final = 32
 
 
 class Feedback(NamedTuple):
@@ -37,8 +40,11 @@ class Outbox:
         self.last = 0
         self.acked = 0
         """The neighbour has passed on all up to here."""
-        self.open: dict[int, int] = {}
-        """The units that are not known to have arrived, oldest first, with the slot of their last sending."""
+        self.is_behind = False
+        """Whether more units are unacknowledged than can be while D holds."""
+        self._trimmed = 0
+        self._sent_slots: list[int | None] = []
+        """For each unit after the trimmed ones, the slot of its last sending. None once it has arrived."""
         self.lost: set[int] = set()
         self.repeated = False
         self.asks = False
@@ -57,20 +63,35 @@ class Outbox:
     def has_room(self) -> bool:
         return self.last - self.acked < self.window
 
-    @property
-    def is_behind(self) -> bool:
-        """Whether more units are unacknowledged than can be while D holds."""
-        return self.last - self.acked > self._narrow
+    def sent_slot(self, unit: int) -> int | None:
+        """Of its last sending, if it is open: sent, and not known to have arrived."""
+        return self._sent_slots[unit - self._trimmed - 1] if self.acked < unit <= self.last else None
+
+    def is_open(self, unit: int) -> bool:
+        return self.sent_slot(unit) is not None
+
+    def oldest_open(self) -> int:
+        """Or 0 if all have arrived."""
+        for unit in range(self.acked + 1, self.last + 1):
+            if self._sent_slots[unit - self._trimmed - 1] is not None:
+                return unit
+        return 0
 
     def sent(self, slot: int) -> int:
         """Count the next unit as sent, and return its number."""
         self.last = unit = self.last + 1
-        self.open[unit] = slot
+        self._sent_slots.append(slot)
+        self.is_behind = unit - self.acked > self._narrow
         return unit
+
+    def carried(self, unit: int, slot: int) -> None:
+        """An open unit has left again, or more of it has."""
+        if self.is_open(unit):
+            self._sent_slots[unit - self._trimmed - 1] = slot
 
     def repeat(self, unit: int, slot: int) -> int:
         self.lost.discard(unit)
-        self.open[unit] = slot
+        self.carried(unit, slot)
         self.repeated = self.asks = True
         return unit
 
@@ -80,7 +101,8 @@ class Outbox:
             return self.repeat(min(self.lost), slot)
         if passage.sent < passage.have and self.last - self.acked < self.window:
             self.last = unit = passage.advance()
-            self.open[unit] = slot
+            self._sent_slots.append(slot)
+            self.is_behind = unit - self.acked > self._narrow
             return unit
         return 0
 
@@ -92,22 +114,26 @@ class Outbox:
         """Return whether this was news."""
         if unit <= self.acked:
             return False
-        self.open.pop(unit, None)
-        if unit > self.acked + 1:
-            for each in range(self.acked + 1, unit):
-                self.open.pop(each, None)
         self.acked = unit
+        if self.is_behind:
+            self.is_behind = self.last - unit > self._narrow
+        if unit - self._trimmed >= _TRIMMED_UNITS:
+            count = min(unit, self.last) - self._trimmed
+            del self._sent_slots[:count]
+            self._trimmed += count
         if self.lost:
-            self.lost &= self.open.keys()
+            self.lost = {one for one in self.lost if one > unit}
         self.unanswered_since = None
         return True
 
     def inform(self, feedback: Feedback, left_slot: int) -> None:
         passed, have, held, horizon = feedback
         self.ack(passed)
-        for unit, sent_slot in list(self.open.items()):
+        for unit in range(self.acked + 1, self.last + 1):
+            if (sent_slot := self._sent_slots[place := unit - self._trimmed - 1]) is None:
+                continue
             if unit <= have or held >> unit - have - 1 & 1:
-                del self.open[unit]
+                self._sent_slots[place] = None
                 self.lost.discard(unit)
             elif sent_slot + self._hop_slots <= left_slot and (horizon is None or unit <= horizon):
                 self.lost.add(unit)
@@ -120,19 +146,19 @@ class Outbox:
             self._tries = 0
         # The answer to one try takes a round trip. After two in vain, waiting for it gains nothing.
         wait_slots = self._timeout_slots + 1 if self._tries < 2 else self._retry_slots
-        oldest = next(iter(self.open), None)
-        if oldest is None:
+        oldest = self.oldest_open()
+        if (sent_slot := self.sent_slot(oldest)) is None:
             # All has arrived, but the news that the window has opened may have been lost.
             overdue = self._stuck_at == self.acked and slot >= self._stuck_since + wait_slots
             if overdue or self._stuck_at != self.acked:
                 self._stuck_at, self._stuck_since = -1 if self.has_room else self.acked, slot
             self.asks |= overdue
             self.alarm = slot + self._retry_slots
-        elif overdue := slot >= self.open[oldest] + wait_slots and oldest not in self.lost:
+        elif overdue := slot >= sent_slot + wait_slots and oldest not in self.lost:
             self.lost.add(oldest)
             self.alarm = slot + self._retry_slots
         else:
-            self.alarm = min(self.open[oldest] + wait_slots, slot + self._retry_slots)
+            self.alarm = min(sent_slot + wait_slots, slot + self._retry_slots)
         if overdue:
             self._tries += 1
             if self.unanswered_since is None:

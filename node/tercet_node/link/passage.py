@@ -1,17 +1,18 @@
 """One flow's units as they pass a node."""
 
-from typing import Generic, TypeVar
+from typing import Final, Generic, TypeVar
 
+from tercet_node.link.symbols import Symbols
 from tercet_node.roles import Lane
 
 Unit = TypeVar("Unit")
+_FIRST_ROOM: Final = 16  # a power of two, and small, since a node of the trees has hundreds of passages
 
 
 class Passage(Generic[Unit]):
     """Units are numbered from 1. Number 0 is the `empty` one, which stands in before the first."""
 
     def __init__(self, lane: Lane, empty: Unit) -> None:
-        self.symbols = {0: empty}
         self.have = 0
         """All up to here have arrived."""
         self.top = 0
@@ -20,36 +21,73 @@ class Passage(Generic[Unit]):
         """All up to here have been passed on. This is the index that the node echoes."""
         self.promised: set[int] = set()
         """Units that have arrived in a sum which cannot be read yet."""
+        self._empty = empty
         self._kept = kept_units(lane)
+        self._forgotten = 0
+        # Each unit after the forgotten ones is at its number's low bits. Compiled, that needs no hashing.
+        self._ring: list[Unit | None] = [None] * _FIRST_ROOM
+        self._mask = _FIRST_ROOM - 1
+
+    @property
+    def symbols(self) -> Symbols[Unit]:
+        """The units by their numbers, as a mapping."""
+        return Symbols(self.get, lambda: range(self._forgotten + 1, self.top + 1))
+
+    def get(self, index: int) -> Unit | None:
+        """None if it has not arrived, or is no longer kept."""
+        if self._forgotten < index <= self.top:
+            return self._ring[index & self._mask]
+        return None if index else self._empty
+
+    def __getitem__(self, index: int) -> Unit:
+        if self._forgotten < index <= self.top and (unit := self._ring[index & self._mask]) is not None:
+            return unit
+        if index:
+            raise KeyError(index)
+        return self._empty
 
     def lacks(self, index: int) -> bool:
-        return index > self.have and (index > self.top or index not in self.symbols)
+        return index > self.have and (index > self.top or self._ring[index & self._mask] is None)
 
-    def put(self, index: int, symbol: Unit) -> None:
-        self.symbols[index] = symbol
+    def put(self, index: int, unit: Unit) -> None:
+        """Take a unit that it lacks."""
+        if index - self._forgotten > self._mask:
+            self._make_room(index)
+        self._ring[index & self._mask] = unit
         if index > self.top:
             self.top = index
             if index == self.have + 1:
                 self.have = index
         elif index == self.have + 1:
-            while index + 1 in self.symbols:
+            while index < self.top and self._ring[index + 1 & self._mask] is not None:
                 index += 1
             self.have = index
 
+    def _make_room(self, index: int) -> None:
+        size, first = 1 << (index - self._forgotten).bit_length(), self._forgotten + 1
+        start = first & self._mask
+        in_order = self._ring[start:] + self._ring[:start]
+        in_order += [None] * (size - len(in_order))
+        start = -first % size
+        self._ring, self._mask = in_order[start:] + in_order[:start], size - 1
+
     def promise(self, index: int) -> None:
+        if index - self._forgotten > self._mask:
+            self._make_room(index)
         self.promised.add(index)
         self.top = max(self.top, index)
 
     def advance(self) -> int:
         self.sent = sent = self.sent + 1
         if sent > self._kept:
-            del self.symbols[sent - self._kept]
+            self._forgotten = forgotten = sent - self._kept
+            self._ring[forgotten & self._mask] = None
         return sent
 
     def held(self) -> int:
         """What has arrived beyond the first gap: bit i stands for unit have + 1 + i."""
-        first, symbols = self.have + 1, self.symbols
-        held = sum(1 << index - first for index in range(first + 1, self.top + 1) if index in symbols)
+        first = self.have + 1
+        held = sum(1 << index - first for index in range(first + 1, self.top + 1) if not self.lacks(index))
         return held + sum(1 << index - first for index in self.promised)
 
 

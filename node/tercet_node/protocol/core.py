@@ -57,9 +57,10 @@ class Core:
             )
             for neighbour in (self.neighbours if roles.frame.parity else ())
         }
-        # By tag, what a further copy is: a duplicate, or overtaken if parity was quicker than the first.
-        self._recent: dict[Hashable, int] = {}
-        self._older: dict[Hashable, int] = {}
+        self._recent: set[Hashable] = set()
+        self._older: set[Hashable] = set()
+        self._awaited: set[Hashable] = set()
+        """Of those tags, the ones whose first copy is still to come, since parity was quicker."""
 
     def receive(self, sender: int, datagram: bytes, its_tag: Hashable, now_ns: int) -> int:
         """Return the datagram's outcome. Only a sound one changes anything."""
@@ -67,8 +68,8 @@ class Core:
         if form is None:
             return FAILED_CHECK
         if its_tag in self._recent or its_tag in self._older:
-            seen = self._recent if its_tag in self._recent else self._older
-            outcome, seen[its_tag] = seen[its_tag], DUPLICATE
+            outcome = OVERTAKEN if its_tag in self._awaited else DUPLICATE
+            self._awaited.discard(its_tag)
             return outcome
         if form <= WIDE_FORM:
             outcome = self._use(sender, form, datagram, now_ns)
@@ -81,10 +82,11 @@ class Core:
         else:
             return STALE
         if outcome != STALE:
-            self._recent[its_tag] = DUPLICATE
+            self._recent.add(its_tag)
             if len(self._recent) >= REMEMBERED_TAGS:
-                self._older, self._recent = self._recent, {}
-            if self._rebuilders:
+                self._older, self._recent = self._recent, set()
+                self._awaited &= self._older
+            if self._has_parity:
                 self._rebuild(sender, now_ns)
         return outcome
 
@@ -101,7 +103,7 @@ class Core:
             code: BaseCode = port.code
             if code.decoded:
                 self.deliveries.extend(self.endpoint.collect(port.lane_id, now_ns))
-        if self._rebuilders and outcome != STALE:
+        if self._has_parity and outcome != STALE:
             self._rebuilders[sender].add(datagram)
         return outcome
 
@@ -111,7 +113,8 @@ class Core:
             if form is None or its_tag in self._recent or its_tag in self._older:
                 continue
             if self._use(sender, form, datagram, now_ns) != STALE:
-                self._recent[its_tag] = OVERTAKEN
+                self._recent.add(its_tag)
+                self._awaited.add(its_tag)
                 self.rebuilt.append(its_tag)
 
     def tick(self, slot: int) -> list[Transmission]:

@@ -1,9 +1,11 @@
 """One use of a transmitter."""
 
+from tercet_node.compiled.marks import mypyc_attr
 from tercet_node.kernel import MAX_FIELDS
 from tercet_node.wire import Indices
 
 
+@mypyc_attr(acyclic=True)
 class Transmission:
     """`neighbours` and their `units` are as in `scheme.Packet`."""
 

@@ -105,7 +105,7 @@ class LockStep(Code):
             sent, own = self._past[len(self._passing)]
             others = own if len(self.neighbours) % 2 else own ^ sent
             for heard in self._heard.values():
-                others ^= heard.symbols[heard.advance()]
+                others ^= heard[heard.advance()]
             self._passing.append(others)
             if self._arm is not None:
                 self._decode(self._arm, self._step + len(self._passing), others)
@@ -154,8 +154,8 @@ class LockStep(Code):
 
     def _repeat(self, slot: int) -> Packet:
         step = min(step for outbox in self.outboxes for step in outbox.lost)
-        units = tuple(outbox.repeat(step, slot) if step in outbox.open else 0 for outbox in self.outboxes)
-        return (step,), to_body(self._said.symbols[step]), units
+        units = tuple(outbox.repeat(step, slot) if outbox.is_open(step) else 0 for outbox in self.outboxes)
+        return (step,), to_body(self._said[step]), units
 
 
 class Sync(Scheme):

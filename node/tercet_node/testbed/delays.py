@@ -1,6 +1,5 @@
 """Delay models. Each maps the slot of sending to the slots that the hop takes, from 1 to D."""
 
-from collections.abc import Callable
 from random import Random
 
 from tercet_node.roles import Link
@@ -8,23 +7,62 @@ from tercet_node.roles import Link
 MODELS = ("uniform", "min", "max", "extremes", "sawtooth", "burst", "none")
 
 
-def delay_model(link: Link, random: Random) -> Callable[[int], int]:
-    most, draw, pattern = link.max_delay, random.random, link.pattern
-    # Links start at different places in their cycles, so that they do not all move in step.
-    offset = 0 if link.model == "pattern" else random.randrange(1 << 30)
-    match link.model:
-        case "uniform":
-            return lambda slot: 1 + int(draw() * most)
-        case "min" | "none":
-            return lambda slot: 1
-        case "max":
-            return lambda slot: most
-        case "extremes":
-            return lambda slot: 1 if draw() < 0.5 else most
-        case "sawtooth":
-            return lambda slot: most - (slot + offset) % most
-        case "burst":
-            return lambda slot: most if (slot + offset) // (2 * most) % 2 else 1
-        case "pattern" | "trace":
-            return lambda slot: pattern[(slot + offset) % len(pattern)]
-    raise ValueError(f"unknown delay model {link.model!r}")
+class Delays:
+    """The uniform model, and the base of the others."""
+
+    def __init__(self, link: Link, random: Random) -> None:
+        self._most, self._draw, self._pattern = link.max_delay, random.random, link.pattern
+        # Links start at different places in their cycles, so that they do not all move in step.
+        self._offset = 0 if link.model == "pattern" else random.randrange(1 << 30)
+
+    def at(self, slot: int) -> int:
+        return 1 + int(self._draw() * self._most)
+
+
+class _Least(Delays):
+    def at(self, slot: int) -> int:
+        return 1
+
+
+class _Most(Delays):
+    def at(self, slot: int) -> int:
+        return self._most
+
+
+class _Extremes(Delays):
+    def at(self, slot: int) -> int:
+        return 1 if self._draw() < 0.5 else self._most
+
+
+class _Sawtooth(Delays):
+    def at(self, slot: int) -> int:
+        return self._most - (slot + self._offset) % self._most
+
+
+class _Burst(Delays):
+    def at(self, slot: int) -> int:
+        return self._most if (slot + self._offset) // (2 * self._most) % 2 else 1
+
+
+class _Pattern(Delays):
+    def at(self, slot: int) -> int:
+        return self._pattern[(slot + self._offset) % len(self._pattern)]
+
+
+_KINDS: dict[str, type[Delays]] = {
+    "uniform": Delays,
+    "min": _Least,
+    "none": _Least,
+    "max": _Most,
+    "extremes": _Extremes,
+    "sawtooth": _Sawtooth,
+    "burst": _Burst,
+    "pattern": _Pattern,
+    "trace": _Pattern,
+}
+
+
+def delay_model(link: Link, random: Random) -> Delays:
+    if link.model not in _KINDS:
+        raise ValueError(f"unknown delay model {link.model!r}")
+    return _KINDS[link.model](link, random)

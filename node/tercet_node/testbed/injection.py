@@ -28,7 +28,7 @@ class _Direction:
 
     def _use(self, link: Link) -> None:
         self.link = link
-        self.delay = delay_model(link, self._chance)
+        self.delays = delay_model(link, self._chance)
 
     def reschedule(self, link: Link) -> None:
         """Take the faults and the changes that are still to come."""
@@ -67,6 +67,7 @@ class Injector:
         self._name = f"{seed}/{node}"
         self._directions: dict[int, _Direction] = {}
         self.held: defaultdict[int, list[Datagram]] = defaultdict(list)
+        self._take_held = self.held.pop
         self._next_release = 0
 
     def connect(self, link: Link) -> None:
@@ -79,8 +80,8 @@ class Injector:
         direction = self._directions[neighbour]
         if direction.faulty:
             direction.change(slot)
-            return self._send_with_faults(direction, slot, direction.delay(slot), datagram)
-        delay = direction.delay(slot)
+            return self._send_with_faults(direction, slot, direction.delays.at(slot), datagram)
+        delay = direction.delays.at(slot)
         self.held[slot + delay - 1].append((neighbour, datagram))
         return delay, 0
 
@@ -112,5 +113,5 @@ class Injector:
     def release(self, slot: int) -> list[Datagram]:
         skipped, self._next_release = slot > self._next_release, slot + 1
         if not skipped:
-            return self.held.pop(slot, [])
+            return self._take_held(slot, [])
         return [datagram for due in sorted(self.held) if due <= slot for datagram in self.held.pop(due)]

@@ -9,6 +9,7 @@ from tercet_node.testbed.records import COLUMNS, Report
 
 digest: Final = kernel.digest
 
+_STALL_END: Final = COLUMNS["stalls"].index("end_ns")
 _TOTALS = (
     *outcomes.NAMES,
     *(f"{kind}_transmissions" for kind in wire.KINDS),
@@ -21,12 +22,12 @@ class Recorder:
     """Each report empties it."""
 
     def __init__(self) -> None:
-        self._tables = {name: kernel.Rows() for name in COLUMNS}
+        self._tables = {name: kernel.Rows(len(columns)) for name, columns in COLUMNS.items()}
         self.add_sent, self.add_delivered = self._tables["sent"].add, self._tables["delivered"].add
         self.add_departure, self.add_arrival = self._tables["departures"].add, self._tables["arrivals"].add
         self.add_rebuilt = self._tables["rebuilt"].add
-        self.stalls: list[int] = []  # their ends may still move
-        self._open_stalls: dict[tuple[int, ...], int] = {}  # where in `stalls` each one's last end is
+        self._stalls: list[list[int]] = []  # their ends may still move
+        self._last_stalls: dict[tuple[int, ...], list[int]] = {}
         self.payloads: list[tuple[int, bytes]] = []
         self.captured: list[tuple[int, int, bytes]] = []
         self.outcomes = [0] * len(outcomes.NAMES)
@@ -42,14 +43,15 @@ class Recorder:
         self, start_ns: int, end_ns: int, cause: int, stream: int = -1, lane: int = -1, neighbour: int = -1
     ) -> None:
         which = cause, stream, lane, neighbour
-        if (end := self._open_stalls.get(which)) is not None and self.stalls[end] >= start_ns:
-            self.stalls[end] = end_ns
+        if (last := self._last_stalls.get(which)) and last[_STALL_END] >= start_ns:
+            last[_STALL_END] = end_ns
         else:
-            self._open_stalls[which] = len(self.stalls) + 1
-            self.stalls += start_ns, end_ns, *which
+            self._last_stalls[which] = last = [start_ns, end_ns, *which]
+            self._stalls.append(last)
 
     def report(self, epoch: int, silent: set[int], heard: Mapping[int, int], final: bool) -> Report:
-        self._tables["stalls"].add(tuple(self.stalls))
+        for stall in self._stalls:
+            self._tables["stalls"].add(*stall)
         counts = *self.outcomes, *self.transmissions, *self.datagrams, self.copies
         totals = *zip(_TOTALS, counts, strict=True), *self.others.items()
         rows = tuple([table.take() for table in self._tables.values()])
@@ -63,8 +65,8 @@ class Recorder:
             tuple(self.captured),
             final,
         )
-        self.stalls.clear()
-        self._open_stalls.clear()
+        self._stalls.clear()
+        self._last_stalls.clear()
         self.payloads.clear()
         self.captured.clear()
         return report

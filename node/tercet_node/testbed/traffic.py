@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Iterable
 from random import Random
-from typing import Any, Final, cast
+from typing import Any, Final
 
 from tercet_node.roles import Queueing, Strand, Traffic
 from tercet_node.scheme import Endpoint
@@ -130,6 +130,8 @@ class Source:
 
     def emit(self, endpoint: Endpoint, now_ns: int) -> bool:
         """Offer all that is due. Return False if some of it was held back."""
+        # The compiled path would insist that `offer` gives a bool, which a user's endpoint may not.
+        lenient: Any = endpoint
         while True:
             if not self._unoffered:
                 if not self._has_due(now_ns):
@@ -137,8 +139,7 @@ class Source:
                     return True
                 if not self._take(endpoint, now_ns):
                     return False
-            # The compiled path would insist on a bool, which a user's endpoint may not give.
-            if not cast(Any, endpoint).offer(self._stream, self._unoffered[0]):
+            if not lenient.offer(self._stream, self._unoffered[0]):
                 return False
             self._kept.append(self._unoffered.popleft())
 
@@ -163,7 +164,7 @@ class Source:
         else:
             due_ns = self._next_due * self._slot_ns if self._slot_ns else now_ns
             self._schedule()
-        self._recorder.add_sent((self._stream, due_ns, digest(message), len(message)))
+        self._recorder.add_sent(self._stream, due_ns, digest(message), len(message))
         self._unoffered.append(message)
         self._kept_bytes += len(message)
         return True

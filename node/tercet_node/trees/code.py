@@ -119,7 +119,7 @@ class Trees(BaseCode):
             return USED
         for tree, index in terms:
             if (tree, index) not in lacking:
-                if (known := self.passages[tree].symbols.get(index)) is None:
+                if (known := self.passages[tree].get(index)) is None:
                     return STALE
                 total ^= known
         self._learn(lacking[0], total)
@@ -136,6 +136,6 @@ class Trees(BaseCode):
             passage.promised.discard(index)
             revealed += self._parking.release((tree, index), symbol)
             for arrived in range(had + 1, passage.have + 1) if self._is_source else ():
-                self.decoded.append((tree, to_message(passage.symbols[arrived])))
+                self.decoded.append((tree, to_message(passage[arrived])))
                 if not self._exits.get(tree):
                     passage.advance()

@@ -91,7 +91,7 @@ class Sender:
         if (lost := exit.lost) or exit.is_ready(self._frames):
             symbol = exit.take(slot)
             return Term(exit.index, symbol, exit.wanted_by, bool(lost))
-        return Term(exit.sent, passage.symbols[exit.sent], frozenset(), False)
+        return Term(exit.sent, passage[exit.sent], frozenset(), False)
 
     def _units(self, row: Row, place: int, term: Term, served: set[int] | frozenset[int]) -> tuple[int, ...]:
         unit = unit_of(self._lane, self.exits[place].flow, term.number)

@@ -88,6 +88,7 @@ def test_it_leaks_nothing(twin):
     twins.fuzz(twin, 1000)  # every row of products is cached
     tracemalloc.start()
     twins.fuzz(twin, 1000)
+    [twin.to_body(1 << 8 * 500) for _ in range(4)]  # in place of the spare bodies, which may be large
     kept, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert kept < 16_000  # the smallest object, leaked once in each round, would be twice that

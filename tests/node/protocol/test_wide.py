@@ -18,7 +18,7 @@ def lane_of(target="line:3", max_delay=4):
 
 def passage_with(lane, passed, units):
     passage = Passage(lane, 0)
-    passage.sent = passage.have = passage.top = passed
+    passage.sent = passage.have = passage.top = passage._forgotten = passed
     for unit in units:
         passage.put(passed + unit, 1)
     return passage
@@ -65,10 +65,14 @@ def sent_in_each_slot(count):
     return outbox
 
 
+def opened(outbox):
+    return {unit: outbox.sent_slot(unit) for unit in range(outbox.last + 2) if outbox.is_open(unit)}
+
+
 def test_a_unit_is_lost_only_if_feedback_left_a_whole_hop_after_it():
     outbox = sent_in_each_slot(9)
     outbox.inform(Feedback(1, 2, 0b0110, None), left_slot=9)  # units 4 and 5 are held
-    assert (outbox.acked, list(outbox.open), outbox.lost) == (1, [3, 6, 7, 8, 9], {3, 6})
+    assert (outbox.acked, list(opened(outbox)), outbox.lost) == (1, [3, 6, 7, 8, 9], {3, 6})
     outbox.repeat(3, 10)
     outbox.inform(Feedback(1, 2, 0b1110, None), left_slot=13)
     assert outbox.lost == {7, 8, 9}
@@ -76,7 +80,7 @@ def test_a_unit_is_lost_only_if_feedback_left_a_whole_hop_after_it():
     assert outbox.lost == {3, 7, 8, 9}
     assert outbox.ack(8)
     assert not outbox.ack(8)
-    assert (list(outbox.open), outbox.lost) == ([9], {9})
+    assert (list(opened(outbox)), outbox.lost) == ([9], {9})
 
 
 def test_feedback_that_was_cut_short_says_nothing_of_later_units():
@@ -101,7 +105,7 @@ def tries(outbox, slots):
 def test_without_feedback_only_the_oldest_unit_is_repeated_and_ever_sooner():
     outbox = sent_in_each_slot(3)
     assert tries(outbox, range(3, 40)) == [12, 24, 30, 36]
-    assert (outbox.open, outbox.unanswered_since) == ({1: 36, 2: 1, 3: 2}, 12)
+    assert (opened(outbox), outbox.unanswered_since) == ({1: 36, 2: 1, 3: 2}, 12)
     outbox.ack(1)
     assert outbox.unanswered_since is None
 

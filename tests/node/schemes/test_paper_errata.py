@@ -44,14 +44,14 @@ class SolvingRelay(ArmRelay):
         self._outer.next_unit = self._once_solved
 
     def _once_solved(self, outward, slot):
-        halves, unit = outward.symbols, outward.sent + 1
-        if unit <= outward.have and not halves[unit].k:
+        unit = outward.sent + 1
+        if unit <= outward.have and not outward[unit].k:
             if unit == outward.have:
                 return 0
-            one, other = solve(self._arm, halves[unit].total, halves[unit + 1].total)
+            one, other = solve(self._arm, outward[unit].total, outward[unit + 1].total)
             first, second = OTHERS[self._arm]
             for k in 0, 1:
-                halves[unit + k].total = term(first, k, one) ^ term(second, k, other)
+                outward[unit + k].total = term(first, k, one) ^ term(second, k, other)
         return type(self._outer).next_unit(self._outer, outward, slot)
 
 

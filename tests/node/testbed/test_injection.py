@@ -13,7 +13,7 @@ def link(model="uniform", **more):
 
 
 def delays(model, **more):
-    return list(map(delay_model(link(model, **more), Random(1)), range(4000)))
+    return list(map(delay_model(link(model, **more), Random(1)).at, range(4000)))
 
 
 @pytest.mark.parametrize(

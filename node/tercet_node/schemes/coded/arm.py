@@ -6,6 +6,7 @@ would make it wait for both halves of a pair, and cost a slot at every relay. On
 
 from typing import Final
 
+from tercet_node.compiled.marks import mypyc_attr
 from tercet_node.field import from_body, to_body, to_message, to_symbol
 from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import OVERTAKEN, STALE, USED
@@ -26,6 +27,7 @@ from tercet_node.schemes.coded.star import (
 from tercet_node.wire import Indices
 
 
+@mypyc_attr(acyclic=True)
 class Half:
     """A hub's packet as it travels out along an arm: without that arm's own term."""
 
@@ -69,7 +71,7 @@ class Arm(Code):
 
     def floors(self, neighbour: int) -> Indices:
         below = self._window // 2 - 1
-        half, echo = self._outward.symbols[self._outward.have], self._inner.echo_floor(self._window)
+        half, echo = self._outward[self._outward.have], self._inner.echo_floor(self._window)
         return header(self._arm, echo, half.first - below, half.second - below, 0)
 
     def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
@@ -83,7 +85,7 @@ class Arm(Code):
         unit, k = unit_on(arm, indices), indices[3]
         if not outward.lacks(unit):
             return USED if news else OVERTAKEN
-        known = self._inward.symbols.get(indices[arm])
+        known = self._inward.get(indices[arm])
         if known is None:
             return STALE
         total = from_body(body, term(arm, k, known))
@@ -93,13 +95,13 @@ class Arm(Code):
 
     def _separate(self, indices: Indices) -> tuple[Indices, int] | None:
         """Of the hub's sum of several packets, the one that this arm lacks and the sum of the others."""
-        arm, halves, total = self._arm, self._outward.symbols, 0
+        arm, halves, total = self._arm, self._outward, 0
         packets = {indices[start : start + 4] for start in range(0, len(indices), 4)}
         lacking = [packet for packet in packets if self._outward.lacks(unit_on(arm, packet))]
         if len(lacking) != 1:
             return None
         for packet in packets - {*lacking}:
-            half, own = halves.get(unit_on(arm, packet)), self._inward.symbols.get(packet[arm])
+            half, own = halves.get(unit_on(arm, packet)), self._inward.get(packet[arm])
             if half is None or own is None:
                 return None
             total ^= half.total ^ term(arm, packet[3], own)
@@ -116,7 +118,7 @@ class Arm(Code):
 
     def _packet(self, index: int, half: Half, units: tuple[int, ...]) -> Packet:
         index = index or self._inward.sent
-        body = to_body(half.total, term(self._arm, half.k, self._inward.symbols[index]))
+        body = to_body(half.total, term(self._arm, half.k, self._inward[index]))
         return header(self._arm, index, half.first, half.second, half.k), body, units
 
 
@@ -134,9 +136,9 @@ class ArmSource(Arm):
     def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
         outcome, outward = super().receive(neighbour, indices, body), self._outward
         while outward.sent < outward.have:
-            half = outward.symbols[outward.advance()]
+            half = outward[outward.advance()]
             if half.k:
-                self._solved = first, second = self._solve(outward.symbols[outward.sent - 1], half)
+                self._solved = first, second = self._solve(outward[outward.sent - 1], half)
                 if half.first > self._last.first:
                     self.decoded.append((self._origins[0], to_message(first)))
                 if half.second > self._last.second:
@@ -153,7 +155,7 @@ class ArmSource(Arm):
     def turn(self, turn: int, slot: int) -> Packet | None:
         index = self._next_inward(turn, slot)
         unit = self._outward.sent
-        half = self._outward.symbols[unit]
+        half = self._outward[unit]
         # One echo serves for a whole pair, unless the second half keeps the first waiting.
         is_owed = unit > self._echoed and (half.k == 1 or unit > self._echoed + 1 or self._waiting == unit)
         self._waiting = unit
@@ -174,7 +176,7 @@ class ArmRelay(Arm):
     def floors(self, neighbour: int) -> Indices:
         if neighbour == self._inner.neighbour:
             return super().floors(neighbour)
-        outer, halves, window = self._outer, self._outward.symbols, self._window
+        outer, halves, window = self._outer, self._outward, self._window
         last, acked = halves[outer.last], halves[outer.acked]
         first, second = echo_floors(outer, (last.first, last.second), (acked.first, acked.second), window)
         return header(self._arm, self._inward.have - window // 2 + 1, first, second, 0)
@@ -186,7 +188,7 @@ class ArmRelay(Arm):
         news = self._outer.ack(unit)
         if not self._inward.lacks(indices[arm]):
             return USED if news else OVERTAKEN
-        known = self._outward.symbols.get(unit)
+        known = self._outward.get(unit)
         if known is None:
             return STALE
         self._inward.put(indices[arm], symbol_of(arm, indices[3], from_body(body, known.total)))
@@ -197,4 +199,4 @@ class ArmRelay(Arm):
         index, unit = self._next_inward(turn, slot), self._outer.next_unit(outward, slot)
         if not (index or unit):
             return None
-        return self._packet(index, outward.symbols[unit or outward.sent], (index, unit))
+        return self._packet(index, outward[unit or outward.sent], (index, unit))

@@ -6,8 +6,6 @@ paper's pair. Otherwise each goes alone, so the hub never sends more often than 
 A repair sums packets that different arms lack, where each holds the others, so one turn mends up to three.
 """
 
-from functools import reduce
-from operator import xor
 from typing import Final
 
 from tercet_node.field import from_body, to_body, to_message, to_symbol
@@ -74,7 +72,7 @@ class Hub(Code):
     def floors(self, neighbour: int) -> Indices:
         arm, passages, window = self._arms[neighbour], self._passages, self._window
         outbox, (first, second) = self._facing[arm], OTHERS[arm]
-        acked = self._history[arm].symbols[outbox.acked]
+        acked = self._history[arm][outbox.acked]
         one, other = echo_floors(
             outbox, (passages[first].sent, passages[second].sent), (acked[first], acked[second]), window
         )
@@ -87,8 +85,8 @@ class Hub(Code):
         passage = self._passages[arm]
         if not passage.lacks(indices[arm]):
             return USED if news else OVERTAKEN
-        one = self._passages[first].symbols.get(indices[first])
-        other = self._passages[second].symbols.get(indices[second])
+        one = self._passages[first].get(indices[first])
+        other = self._passages[second].get(indices[second])
         if one is None or other is None:
             return STALE
         had = passage.have
@@ -97,7 +95,7 @@ class Hub(Code):
         )
         if self._own_arm is not None:
             for index in range(had + 1, passage.have + 1):
-                self.decoded.append((self._origins[arm], to_message(passage.symbols[index])))
+                self.decoded.append((self._origins[arm], to_message(passage[index])))
         return USED
 
     def turn(self, turn: int, slot: int) -> Packet | None:
@@ -128,8 +126,8 @@ class Hub(Code):
             if other != arm and not outbox.has_room:
                 return False
         # A packet that its own arm still lacks holds one of this source's messages, which must be kept.
-        if (own := self._facing.get(arm)) and own.open:
-            return passage.sent - self._history[arm].symbols[own.acked + 1][arm] < self._wide_window
+        if (own := self._facing.get(arm)) and own.oldest_open():
+            return passage.sent - self._history[arm][own.acked + 1][arm] < self._wide_window
         return True
 
     def _advance(self, arms: tuple[int, ...], k: int, slot: int) -> Packet:
@@ -148,13 +146,14 @@ class Hub(Code):
         return indices, self._sum([indices]), tuple(units)
 
     def _sum(self, packets: list[Indices]) -> bytes:
-        terms = [
-            term(arm, indices[3], passage.symbols[indices[arm]])
-            for indices in packets
-            for arm, passage in enumerate(self._passages)
-        ]
-        terms.sort()
-        return to_body(terms.pop(), reduce(xor, terms))
+        longest = others = 0
+        for indices in packets:
+            for arm, passage in enumerate(self._passages):
+                one = term(arm, indices[3], passage[indices[arm]])
+                if one > longest:
+                    one, longest = longest, one
+                others = others ^ one if others else one
+        return to_body(longest, others)
 
     def _repair(self, turn: int, slot: int, has_new: bool) -> Packet | None:
         lacking = [arm for arm in self._repair_order if self._facing[arm].lost]
@@ -168,7 +167,7 @@ class Hub(Code):
             return None
         chosen: dict[int, Indices] = {}
         for arm in lacking:
-            packets = (self._history[arm].symbols[unit] for unit in sorted(self._facing[arm].lost))
+            packets = (self._history[arm][unit] for unit in sorted(self._facing[arm].lost))
             if packet := next((one for one in packets if self._fits(arm, one, chosen)), None):
                 chosen[arm] = packet
         # An arm that found no place goes first next time.
@@ -194,4 +193,4 @@ class Hub(Code):
             outbox.last - unit <= self._wide_window
             and self._passages[arm].sent - packet[arm] <= self._wide_window
         )
-        return is_kept and unit not in outbox.open
+        return is_kept and not outbox.is_open(unit)

@@ -75,16 +75,16 @@ class Line(Code):
         acknowledged = outbox.ack(echo)
         if not passage.lacks(index):
             return USED if acknowledged else OVERTAKEN
-        known = self._passages[1 - side].symbols.get(echo)
+        known = self._passages[1 - side].get(echo)
         if known is None:
             return STALE
-        symbol = from_body(body, known if known.bit_length() <= 8 * len(body) else 0)
+        symbol = from_body(body, 0 if self._is_free and known.bit_length() > 8 * len(body) else known)
         if not symbol:  # it held only this node's own term
             return USED if acknowledged else OVERTAKEN
         passage.put(index, symbol)
         if self._facing[1 - side] is None:
             while passage.sent < passage.have:
-                self.decoded.append((self._origins[side], to_message(passage.symbols[passage.advance()])))
+                self.decoded.append((self._origins[side], to_message(passage[passage.advance()])))
                 self._echo_owed = True
         return USED
 
@@ -100,7 +100,7 @@ class Line(Code):
             return None
         self._echo_owed = False
         indices = p or forward.sent, q or backward.sent
-        first, second = forward.symbols[indices[0]], backward.symbols[indices[1]]
+        first, second = forward[indices[0]], backward[indices[1]]
         if self._is_free:
             # In bytes, how much longer the forward term is.
             excess = ((first.bit_length() + 7) >> 3) - ((second.bit_length() + 7) >> 3)

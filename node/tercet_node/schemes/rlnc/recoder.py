@@ -110,7 +110,7 @@ class Recoder(Forwarder):
         return Draft(exits, self._opens(exits), to_body(reduce(xor, rows)))
 
     def _opens(self, exits: list[Exit]) -> int:
-        return sum((self.passages[exit.flow].symbols[exit.index] & 1) << exit.flow for exit in exits)
+        return sum((self.passages[exit.flow][exit.index] & 1) << exit.flow for exit in exits)
 
     def _mixed_pair(self, exits: list[Exit]) -> Draft:
         """Distinct factors make this independent of the plain sum on every two of the sources."""
@@ -122,7 +122,7 @@ class Recoder(Forwarder):
         """Together with the rows before it, this spans the same as the lost row."""
         exit.take(slot)
         flow, index = exit.flow, exit.index
-        rows, units, span = self._rows[flow], self.passages[flow].symbols, self._spans[flow][index]
+        rows, units, span = self._rows[flow], self.passages[flow], self._spans[flow][index]
         first = index
         while not units[first] & 1 and first > index + 1 - _REPAIR_ROWS and first - 1 in rows:
             first -= 1
