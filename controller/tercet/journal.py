@@ -16,9 +16,9 @@ import weakref
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any, NamedTuple, Self
-from zlib import crc32
 
 from tercet.errors import InputError, RunError
+from tercet_node.kernel import crc
 
 COMMIT = 0
 COMMIT_SECONDS = 0.5
@@ -94,7 +94,7 @@ class Journal:
     def append(self, kind: int, data: bytes) -> int:
         """Return where the entry starts."""
         start = self.size
-        self._buffer += _HEAD.pack(len(data), crc32(data, kind + 1), kind)
+        self._buffer += _HEAD.pack(len(data), crc(data, kind + 1), kind)
         self._buffer += data
         if len(self._buffer) > BUFFER_BYTES:
             self._flush()
@@ -133,7 +133,7 @@ class Journal:
             if (following := start + _HEAD.size + length) > end:
                 return
             data = self._read(start + _HEAD.size, length)
-            if crc32(data, kind + 1) != check:
+            if crc(data, kind + 1) != check:
                 return
             yield Entry(start, following, kind, data)
             start = following

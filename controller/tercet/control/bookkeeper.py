@@ -41,14 +41,19 @@ class Bookkeeper:
         for name, count in self._earlier_lives.get(node, {}).items():
             counts[name] = counts.get(name, 0) + count
         ledger.reported_slots[node] = ledger.end_slot
-        if any(report.tables):
+        if any(lengths := [len(table) for table in report.tables]):
             self._has_records = True
-            self._judging_bytes += sum(map(mul, map(len, report.tables), _JUDGING_SHARES))
-            head = ROWS_HEAD.pack(ledger.end_slot, node, *map(len, report.tables))
+            self._judging_bytes += sum(map(mul, lengths, _JUDGING_SHARES))
+            head = ROWS_HEAD.pack(ledger.end_slot, node, *lengths)
             self.journal.append(ROWS, b"".join((head, *report.tables)))
+        if report.captured:
+            self._add_captured(node, report)
+
+    def _add_captured(self, node: int, report: Report) -> None:
+        ledger = self.ledger
         self._capture_bytes += sum(len(datagram) for _, _, datagram in report.captured)
         ledger.capture_truncated = self._capture_bytes > MAX_CAPTURE_BYTES
-        if report.captured and not ledger.capture_truncated:
+        if not ledger.capture_truncated:
             packets = [
                 (arrived_ns, ledger.addresses[sender], ledger.addresses[node], sender, node, datagram)
                 for arrived_ns, sender, datagram in report.captured

@@ -1,6 +1,6 @@
 """Each link's real delays, from joining the senders' records of datagrams with the receivers'."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -24,22 +24,25 @@ def _keys(tags: Column, senders: Column, receivers: Column) -> Column:
     return tags + (senders << 20 | receivers) * _SPREAD
 
 
-def _first_arrivals(batches: Iterable[Table], hops: Table, wanted: Column) -> Iterator[tuple[Column, Table]]:
-    """Which of the `wanted` datagrams each batch holds, and their rows. Of one and its copy, the first."""
-    keys = _keys(hops["tag"][wanted], hops["node"][wanted], hops["receiver"][wanted])
-    order = np.argsort(keys)
-    keys, wanted = keys[order], wanted[order]
+def _first_arrivals(batches: Iterable[Table], hops: Table, wanted: Column, **unseen: int) -> Table:
+    """For each `wanted` datagram, these columns of its arrival. Of one and its copy, the first counts."""
+    keys, which = np.unique(_keys(hops["tag"], hops["node"], hops["receiver"])[wanted], return_inverse=True)
+    firsts = {name: np.full(len(keys), value) for name, value in unseen.items()}
+    is_missing = np.ones(len(keys), bool)
     for arrivals in batches:
-        if not len(wanted):
-            return
-        known, first = np.unique(
-            _keys(arrivals["tag"], arrivals["sender"], arrivals["node"]), return_index=True
-        )
-        if len(known):
-            place = np.minimum(np.searchsorted(known, keys), len(known) - 1)
-            found = known[place] == keys
-            yield wanted[found], picked(arrivals, first[place[found]])
-            keys, wanted = keys[~found], wanted[~found]
+        if not is_missing.any():
+            break
+        arrived = _keys(arrivals["tag"], arrivals["sender"], arrivals["node"])
+        rows = np.argsort(arrived)
+        places = np.minimum(np.searchsorted(keys, arrived := arrived[rows]), len(keys) - 1)
+        is_new = (keys[places] == arrived) & is_missing[places]
+        rows, places = rows[is_new], places[is_new]
+        starts = np.flatnonzero(np.diff(places, prepend=-1))
+        rows, places = np.minimum.reduceat(rows, starts), places[starts]
+        is_missing[places] = False
+        for name, column in firsts.items():
+            column[places] = arrivals[name][rows]
+    return picked(firsts, which)
 
 
 def _arrival_span(design: Design, records: Records, hops: Table) -> Span:
@@ -65,15 +68,18 @@ def join_hops(design: Design, records: Records, span: Span) -> Table:
     hops["arrived_ns"], hops["rebuilt_ns"] = np.full(count, NEVER), np.full(count, NEVER)
     hops["outcome"] = np.full(count, UNRECORDED)
     if count:
-        later, intact = (
-            _arrival_span(design, records, hops),
-            np.flatnonzero(hops["flags"] & (LOST | DAMAGED) == 0),
-        )
-        for rows, arrivals in _first_arrivals(records.batches("arrivals", later), hops, intact):
-            hops["arrived_ns"][rows], hops["outcome"][rows] = arrivals["arrived_ns"], arrivals["outcome"]
-        covered = np.arange(count if design.first.frame.parity else 0)
-        for rows, rebuilt in _first_arrivals(records.batches("rebuilt", later), hops, covered):
-            hops["rebuilt_ns"][rows] = rebuilt["arrived_ns"]
+        later = _arrival_span(design, records, hops)
+        intact = np.flatnonzero(hops["flags"] & (LOST | DAMAGED) == 0)
+        arrivals = records.batches("arrivals", later)
+        for name, column in _first_arrivals(
+            arrivals, hops, intact, arrived_ns=NEVER, outcome=UNRECORDED
+        ).items():
+            hops[name][intact] = column
+        if design.first.frame.parity:
+            rebuilt = _first_arrivals(
+                records.batches("rebuilt", later), hops, np.arange(count), arrived_ns=NEVER
+            )
+            hops["rebuilt_ns"] = rebuilt["arrived_ns"]
     hops["outcome"][hops["flags"] & DAMAGED != 0] = outcomes.FAILED_CHECK
     hops["outcome"][hops["flags"] & LOST != 0] = outcomes.INJECTED_LOSS
     slots = np.maximum(1, -(-hops["arrived_ns"] // slot_ns) - hops["sent_ns"] // slot_ns)

@@ -146,13 +146,13 @@ class Records:
         if len(self._loaded) * BUNDLE_BYTES > 2 * PIECE_BYTES:
             del self._loaded[next(iter(self._loaded))]
         nodes: list[int] = []
-        parts: list[list[bytes]] = [[] for _ in COLUMNS]
+        parts: list[list[memoryview]] = [[] for _ in COLUMNS]
         for report in reports:
             _, node, *lengths = ROWS_HEAD.unpack_from(report)
             nodes.append(node)
-            start = ROWS_HEAD.size
+            view, start = memoryview(report), ROWS_HEAD.size
             for own, length in zip(parts, lengths, strict=True):
-                own.append(report[start : (start := start + length)])
+                own.append(view[start : (start := start + length)])
         tables = {name: _table(name, nodes, own) for name, own in zip(COLUMNS, parts, strict=True)}
         self._loaded[bundle.start] = tables
         return tables
@@ -194,7 +194,7 @@ class Records:
         return [Span(*ends) for ends in pairwise([ALWAYS.start_ns, *edges[1:], ALWAYS.end_ns])]
 
 
-def _table(name: str, nodes: list[int], parts: list[bytes]) -> Table:
+def _table(name: str, nodes: list[int], parts: list[memoryview]) -> Table:
     columns = COLUMNS[name]
     rows = np.frombuffer(b"".join(parts), np.int64).reshape(-1, len(columns))
     owners = np.repeat(np.array(nodes, np.int64), [len(part) // (8 * len(columns)) for part in parts])
