@@ -19,6 +19,8 @@ class Passage(Generic[Unit]):
         """The newest that has arrived. It is beyond `have` while there is a gap."""
         self.sent = 0
         """All up to here have been passed on. This is the index that the node echoes."""
+        self.front = empty
+        """Unit number `sent`."""
         self.promised: set[int] = set()
         """Units that have arrived in a sum which cannot be read yet."""
         self._empty = empty
@@ -79,6 +81,9 @@ class Passage(Generic[Unit]):
 
     def advance(self) -> int:
         self.sent = sent = self.sent + 1
+        front = self._ring[sent & self._mask]
+        assert front is not None
+        self.front = front
         if sent > self._kept:
             self._forgotten = forgotten = sent - self._kept
             self._ring[forgotten & self._mask] = None

@@ -117,9 +117,10 @@ class Arm(Code):
         return index
 
     def _packet(self, index: int, half: Half, units: tuple[int, ...]) -> Packet:
-        index = index or self._inward.sent
-        body = to_body(half.total, term(self._arm, half.k, self._inward[index]))
-        return header(self._arm, index, half.first, half.second, half.k), body, units
+        inward = self._inward
+        symbol = inward[index] if 0 < index < inward.sent else inward.front
+        body = to_body(half.total, term(self._arm, half.k, symbol))
+        return header(self._arm, index or inward.sent, half.first, half.second, half.k), body, units
 
 
 class ArmSource(Arm):
@@ -136,9 +137,11 @@ class ArmSource(Arm):
     def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
         outcome, outward = super().receive(neighbour, indices, body), self._outward
         while outward.sent < outward.have:
-            half = outward[outward.advance()]
+            before = outward.front
+            outward.advance()
+            half = outward.front
             if half.k:
-                self._solved = first, second = self._solve(outward[outward.sent - 1], half)
+                self._solved = first, second = self._solve(before, half)
                 if half.first > self._last.first:
                     self.decoded.append((self._origins[0], to_message(first)))
                 if half.second > self._last.second:
@@ -154,8 +157,7 @@ class ArmSource(Arm):
 
     def turn(self, turn: int, slot: int) -> Packet | None:
         index = self._next_inward(turn, slot)
-        unit = self._outward.sent
-        half = self._outward[unit]
+        unit, half = self._outward.sent, self._outward.front
         # One echo serves for a whole pair, unless the second half keeps the first waiting.
         is_owed = unit > self._echoed and (half.k == 1 or unit > self._echoed + 1 or self._waiting == unit)
         self._waiting = unit
@@ -177,7 +179,7 @@ class ArmRelay(Arm):
         if neighbour == self._inner.neighbour:
             return super().floors(neighbour)
         outer, halves, window = self._outer, self._outward, self._window
-        last, acked = halves[outer.last], halves[outer.acked]
+        last, acked = halves.front, halves[outer.acked]
         first, second = echo_floors(outer, (last.first, last.second), (acked.first, acked.second), window)
         return header(self._arm, self._inward.have - window // 2 + 1, first, second, 0)
 
@@ -199,4 +201,4 @@ class ArmRelay(Arm):
         index, unit = self._next_inward(turn, slot), self._outer.next_unit(outward, slot)
         if not (index or unit):
             return None
-        return self._packet(index, outward[unit or outward.sent], (index, unit))
+        return self._packet(index, outward[unit] if 0 < unit < outward.sent else outward.front, (index, unit))

@@ -84,7 +84,8 @@ class Line(Code):
         passage.put(index, symbol)
         if self._facing[1 - side] is None:
             while passage.sent < passage.have:
-                self.decoded.append((self._origins[side], to_message(passage[passage.advance()])))
+                passage.advance()
+                self.decoded.append((self._origins[side], to_message(passage.front)))
                 self._echo_owed = True
         return USED
 
@@ -100,7 +101,8 @@ class Line(Code):
             return None
         self._echo_owed = False
         indices = p or forward.sent, q or backward.sent
-        first, second = forward[indices[0]], backward[indices[1]]
+        first = forward[p] if 0 < p < forward.sent else forward.front
+        second = backward[q] if 0 < q < backward.sent else backward.front
         if self._is_free:
             # In bytes, how much longer the forward term is.
             excess = ((first.bit_length() + 7) >> 3) - ((second.bit_length() + 7) >> 3)
