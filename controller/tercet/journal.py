@@ -22,8 +22,10 @@ from tercet_node.kernel import crc
 
 COMMIT = 0
 COMMIT_SECONDS = 0.5
-# More than this goes to the disk at once. A scratch journal that stays below it never needs a file.
+# A scratch journal that stays below this never needs a file.
 BUFFER_BYTES = 2 << 20
+# Once there is a file, so much goes to it at a time, while it is still in the processor's cache.
+_WRITE_BYTES = 128 << 10
 _HEAD = struct.Struct("<IIB")
 
 
@@ -96,7 +98,7 @@ class Journal:
         start = self.size
         self._buffer += _HEAD.pack(len(data), crc(data, kind + 1), kind)
         self._buffer += data
-        if len(self._buffer) > BUFFER_BYTES:
+        if len(self._buffer) > (_WRITE_BYTES if self._file else BUFFER_BYTES):
             self._flush()
         return start
 

@@ -4,6 +4,7 @@ The daemon and the simulator both drive this class, with the same bytes.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any, Final
 
 from tercet_node.compiled.choice import why_plain
@@ -26,6 +27,8 @@ LANE_BACKLOG = 256
 FREE_LANE_BACKLOG = 32
 # IP packets wait in the entrance's fair queue. Any more on a lane would be a queue that is not fair.
 IP_LANE_BACKLOG = 1
+# The compiled path takes an int apart and makes a new object of it at each use, but hands an Any on as it is.
+_tag: Final[Callable[[bytes], Any]] = tag
 _PADDINGS: Final = [(0,) * max(0, MAX_FIELDS - count) for count in range(MAX_INDICES + 1)]
 
 
@@ -109,15 +112,15 @@ class Node:
         if sender is None:
             recorder.outcomes[UNKNOWN_SENDER] += 1
             return
-        its_tag: Any = tag(datagram)  # so that the compiled path keeps the one object
-        core = self._core
+        core, its_tag = self._core, _tag(datagram)
         if not self._probes.neighbours or sender not in self._probes.neighbours:
             outcome = core.receive(sender, datagram, its_tag, now_ns)
         elif not self._probes.hear(sender, datagram):
             outcome = FAILED_CHECK
         else:
             outcome = core.receive(sender, datagram, its_tag, now_ns) if sender in core.neighbours else USED
-        recorder.outcomes[outcome] += 1
+        outcomes = recorder.outcomes
+        outcomes[outcome] = outcomes[outcome] + 1  # compiled, `+=` on an item takes Python's slow way
         if self._is_recording:
             recorder.add_arrival(sender, arrived_ns, its_tag, outcome)
             if self._is_capturing:
@@ -201,17 +204,17 @@ class Node:
     def _send(self, slot: int, now_ns: int, transmissions: list[Transmission]) -> list[Datagram]:
         recorder, injector, is_recording = self.recorder, self._injector, self._is_recording
         add_departure = recorder.add_departure
-        # As Any, the compiled path makes an object of each only once, and not for every copy.
-        sent_ns: Any = now_ns
+        sent_ns: Any = now_ns  # as with `_tag`
         length: Any = 0
         its_tag: Any = 0
         indices: tuple[Any, ...] = ()
         for one in transmissions:
-            kind, datagram, copies = one.kind, one.datagram, 0
+            kind, datagram, units, copies = one.kind, one.datagram, one.units, 0
             if is_recording:
-                length, its_tag, indices = len(datagram), tag(datagram), one.indices
+                length, its_tag, indices = len(datagram), _tag(datagram), one.indices
                 indices += _PADDINGS[len(indices)]
-            for place, unit in enumerate(one.units):
+            for place in range(len(units)):
+                unit = units[place]
                 # When free-running, waking a neighbour for an echo would cost more than the hop itself.
                 if not unit and (unit is None or (kind == DATA and self._is_free)):
                     continue
@@ -239,8 +242,9 @@ class Node:
                         delay,
                         flags,
                     )
-            recorder.transmissions[kind] += 1
-            recorder.datagrams[kind] += copies
+            sendings = recorder.by_kind[kind]
+            sendings.transmissions += 1
+            sendings.datagrams += copies
         return injector.release(slot)
 
     def _count_headers(self) -> None:

@@ -10,7 +10,9 @@ from tercet_node.compiled.marks import mypyc_attr
 from tercet_node.roles import Lane, Roles, Strand, Stream
 from tercet_node.scheme import BaseCode, Delivery
 
+# Compiled code finds a final name at once.
 _replace_least: Final = heapreplace
+_next: Final[Callable[[Iterator[int]], int]] = next
 
 
 class Stripe:
@@ -30,7 +32,7 @@ class Stripe:
 
     def advance(self) -> None:
         heap, count = self._heap, self._count
-        _replace_least(heap, heap[0] + count * next(self._gaps[self.which]))
+        _replace_least(heap, heap[0] + count * _next(self._gaps[self.which]))
         self.which = heap[0] % count
 
 

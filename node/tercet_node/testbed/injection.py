@@ -1,6 +1,6 @@
 """Seeded delays and faults on the links that leave a node."""
 
-from collections import defaultdict, deque
+from collections import deque
 from dataclasses import replace
 from random import Random
 from typing import Final
@@ -66,7 +66,7 @@ class Injector:
     def __init__(self, seed: int, node: int) -> None:
         self._name = f"{seed}/{node}"
         self._directions: dict[int, _Direction] = {}
-        self.held: defaultdict[int, list[Datagram]] = defaultdict(list)
+        self.held: dict[int, list[Datagram]] = {}
         self._take_held = self.held.pop
         self._next_release = 0
 
@@ -82,7 +82,7 @@ class Injector:
             direction.change(slot)
             return self._send_with_faults(direction, slot, direction.delays.at(slot), datagram)
         delay = direction.delays.at(slot)
-        self.held[slot + delay - 1].append((neighbour, datagram))
+        self.held.setdefault(slot + delay - 1, []).append((neighbour, datagram))
         return delay, 0
 
     def _send_with_faults(
@@ -103,10 +103,10 @@ class Injector:
             damaged = bytearray(datagram)
             damaged[luck.randrange(len(damaged))] ^= luck.randrange(1, 256)
             datagram, flags = bytes(damaged), DAMAGED
-        self.held[slot + delay - 1].append((link.neighbour, datagram))
+        self.held.setdefault(slot + delay - 1, []).append((link.neighbour, datagram))
         if luck.random() < link.duplicate:
             lag = 0 if link.model == "none" else luck.randrange(link.max_delay)
-            self.held[slot + delay - 1 + lag].append((link.neighbour, datagram))
+            self.held.setdefault(slot + delay - 1 + lag, []).append((link.neighbour, datagram))
             flags |= COPIED
         return delay, flags
 

@@ -18,6 +18,11 @@ _TOTALS = (
 )
 
 
+class Sendings:
+    def __init__(self) -> None:
+        self.transmissions = self.datagrams = 0
+
+
 class Recorder:
     """Each report empties it."""
 
@@ -31,8 +36,7 @@ class Recorder:
         self.payloads: list[tuple[int, bytes]] = []
         self.captured: list[tuple[int, int, bytes]] = []
         self.outcomes = [0] * len(outcomes.NAMES)
-        self.transmissions = [0] * len(wire.KINDS)
-        self.datagrams = [0] * len(wire.KINDS)
+        self.by_kind = [Sendings() for _ in wire.KINDS]
         self.copies = 0
         self.others: dict[str, int] = {}
 
@@ -52,7 +56,9 @@ class Recorder:
     def report(self, epoch: int, silent: set[int], heard: Mapping[int, int], final: bool) -> Report:
         for stall in self._stalls:
             self._tables["stalls"].add(*stall)
-        counts = *self.outcomes, *self.transmissions, *self.datagrams, self.copies
+        transmissions = [sendings.transmissions for sendings in self.by_kind]
+        datagrams = [sendings.datagrams for sendings in self.by_kind]
+        counts = *self.outcomes, *transmissions, *datagrams, self.copies
         totals = *zip(_TOTALS, counts, strict=True), *self.others.items()
         rows = tuple([table.take() for table in self._tables.values()])
         report = Report(
