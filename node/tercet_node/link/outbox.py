@@ -25,6 +25,9 @@ class Outbox:
 
     A unit is lost once feedback that left a whole hop after it does not show it. If no feedback comes, a
     timer repeats the oldest unit, and the answer to that tells of the others.
+
+    Free-running, nothing bounds a hop: on a busy host a whole window waits unread. So unless a later unit
+    has arrived, the feedback must have left as long after it as the timer waits.
     """
 
     def __init__(self, lane: Lane, neighbour: int, flow: int, narrow: int = 0, wait_slots: int = 0) -> None:
@@ -52,7 +55,7 @@ class Outbox:
         self.alarm = 0
         """The slot from which `ring` may have work to do."""
         self.unanswered_since: int | None = None
-        self._hop_slots = lane.hop_slots
+        self._hop_slots, self._is_free = lane.hop_slots, lane.free_running
         # An echo needs two hops and, at a hub, the wait for a pair. One more slot spares a slow host.
         self._timeout_slots = 2 * lane.hop_slots + 2 * lane.turn_slots + 1 + wait_slots
         self._retry_slots = lane.hop_slots + 2 * lane.turn_slots
@@ -135,8 +138,10 @@ class Outbox:
             if unit <= have or held >> unit - have - 1 & 1:
                 self._sent_slots[place] = None
                 self.lost.discard(unit)
-            elif sent_slot + self._hop_slots <= left_slot and (horizon is None or unit <= horizon):
-                self.lost.add(unit)
+            elif horizon is None or unit <= horizon:
+                may_wait = self._is_free and unit > have + held.bit_length()
+                if sent_slot + (self._timeout_slots if may_wait else self._hop_slots) <= left_slot:
+                    self.lost.add(unit)
         self.unanswered_since = None
         self.alarm = 0
 

@@ -1,5 +1,7 @@
 """The wide header, and what a sender makes of its feedback."""
 
+from dataclasses import replace
+
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -81,6 +83,18 @@ def test_a_unit_is_lost_only_if_feedback_left_a_whole_hop_after_it():
     assert outbox.ack(8)
     assert not outbox.ack(8)
     assert (list(opened(outbox)), outbox.lost) == ([9], {9})
+
+
+def test_when_free_running_units_that_may_wait_unread_are_lost_only_as_late_as_the_timer_says():
+    outbox = Outbox(replace(lane_of(), hop_slots=2, free_running=True), 1, 0)
+    for _ in range(6):
+        outbox.sent(0)
+    outbox.inform(Feedback(1, 1, 0b010, None), left_slot=2)  # unit 3 is held
+    assert outbox.lost == {2}
+    outbox.inform(Feedback(1, 1, 0b010, None), left_slot=6)
+    assert outbox.lost == {2}
+    outbox.inform(Feedback(1, 1, 0b010, None), left_slot=7)
+    assert outbox.lost == {2, 4, 5, 6}
 
 
 def test_feedback_that_was_cut_short_says_nothing_of_later_units():
