@@ -8,9 +8,9 @@ import tarfile
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
-from statistics import median
 
 from benchmarks.figure import Figure
+from benchmarks.measuring import of_median_ratio
 from tercet_node.compiled.choice import VARIABLE, path_taken
 
 FIRST_RELEASE = "60d5a34"
@@ -67,19 +67,10 @@ def against_the_first_release() -> list[Figure]:
         rounds = [[_seconds(timer) for timer in timers] for _ in range(1 + ROUNDS)][1:]
     figures = []
     for place, path, least in (0, path_taken(), 3), (2, "plain", 0.85):
-        ratio = median(seconds[1] / seconds[place] for seconds in rounds)
-        ours = next(SLOTS / seconds[place] for seconds in rounds if seconds[1] / seconds[place] == ratio)
-        name = f"Simulating the demo, {path}"
+        ours, peer = of_median_ratio([(SLOTS / seconds[place], SLOTS / seconds[1]) for seconds in rounds])
+        name, target = f"Simulating the demo, {path}", f"at least {least}"
         figures.append(
-            Figure(
-                name,
-                ours,
-                ours / ratio,
-                "slots a second",
-                "version 1.0.0",
-                f"at least {least}",
-                ratio >= least,
-            )
+            Figure(name, ours, peer, "slots a second", "version 1.0.0", target, ours / peer >= least)
         )
     return figures
 
