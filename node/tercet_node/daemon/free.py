@@ -8,7 +8,7 @@ import trio
 
 from tercet_node.daemon import udp
 from tercet_node.daemon.hosts import Host
-from tercet_node.daemon.pump import Pump, monotonic_ns
+from tercet_node.daemon.pump import Pump
 from tercet_node.link.outcomes import SEND_ERROR
 from tercet_node.node import Node
 from tercet_node.testbed.injection import Datagram
@@ -56,7 +56,7 @@ class FreePump(Pump):
         while True:
             for descriptor, _ in events:
                 handlers[descriptor]()
-            now_ns = monotonic_ns() - self._origin_ns
+            now_ns = self.now_ns()
             if node.exits:
                 self._doors.let_out()
             if now_ns // slot_ns > self._slot:
@@ -84,7 +84,7 @@ class FreePump(Pump):
             except BlockingIOError:
                 return
             self._received[sender := self._senders.get(address)] += len(datagrams)
-            now_ns = monotonic_ns() - self._origin_ns
+            now_ns = self.now_ns()
             for datagram in datagrams:
                 self._node.receive(sender, datagram, now_ns, now_ns)
             if lone and not reads and len(datagrams) == 1 and len(datagrams[0]) < LONG_BYTES:

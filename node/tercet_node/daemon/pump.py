@@ -17,7 +17,7 @@ from tercet_node.node import Node
 from tercet_node.roles import Address, Link, Roles
 from tercet_node.testbed.records import Report
 
-monotonic_ns: Final = time.monotonic_ns
+_monotonic_ns: Final = time.monotonic_ns
 
 
 class Pump(ABC):
@@ -40,7 +40,7 @@ class Pump(ABC):
         return self._doors.listening
 
     def now_ns(self) -> int:
-        return monotonic_ns() - self._origin_ns
+        return _monotonic_ns() - self._origin_ns
 
     def _learn(self, links: tuple[Link, ...]) -> None:
         for link in links:

@@ -52,8 +52,9 @@ class Passage(Generic[Unit]):
         return index > self.have and (index > self.top or self._ring[index & self._mask] is None)
 
     def put(self, index: int, unit: Unit) -> None:
-        """Take a unit that it lacks."""
-        if index - self._forgotten > self._mask:
+        if not 0 < index - self._forgotten <= self._mask:
+            if index <= self._forgotten:
+                return  # its place is a newer unit's now
             self._make_room(index)
         self._ring[index & self._mask] = unit
         if index > self.top:
@@ -66,6 +67,7 @@ class Passage(Generic[Unit]):
             self.have = index
 
     def _make_room(self, index: int) -> None:
+        """The ring stays within a few wide windows, as no header can name a unit beyond those."""
         size, first = 1 << (index - self._forgotten).bit_length(), self._forgotten + 1
         start = first & self._mask
         in_order = self._ring[start:] + self._ring[:start]

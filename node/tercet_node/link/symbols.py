@@ -12,7 +12,8 @@ class Symbols(Mapping[int, Unit]):
         self._unit_of, self._numbers = unit_of, numbers
 
     def __getitem__(self, index: int) -> Unit:
-        if (unit := self._unit_of(index)) is None:
+        # The compiled path takes no numpy integer for an int.
+        if (unit := self._unit_of(int(index))) is None:
             raise KeyError(index)
         return unit
 
