@@ -128,3 +128,13 @@ def test_judging_ten_times_as_much_takes_no_more_memory(options, monkeypatch):
     for slots in 3000, 30_000:
         assert tercet.run("line:2", on="sim", size=1, slots=slots, **options).verdict != "violated"
     assert peaks[1] < 1.3 * peaks[0]
+
+
+@pytest.mark.parametrize("is_cut_up", [False, True])
+def test_a_hop_is_timed_by_its_first_copy_wherever_the_second_is_recorded(is_cut_up, in_pieces):
+    options = {"slots": 600, "max_delay": 8, "duplicate": 0.5}
+    results = in_pieces("line:3", **options) if is_cut_up else tercet.run("line:3", on="sim", **options)
+    hops = results.datagrams
+    assert results.summary["drops"]["duplicate"] > len(hops["outcome"]) / 3
+    assert set(hops["outcome"]) <= {"used", "overtaken"}
+    assert (hops["measured_slots"] == hops["injected_slots"]).all()
