@@ -1,12 +1,12 @@
 """Each link's real delays, from joining the senders' records of datagrams with the receivers'."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from tercet.experiment.model import Design
 from tercet.measurement.records import Records, Span
-from tercet.measurement.tables import Column, Table, picked
+from tercet.measurement.tables import Column, Table
 from tercet_node.link import outcomes
 from tercet_node.testbed.injection import DAMAGED, LOST
 from tercet_node.testbed.records import MISSED_SLOTS
@@ -24,10 +24,10 @@ def _keys(tags: Column, senders: Column, receivers: Column) -> Column:
     return tags + (senders << 20 | receivers) * _SPREAD
 
 
-def _first_arrivals(batches: Iterable[Table], hops: Table, wanted: Column, **unseen: int) -> Table:
-    """For each `wanted` datagram, these columns of its arrival. Of one and its copy, the first counts."""
+def _note_arrivals(batches: Iterable[Table], hops: Table, wanted: Column, columns: Mapping[str, str]) -> None:
+    """Fill these columns of the `wanted` hops from those of their arrivals. A later copy does not count."""
     keys, which = np.unique(_keys(hops["tag"], hops["node"], hops["receiver"])[wanted], return_inverse=True)
-    firsts = {name: np.full(len(keys), value) for name, value in unseen.items()}
+    firsts = {name: np.empty(len(keys), np.int64) for name in columns}
     is_missing = np.ones(len(keys), bool)
     for arrivals in batches:
         if not is_missing.any():
@@ -41,8 +41,10 @@ def _first_arrivals(batches: Iterable[Table], hops: Table, wanted: Column, **uns
         rows, places = np.minimum.reduceat(rows, starts), places[starts]
         is_missing[places] = False
         for name, column in firsts.items():
-            column[places] = arrivals[name][rows]
-    return picked(firsts, which)
+            column[places] = arrivals[columns[name]][rows]
+    has_arrived = ~is_missing[which]
+    for name, column in firsts.items():
+        hops[name][wanted[has_arrived]] = column[which[has_arrived]]
 
 
 def _arrival_span(design: Design, records: Records, hops: Table) -> Span:
@@ -70,16 +72,12 @@ def join_hops(design: Design, records: Records, span: Span) -> Table:
     if count:
         later = _arrival_span(design, records, hops)
         intact = np.flatnonzero(hops["flags"] & (LOST | DAMAGED) == 0)
-        arrivals = records.batches("arrivals", later)
-        for name, column in _first_arrivals(
-            arrivals, hops, intact, arrived_ns=NEVER, outcome=UNRECORDED
-        ).items():
-            hops[name][intact] = column
+        columns = {"arrived_ns": "arrived_ns", "outcome": "outcome"}
+        _note_arrivals(records.batches("arrivals", later), hops, intact, columns)
         if design.first.frame.parity:
-            rebuilt = _first_arrivals(
-                records.batches("rebuilt", later), hops, np.arange(count), arrived_ns=NEVER
+            _note_arrivals(
+                records.batches("rebuilt", later), hops, np.arange(count), {"rebuilt_ns": "arrived_ns"}
             )
-            hops["rebuilt_ns"] = rebuilt["arrived_ns"]
     hops["outcome"][hops["flags"] & DAMAGED != 0] = outcomes.FAILED_CHECK
     hops["outcome"][hops["flags"] & LOST != 0] = outcomes.INJECTED_LOSS
     slots = np.maximum(1, -(-hops["arrived_ns"] // slot_ns) - hops["sent_ns"] // slot_ns)
