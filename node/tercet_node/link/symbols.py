@@ -1,4 +1,4 @@
-"""A passage's units as a mapping, which is how users' schemes may read them."""
+"""A passage's units as a mapping, which is how schemes written for release 1.0.0 read them."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import TypeVar

@@ -28,6 +28,7 @@ def test_it_holds_what_was_put_and_not_forgotten(reach):
             assert passage[passage.sent + 1] == model[passage.sent + 1]
             if (forgotten := passage.advance() - kept) > 0:
                 del model[forgotten]
+            assert passage.front == model[passage.sent]
         if passage.sent > kept:
             passage.put(random.randint(1, passage.sent - kept), "too late")
         probe = random.randint(-3, passage.top + 3000)
