@@ -1,6 +1,6 @@
 """What programs can see of Tercet: commands, flags, JSON keys and CSV columns.
 
-To record a release, run `python tests/release/surface.py > tests/release/VERSION/surface.json` on it.
+To record a release, run `python -m release.surface > release/VERSION/surface.json` on it, in `tests/`.
 """
 
 import csv
@@ -12,12 +12,15 @@ import subprocess
 import sys
 import tempfile
 import tomllib
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import click
 
+from processes import eventually, read_until
 from tercet import cli
 
+_TERCET = sys.executable, "-m", "tercet"
 _SHORT = "--slots 40 --size 8"
 _TROUBLE = "--load 0.3 --fault restart,node=4,at=10,for=10 --fault pause,node=1,at=70,for=20"
 # Between them, these fill every list and every optional part of what each command prints and stores.
@@ -32,7 +35,20 @@ USES = {
     "down": "down --json",
     "doctor": "doctor --nodes 2 --json",
     "reproduce": "reproduce --nodes 4 --json --out out",
+    # Release 1.0.0 has none of those below.
+    "plan of trees": "plan star:4 --demand combined --fec 4:1 --json",
+    "plan with link qualities": "plan lossy.csv --sources a,c --link-quality --json",
+    "run of trees": f"run star:4 --on sim {_SHORT} --loss 0.1 --fec 4:1 --json --out out",
+    "run with a file": "run line:3 --on sim --slots 10 --send 1=lossy.csv --json --out out",
+    "compare below full load": "compare line:3 --slots 100 --size 8 --load 0.5 --json --out out",
+    "explain": "explain star --loss 0.2 --slots 8 --json",
+    "sweep": "sweep line:3 --vary max-delay=1,2 --seeds 2 --slots 100 --size 8 --jobs 1 --json --out out",
+    "ctl status": "ctl running status --json",
+    "ctl fault": "ctl running fault pause,node=2,for=1 --json",
+    "ctl link": "ctl running link from=1,to=2,loss=0.1 --json",
+    "ctl stop": "ctl running stop --json",
 }
+_LOSSY_LINKS = "from,to,loss\na,b,0.1\nb,c,0.05\n"
 # An engine that holds nothing.
 _DOCKER = """#!/bin/sh
 case "$1" in info) echo '{"ID": "0", "SystemTime": "2020-01-01T00:00:00Z"}';; esac
@@ -78,12 +94,9 @@ def _contents(path):
     return set()
 
 
-def outputs(use, folder):
-    """For standard output and for each file that the command leaves: its keys, or its columns in order."""
-    (docker := folder / "docker").write_text(_DOCKER)
-    docker.chmod(0o755)
+def _printed(words, folder):
     done = subprocess.run(
-        [sys.executable, "-m", "tercet", *USES[use].split()],
+        [*_TERCET, *words.split()],
         cwd=folder,
         env=os.environ | {"PATH": f"{folder}{os.pathsep}{os.environ['PATH']}"},
         capture_output=True,
@@ -91,7 +104,30 @@ def outputs(use, folder):
         check=False,
     )
     assert done.stdout, done.stderr
-    found = {"stdout": set().union(*(_keys(json.loads(line)) for line in done.stdout.splitlines()))}
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+@contextmanager
+def _running_network(folder):
+    """A run for `ctl` to reach, which has delivered enough to fill the lists of its status."""
+    words = ["run", "line:3", "--slots", "100000", "--size", "8", "--load", "0.3", "--out", "running"]
+    streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*_TERCET, *words], cwd=folder, text=True, **streams) as process:
+        try:
+            read_until(process.stderr, "running")
+            eventually(lambda: _printed(USES["ctl status"], folder)[0]["blocks"][0]["worst_ms"])
+            yield
+        finally:
+            process.kill()
+
+
+def outputs(use, folder):
+    """For standard output and for each file that the command leaves: its keys, or its columns in order."""
+    (docker := folder / "docker").write_text(_DOCKER)
+    docker.chmod(0o755)
+    (folder / "lossy.csv").write_text(_LOSSY_LINKS)
+    with _running_network(folder) if use.startswith("ctl") else nullcontext():
+        found = {"stdout": set().union(*map(_keys, _printed(USES[use], folder)))}
     for path in sorted((folder / "out").rglob("*.*")):
         found[path.relative_to(folder / "out").as_posix()] = _contents(path)
     return found
