@@ -9,7 +9,7 @@ from tercet.cli.interrupts import deferred
 from tercet.cli.planning import prepare_shown
 from tercet.cli.terminal import INTERRUPTED, Meter, say, say_json, say_rows, tell
 from tercet.errors import RunError
-from tercet.experiment.prepare import is_drawn
+from tercet.experiment.target import is_drawn
 from tercet.journal import Journal
 from tercet.phrases import counted
 from tercet.results.folder import JOURNAL, Folder

@@ -1,6 +1,7 @@
 """Planning with the losses that a topology file gives (`--link-quality`)."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from tercet.errors import InputError
@@ -54,6 +55,19 @@ def quality_notes(topology: Topology, settings: Settings) -> list[str]:
     ):
         notes.append(f"{counted(unknown, 'link has', 'links have')} no quality, and will lose nothing")
     return notes
+
+
+@contextmanager
+def naming_the_loss_limit(topology: Topology, settings: Settings) -> Iterator[None]:
+    """If links were left out for their loss, an error in planning says so, since that may be its cause."""
+    try:
+        yield
+    except InputError as error:
+        if usable(topology, settings).links == topology.links:
+            raise
+        raise InputError(
+            f"{error} (links that lose over {max_loss(settings):.0%} are left out: see --max-loss)"
+        ) from None
 
 
 def most_reliable(topology: Topology, plan: Plan, plan_on: Callable[[Topology], Plan], tries: int) -> Plan:

@@ -1,8 +1,7 @@
 """Checks settings, fills in what was left open, and plans: everything before the first node starts."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from math import ceil
@@ -16,8 +15,8 @@ from tercet.experiment.epoch import Epoch, make_epoch
 from tercet.experiment.link_quality import (
     FEWEST_TRIES,
     MOST_TRIES,
-    max_loss,
     most_reliable,
+    naming_the_loss_limit,
     quality_notes,
     usable,
 )
@@ -27,10 +26,11 @@ from tercet.experiment.model import (
     most_overhead_bytes,
     with_headers,
 )
+from tercet.experiment.target import read_target
 from tercet.planning import Plan, make_plan
 from tercet.settings.options import Settings
 from tercet.settings.values import show_fraction
-from tercet.topology import Topology, choose_sources, load_topology
+from tercet.topology import Topology, choose_sources
 from tercet.topology.built_in import is_random
 from tercet.version import VERSION
 from tercet.workers import cores
@@ -59,7 +59,7 @@ def plan_for(settings: Settings, topology: Topology | None = None, progress: Ste
     topology = topology or read_target(settings)
     notes = [*topology.notes, *quality_notes(topology, settings)]
     network = usable(topology, settings)
-    with _naming_the_limit(settings, network.links != topology.links):
+    with naming_the_loss_limit(topology, settings):
         sources = choose_sources(network, settings.sources, settings.source_count)
     if settings.graph_seed is not None and not is_random(settings.target):
         notes.append("--graph-seed changes nothing, since the network is not a random one")
@@ -77,35 +77,13 @@ def plan_for(settings: Settings, topology: Topology | None = None, progress: Ste
             part, sources, demand, settings.planner, seed=settings.seed, coded=coded, progress=progress
         )
 
-    with _naming_the_limit(settings, network.links != topology.links):
+    with naming_the_loss_limit(topology, settings):
         plan = plan_on(network)
     if settings.link_quality:
         plan = most_reliable(
             network, plan, plan_on, FEWEST_TRIES if needs_trees(demand, sources) else MOST_TRIES
         )
     return topology, plan, notes
-
-
-def is_drawn(settings: Settings) -> bool:
-    """Whether each seed gives another network."""
-    return is_random(settings.target) and settings.graph_seed is None
-
-
-def read_target(settings: Settings) -> Topology:
-    seed = settings.seed if settings.graph_seed is None else settings.graph_seed
-    return settings.topology or load_topology(settings.target, seed, link_range=settings.range)
-
-
-@contextmanager
-def _naming_the_limit(settings: Settings, has_left_out: bool) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        if not has_left_out:
-            raise
-        raise InputError(
-            f"{error} (links that lose over {max_loss(settings):.0%} are left out: see --max-loss)"
-        ) from None
 
 
 def prepare(settings: Settings, planned: Planned | None = None, *, open_ended: bool = False) -> Experiment:

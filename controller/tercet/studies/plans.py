@@ -4,7 +4,8 @@ from dataclasses import replace
 from functools import lru_cache
 
 from tercet.experiment.model import Experiment
-from tercet.experiment.prepare import Planned, is_drawn, plan_for, prepare
+from tercet.experiment.prepare import Planned, plan_for, prepare
+from tercet.experiment.target import is_drawn
 from tercet.settings.options import OPTIONS, Settings
 
 _DECIDING = [

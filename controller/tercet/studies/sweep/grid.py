@@ -10,7 +10,7 @@ from math import prod
 from typing import Any
 
 from tercet.errors import InputError
-from tercet.experiment.prepare import read_target
+from tercet.experiment.target import read_target
 from tercet.settings import values
 from tercet.settings.options import LOCAL_OPTIONS, OPTIONS, Settings, parse_options
 from tercet.settings.scenario import files_of, with_files

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from tercet.errors import InputError
-from tercet.experiment.prepare import is_drawn
+from tercet.experiment.target import is_drawn
 from tercet.report import PICTURE_FORMATS
 from tercet.results.folder import SWEEP_JOURNAL, Folder
 from tercet.results.sheets import Sheet, in_pieces, write_sheet
