@@ -75,11 +75,11 @@ class Headers:
     def _named(self, sender: int, header: Sequence[int], served: Sequence[int]) -> list[tuple[int, int, int]]:
         """Each term's coefficient, flow and index."""
         lane = self._lane
+        if not served:  # a bare echo has no body
+            return []
         if not (lane.trees or self._is_routed):
             coefficients = A if lane.kind == "line-star" and not header[3] else B
             return [(coefficients[flow], flow, header[flow]) for flow in range(len(lane.sources))]
-        if not served:
-            return []
         if not lane.trees:
             return [(1, header[-1], header[header[-1]])]
         row = self._rows[sender, served[0], header[2]]

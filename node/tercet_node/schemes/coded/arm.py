@@ -119,7 +119,8 @@ class Arm(Code):
     def _packet(self, index: int, half: Half, units: tuple[int, ...]) -> Packet:
         inward = self._inward
         symbol = inward[index] if 0 < index < inward.sent else inward.front
-        body = to_body(half.total, term(self._arm, half.k, symbol))
+        # A source's bare echo brings nothing new, so its indices are all that it needs.
+        body = to_body(half.total, term(self._arm, half.k, symbol)) if any(units) else b""
         return header(self._arm, index or inward.sent, half.first, half.second, half.k), body, units
 
 
@@ -188,7 +189,7 @@ class ArmRelay(Arm):
             return super().receive(neighbour, indices, body)
         arm, unit = self._arm, unit_on(self._arm, indices)
         news = self._outer.ack(unit)
-        if not self._inward.lacks(indices[arm]):
+        if not (body and self._inward.lacks(indices[arm])):
             return USED if news else OVERTAKEN
         known = self._outward.get(unit)
         if known is None:

@@ -83,7 +83,7 @@ class Hub(Code):
         first, second = OTHERS[arm]
         news = self._facing[arm].ack(unit_on(arm, indices))
         passage = self._passages[arm]
-        if not passage.lacks(indices[arm]):
+        if not (body and passage.lacks(indices[arm])):
             return USED if news else OVERTAKEN
         one = self._passages[first].get(indices[first])
         other = self._passages[second].get(indices[second])

@@ -4,6 +4,9 @@ Each index is the next in order if the node holds that message, and else the las
 sent one of the two terms itself, so it subtracts that one and is left with the other. A lost message
 takes the place of a new one in the sum, so repeating it costs the other direction nothing.
 
+A source that has decoded a message must acknowledge it, even with nothing of its own to send. The indices
+do that. A sum of two old messages would tell the neighbour nothing, so that packet has no body.
+
 Free-running, bytes cost time where slots do not. So there a new message that is shorter than the old term
 goes without it. A sum is as long as its longer term, so the length tells the neighbour which it has got.
 """
@@ -73,7 +76,7 @@ class Line(Code):
         passage, outbox = self._passages[side], self._facing[side]
         assert outbox
         acknowledged = outbox.ack(echo)
-        if not passage.lacks(index):
+        if not (body and passage.lacks(index)):
             return USED if acknowledged else OVERTAKEN
         known = self._passages[1 - side].get(echo)
         if known is None:
@@ -101,14 +104,14 @@ class Line(Code):
             return None
         self._echo_owed = False
         indices = p or forward.sent, q or backward.sent
+        if not (p or q):
+            return indices, b"", (0,)
         first = forward[p] if 0 < p < forward.sent else forward.front
         second = backward[q] if 0 < q < backward.sent else backward.front
         if self._is_free:
             # In bytes, how much longer the forward term is.
             excess = ((first.bit_length() + 7) >> 3) - ((second.bit_length() + 7) >> 3)
-            if not (p or q):
-                first = second = 0  # a bare echo is never sent
-            elif excess > 0 and not p:
+            if excess > 0 and not p:
                 first = 0
             elif excess < 0 and not q:
                 second = 0
