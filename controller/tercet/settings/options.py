@@ -65,7 +65,9 @@ def _names(value: object) -> tuple[str, ...]:
 
 
 def _schemes(value: object) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(map(_scheme, values.commas(value))))
+    if not (names := values.commas(value)):
+        raise ValueError("it names no scheme")
+    return tuple(dict.fromkeys(map(_scheme, names)))
 
 
 def _generations(value: object) -> tuple[int, ...]:
@@ -107,17 +109,20 @@ class Settings:
     unicast_rates: tuple[PairRate, ...] | None = _option(None, specs.pair_rates, "A:B=R,...", _ALL,
         "Ask for two-way unicast between these pairs; or R12,R13,R23, a rate for each pair in order.",
         show=lambda rates: ",".join(map(str, rates)))
+    fewest_sends: bool = _option(False, values.switch, "", _ALL,
+        "With named rates: plan for the fewest transmissions, in place of the shortest paths.", show=bool)
     planner: str = _option("exact", values.choice(("exact", "paper")), "NAME", _ALL,
         "exact (default), or paper for the algorithms as published.")
     on: str | None = _option(None, values.choice(LAUNCHERS), "WHERE", _RUNS,
         "processes, sim, compose, swarm, or external for nodes that you start.")
     scheme: str = _option("coded", _scheme, "NAME", "plan explain run chaos deploy up sweep",
-        "coded (default), sync, routing, rlnc, or FILE.py for your own.")
+        "coded (default), sync, routing, best-routing, rlnc, or FILE.py for your own.")
     generation: int | None = _option(None, _generation, "N", _RUNS,
         "RLNC's generation size, in messages from each source. Default: the least that spans all blocks.",
         show=int)
-    schemes: tuple[str, ...] = _option(("coded", "routing", "rlnc"), _schemes, "A,B,...", "compare",
-        "The schemes to compare, by name or file. Default coded,routing,rlnc.", show=",".join)
+    schemes: tuple[str, ...] = _option((), _schemes, "A,B,...", "compare",
+        "The schemes to compare, by name or file. "
+        "Default coded,routing,rlnc, and best-routing where it differs from routing.", show=",".join)
     generations: tuple[int, ...] = _option((), _generations, "N,N,...", "compare",
         "Run RLNC once with each of these generation sizes.", show=lambda sizes: ",".join(map(str, sizes)))
     max_delay: int | None = _option(None, specs.max_delay, "N", _ALL,

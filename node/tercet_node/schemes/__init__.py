@@ -13,12 +13,15 @@ _USERS_MODULE = "tercet_users_scheme_"
 
 
 def names() -> list[str]:
-    return sorted(module.name for module in pkgutil.iter_modules(__path__))
+    return sorted(module.name.replace("_", "-") for module in pkgutil.iter_modules(__path__))
 
 
 def load(name: str, source: bytes | None = None) -> Scheme:
     """A scheme of this package, or the one that a user's file defines. This runs the `source`."""
-    module = importlib.import_module(f"{__name__}.{name}") if source is None else _run(name, source)
+    if source is None:
+        module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
+    else:
+        module = _run(name, source)
     scheme = getattr(module, "SCHEME", None)
     if not isinstance(scheme, Scheme):
         raise TypeError("it must define SCHEME as an instance of tercet_node.scheme.Scheme")
