@@ -61,7 +61,7 @@ def _figures(title: str, source_counts: Sequence[int], graphs: int, *, judged: b
 
 def _plan(topology: Topology, sources: Sequence[str], *, coded: bool) -> Outcome:
     start = time.process_time()
-    plan = make_plan(topology, sources, coded=coded)
+    plan = make_plan(topology, sources, purpose="coded" if coded else "routing")
     return Outcome(float(plan.multicast_rate / plan.capacity), time.process_time() - start)
 
 

@@ -111,6 +111,8 @@ class Lane:
     rounds: tuple[Round, ...] = ()
     frame_turns: int = 1
     """F, after which the trees' timetable repeats."""
+    relay_turns: int = 1
+    """A relay's turns for each of `turns`: 2 on a routed line whose sources have half of a link."""
 
     @property
     def window(self) -> int:

@@ -36,8 +36,8 @@ KNOWN = {
 
 
 @cache
-def known_plan(name, coded=True):
-    return make_plan(KNOWN[name].topology, KNOWN[name].sources, coded=coded)
+def known_plan(name, purpose="coded"):
+    return make_plan(KNOWN[name].topology, KNOWN[name].sources, purpose=purpose)
 
 
 def random_case(seed, most_nodes, source_counts=range(4, 9)):

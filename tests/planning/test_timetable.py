@@ -58,7 +58,7 @@ def test_the_bound_is_the_worst_latency(name):
 
 
 def test_routing_sends_every_strand_plain():
-    check(known_plan("two-hubs6", coded=False), 1)
+    check(known_plan("two-hubs6", "routing"), 1)
 
 
 def test_tuning_finds_the_least_bound_of_a_star():

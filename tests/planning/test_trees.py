@@ -19,7 +19,7 @@ from tercet.topology import choose_sources, load_topology
 
 @pytest.mark.parametrize("name", KNOWN)
 def test_known_networks_get_their_rates(name):
-    plan, routing = known_plan(name), known_plan(name, coded=False)
+    plan, routing = known_plan(name), known_plan(name, "routing")
     assert plan.capacity == routing.capacity == KNOWN[name].capacity
     assert plan.multicast_rate >= KNOWN[name].reached
     assert (routing.multicast_rate, routing.blocks[0].coded) == (KNOWN[name].routing, False)
@@ -29,7 +29,9 @@ def test_known_networks_get_their_rates(name):
 
 
 def test_three_sources_plan_alike_for_routing_and_in_a_hurry():
-    assert make_plan(RING_AND_STAR, SOURCES, coded=False, quick=True) == make_plan(RING_AND_STAR, SOURCES)
+    assert make_plan(RING_AND_STAR, SOURCES, purpose="routing", quick=True) == make_plan(
+        RING_AND_STAR, SOURCES
+    )
 
 
 def test_the_text_shows_the_capacity_its_cut_and_the_trees():

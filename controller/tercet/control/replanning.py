@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import partial
 
 from tercet.errors import InputError
-from tercet.experiment.demand import demand_of
+from tercet.experiment.demand import BEST_ROUTING, demand_of, purpose_of
 from tercet.experiment.epoch import stream_ends
 from tercet.experiment.link_quality import FEWEST_TRIES, most_reliable, usable
 from tercet.experiment.model import Experiment
@@ -28,22 +28,23 @@ def _demands(experiment: Experiment) -> Iterator[Demand]:
 def replan(experiment: Experiment, dead: Collection[int], cut: Collection[frozenset[int]]) -> Plan | None:
     """None if no plan is left. Only nodes that were started can be brought in."""
     names, numbers = experiment.names, experiment.numbers
-    if (len(experiment.plan.sources) > 3 or experiment.settings.link_quality) and not dead and not cut:
+    settings, sources = experiment.settings, experiment.plan.sources
+    purpose = purpose_of(settings, demand_of(settings, experiment.topology, sources), sources)
+    if (len(sources) > 3 or purpose == BEST_ROUTING or settings.link_quality) and not dead and not cut:
         return experiment.plan  # it had a larger budget than a re-plan has
     absent = [name for name in experiment.topology.nodes if name not in numbers or numbers[name] in dead]
-    left = usable(experiment.topology, experiment.settings).without(
+    left = usable(experiment.topology, settings).without(
         absent, [[names[end] for end in link] for link in cut]
     )
-    coded = all(block.coded for block in experiment.plan.blocks)
     needed = set(stream_ends(experiment.plan, numbers))
     for demand in _demands(experiment):
-        plan_on = partial(make_plan, sources=experiment.plan.sources, demand=demand, coded=coded, quick=True)
+        plan_on = partial(make_plan, sources=sources, demand=demand, purpose=purpose, quick=True)
         try:
             plan = plan_on(left)
         except InputError:
             continue
         if needed <= set(stream_ends(plan, numbers)):
-            if experiment.settings.link_quality:
+            if settings.link_quality:
                 plan = most_reliable(left, plan, plan_on, FEWEST_TRIES)
             useful = [
                 block

@@ -3,22 +3,23 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from itertools import combinations
-from typing import Any, cast
+from typing import Any, Final, cast
 
 from tercet.errors import InputError
 from tercet.experiment.chosen_scheme import ChosenScheme
-from tercet.planning import Demand
+from tercet.planning import Demand, Purpose
 from tercet.settings.options import Settings
 from tercet.settings.specs import PairRate
 from tercet.topology import Topology
 from tercet.topology.sources import find_node
 
+BEST_ROUTING: Final = "best-routing"
 _PAPERS_SOURCES = 3
 
 
 def demand_of(settings: Settings, topology: Topology, sources: Sequence[str]) -> Demand:
     rates = None if settings.unicast_rates is None else _in_order(settings.unicast_rates, topology, sources)
-    return Demand(cast(Any, settings.demand), settings.multicast_rate, rates)
+    return Demand(cast(Any, settings.demand), settings.multicast_rate, rates, settings.fewest_sends)
 
 
 def _in_order(given: Sequence[PairRate], topology: Topology, sources: Sequence[str]) -> tuple[Fraction, ...]:
@@ -53,11 +54,15 @@ def needs_trees(demand: Demand, sources: Sequence[str]) -> bool:
     return multicasts and len(sources) > _PAPERS_SOURCES
 
 
-def is_coded(settings: Settings, sources: int) -> bool:
-    """Whether the scheme sums the strands of a plan's trees, or sends them plain."""
+def purpose_of(settings: Settings, demand: Demand, sources: Sequence[str]) -> Purpose:
+    """Whose plan the scheme runs on. Raises InputError if it cannot send the trees that the demand needs."""
+    if settings.scheme == BEST_ROUTING:
+        return BEST_ROUTING
+    if not needs_trees(demand, sources):
+        return "coded"
     if (planning := ChosenScheme(settings.scheme, settings.file).tree_planning) is None:
         raise InputError(
-            f"--scheme {settings.scheme} multicasts between at most three sources, not {sources}: "
+            f"--scheme {settings.scheme} multicasts between at most three sources, not {len(sources)}: "
             "use coded or routing"
         )
-    return planning == "coded"
+    return "coded" if planning == "coded" else "routing"

@@ -108,7 +108,16 @@ def _labelled(lanes: Sequence[Lane], overheard: bool) -> list[Lane]:
     return labelled
 
 
-def _shared(lane: Lane, share: Fraction, users: Counter[Resource], stride: int) -> tuple[Lane, int]:
+def _relay_turns(lane: Lane, block: Block, users: Counter[Resource]) -> int:
+    """A routed line fills its relays' slots, but only half of those of a link between two sources.
+
+    The planner may have given the other half to another lane. Then the sources must keep to theirs.
+    """
+    shares_a_link = any(users[link] > 1 and not link & lane.relays for link in lane_links(lane))
+    return block.frame_slots if block.kind == "line" and shares_a_link else 1
+
+
+def _shared(lane: Lane, block: Block, users: Counter[Resource], stride: int) -> tuple[Lane, int]:
     """The lane with its turns, and the most slots that sharing adds to a message's trip.
 
     At each hop a message waits for its lane's turn, and then behind one transmission of every other lane
@@ -121,14 +130,16 @@ def _shared(lane: Lane, share: Fraction, users: Counter[Resource], stride: int) 
     }
     if not any(queued.values()):
         return lane, 0
+    relay_turns = _relay_turns(lane, block, users)
+    share = block.share / relay_turns
     spacing, uneven = ceil(1 / share), share.numerator > 1
     turn_wait = spacing + 1 if uneven else spacing - 1
     trip = max(sum(turn_wait + queued[hop] for hop in pairwise(route)) for route in lane.routes)
     hop_slots = lane.max_delay + turn_wait + max(queued.values())
-    lane = replace(lane, turns=share.as_integer_ratio(), hop_slots=hop_slots)
+    lane = replace(lane, turns=share.as_integer_ratio(), relay_turns=relay_turns, hop_slots=hop_slots)
     if lane.trees:
         return tree_lane.shared(lane), trip
-    lane = replace(lane, index_bits=max(lane.index_bits, ceil(2 * hop_slots * share).bit_length()))
+    lane = replace(lane, index_bits=max(lane.index_bits, ceil(2 * hop_slots * block.share).bit_length()))
     return lane, trip + 2 * (stride - 1) * spacing + stride * uneven
 
 
@@ -162,7 +173,7 @@ def make_epoch(
             lanes[lane.id] = replace(lane, hop_slots=2, index_bits=index_bits, free_running=True)
             bounds.append(None)
             continue
-        lanes[lane.id], wait = _shared(lane, plan.blocks[lane.block].share, users, stride_of(lane))
+        lanes[lane.id], wait = _shared(lane, plan.blocks[lane.block], users, stride_of(lane))
         bound = tree_lane.bound(lanes[lane.id], plan) if lane.trees else scheme.bound(lanes[lane.id])
         bounds.append(None if bound is None else bound + wait)
 

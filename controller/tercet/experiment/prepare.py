@@ -4,13 +4,14 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from math import ceil
 
 from tercet.errors import InputError
 from tercet.experiment import addressing, workload
 from tercet.experiment.chosen_scheme import ChosenScheme
 from tercet.experiment.conditions import Conditions, check_bursts, with_node_ids
-from tercet.experiment.demand import demand_of, is_coded, needs_trees
+from tercet.experiment.demand import BEST_ROUTING, demand_of, needs_trees, purpose_of
 from tercet.experiment.epoch import Epoch, make_epoch
 from tercet.experiment.link_quality import (
     FEWEST_TRIES,
@@ -20,6 +21,7 @@ from tercet.experiment.link_quality import (
     quality_notes,
     usable,
 )
+from tercet.experiment.lossy_routing import fastest_under_loss
 from tercet.experiment.model import (
     DEFAULT_SLOT_NS,
     Experiment,
@@ -27,7 +29,7 @@ from tercet.experiment.model import (
     with_headers,
 )
 from tercet.experiment.target import read_target
-from tercet.planning import Plan, make_plan
+from tercet.planning import Plan, Purpose, make_plan
 from tercet.settings.options import Settings
 from tercet.settings.values import show_fraction
 from tercet.topology import Topology, choose_sources
@@ -70,19 +72,24 @@ def plan_for(settings: Settings, topology: Topology | None = None, progress: Ste
     if not settings.sources and sources != topology.sources:
         notes.append(f"chose the well-connected sources {', '.join(sources)}; --sources names others")
     demand = demand_of(settings, topology, sources)
-    coded = not needs_trees(demand, sources) or is_coded(settings, len(sources))
+    purpose = purpose_of(settings, demand, sources)
 
-    def plan_on(part: Topology) -> Plan:
+    def plan_on(part: Topology, purpose: Purpose = purpose) -> Plan:
         return make_plan(
-            part, sources, demand, settings.planner, seed=settings.seed, coded=coded, progress=progress
+            part, sources, demand, settings.planner, seed=settings.seed, purpose=purpose, progress=progress
         )
+
+    def reliable(plan: Plan, purpose: Purpose) -> Plan:
+        tries = FEWEST_TRIES if any(block.trees for block in plan.blocks) else MOST_TRIES
+        return most_reliable(network, plan, partial(plan_on, purpose=purpose), tries)
 
     with naming_the_loss_limit(topology, settings):
         plan = plan_on(network)
-    if settings.link_quality:
-        plan = most_reliable(
-            network, plan, plan_on, FEWEST_TRIES if needs_trees(demand, sources) else MOST_TRIES
-        )
+    if settings.link_quality and purpose == BEST_ROUTING and not demand.names_rates:
+        papers: Purpose = "routing" if needs_trees(demand, sources) else "coded"
+        plan = fastest_under_loss(network, plan, plan_on, reliable(plan_on(network, papers), papers))
+    elif settings.link_quality:
+        plan = reliable(plan, purpose)
     return topology, plan, notes
 
 

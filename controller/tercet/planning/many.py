@@ -1,18 +1,25 @@
-"""The blocks for four or more sources: trees for multicast, and lines in the slots that those leave."""
+"""Trees for multicast, and lines in the slots that those leave.
 
-from collections.abc import Callable, Sequence
+That is the plan of every scheme for four or more sources, and of the best routing for any number.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from tercet.errors import InputError
 from tercet.planning.budget import FULL_STEPS, QUICK_STEPS, Budget
-from tercet.planning.model import Block, Demand
+from tercet.planning.model import Block, Demand, Purpose
 from tercet.planning.network import Network
-from tercet.planning.rates import check_frame, requested_rates
+from tercet.planning.rates import check_frame, requested_loads, requested_rates
 from tercet.planning.trees.mesh import Mesh
 from tercet.planning.trees.packing import Packing
 from tercet.planning.trees.search import Search
+
+if TYPE_CHECKING:
+    from tercet.planning.pairs import PairLines
 
 
 class ManyPlanner:
@@ -21,21 +28,25 @@ class ManyPlanner:
         network: Network,
         capacity: Fraction,
         demand: Demand,
+        purpose: Purpose,
         *,
-        coded: bool,
         quick: bool,
         progress: Callable[[int, int], None] | None,
     ) -> None:
         self._network, self._capacity, self._demand = network, capacity, demand
-        self._coded, self._quick = coded, quick
+        self._quick = quick
+        # The paper's routing has trees of its own, since coding's may not fit it, but keeps coding's lines.
+        self._coded, self._coded_lines = purpose == "coded", purpose != "best-routing"
         self._progress = progress or (lambda done, steps: None)
         self.notes: list[str] = []
-        self.rates: list[Fraction] | None = None
-        """What the blocks must carry, if the demand names it: multicast, then unicast."""
+        self._named_rates: list[Fraction] = []
+        """Multicast, and then unicast for each of the network's pairs."""
         trees, lines = demand.kind != "unicast", demand.kind != "multicast"
         if demand.names_rates:
             multicast, unicast = requested_rates(demand, len(network.sources))
-            self.rates, trees, lines = [multicast, *unicast], multicast > 0, any(unicast)
+            if len(network.sources) == 2:
+                multicast, *unicast = requested_loads(demand, 2)
+            self._named_rates, trees, lines = [multicast, *unicast], multicast > 0, any(unicast)
         # Each search has its own steps, so every rate up to that of the fastest trees is sure to be found.
         steps = QUICK_STEPS if quick else FULL_STEPS
         self._for_fastest = Budget(steps * trees, self._report)
@@ -43,7 +54,8 @@ class ManyPlanner:
         self._for_lines = Budget(steps * lines, self._report)
 
     def plan(self) -> list[Block]:
-        blocks = self._named(self.rates[0], self.rates[1:]) if self.rates else self._most()
+        rates = self._named_rates
+        blocks = self._named(rates[0], rates[1:]) if rates else self._most()
         self._report(finished=True)
         return blocks
 
@@ -63,9 +75,7 @@ class ManyPlanner:
                     f"{self._capacity}: no faster trees were found{'' if self._coded else ' for routing'}"
                 )
         if self._demand.kind != "multicast":
-            from tercet.planning.pairs import PairLines
-
-            lines = PairLines(self._network, blocks, self._for_lines)
+            lines = self._lines_beside(blocks)
             blocks += lines.equal(self._capacity)
             self.notes += lines.notes
         return blocks
@@ -74,9 +84,9 @@ class ManyPlanner:
         if not multicast:
             return self._with_lines([], unicast)
         # Small trees take most slots of their relays. If lines need those, the fastest trees may leave them.
-        if multicast <= self._capacity and (small := self._small(multicast)):
+        for packing in self._small(multicast) if multicast <= self._capacity else ():
             with suppress(InputError):
-                return self._with_lines([self._block(small, multicast)], unicast)
+                return self._with_lines([self._block(packing, multicast)], unicast)
         if self._fastest.rate < multicast:
             raise InputError(
                 f"a multicast rate of {multicast} does not fit: the capacity is {self._capacity}, "
@@ -88,9 +98,12 @@ class ManyPlanner:
         check_frame([block.share for block in trees])
         if not any(rates):
             return trees
+        return trees + self._lines_beside(trees).at(rates, self._demand.fewest_sends)
+
+    def _lines_beside(self, trees: Sequence[Block]) -> "PairLines":
         from tercet.planning.pairs import PairLines
 
-        return trees + PairLines(self._network, trees, self._for_lines).at(rates)
+        return PairLines(self._network, trees, self._for_lines, coded=self._coded_lines)
 
     @cached_property
     def _mesh(self) -> Mesh:
@@ -102,10 +115,14 @@ class ManyPlanner:
         packing = search.fastest(self._capacity)
         return packing if self._quick else search.trimmed(packing)
 
-    def _small(self, rate: Fraction) -> Packing | None:
+    def _small(self, rate: Fraction) -> Iterator[Packing]:
+        """Trees for this rate, the most wanted first."""
         search = Search(self._mesh, self._coded, self._for_small)
-        packing = search.smallest(rate)
-        return packing if self._quick or not packing else search.trimmed(packing)
+        small = search.smallest(rate)
+        if self._demand.fewest_sends and (start := small or self._fastest).rate >= rate:
+            yield search.with_fewest_sends(start, rate)
+        if small:
+            yield small if self._quick else search.trimmed(small)
 
     def _block(self, packing: Packing, rate: Fraction) -> Block:
         trees = [self._mesh.tree(strand) for strand in packing.strands]

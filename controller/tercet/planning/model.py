@@ -1,7 +1,7 @@
 """A plan: the blocks into which a network is split, and the rates that they carry."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, partial
 from itertools import combinations, pairwise
@@ -13,6 +13,8 @@ from tercet.topology.builder import Link
 
 Path = tuple[str, ...]
 Kind = Literal["line", "ring", "line-star", "trees"]
+# Whom a plan is for. Every scheme but the two that route takes coding's plan.
+Purpose = Literal["coded", "routing", "best-routing"]
 
 # The shares of a plan have a common denominator no larger than this: it is the length of the slot frame.
 MAX_FRAME_SLOTS = 10_000
@@ -43,7 +45,8 @@ class Block:
     A ring has three: 1-2, 1-3 and 2-3. A line-star has three arms, from source 1, 2 and 3 to the hub;
     when the hub is a source, that source's arm is the hub alone.
 
-    A block of trees serves four or more sources. Its paths are the links of its trees, each once.
+    A block of trees serves four or more sources, or three that route. Its paths are the links of its
+    trees, each once.
     """
 
     kind: Kind
@@ -52,9 +55,12 @@ class Block:
     trees: tuple[Tree, ...] = ()
     """Source by source in the plan's order, g for each. Each carries one message a frame."""
     frame_slots: int = 1
-    """F: the slots, of those that the block has, after which its trees' packets repeat."""
+    """F: the slots, of those that the block has, after which its packets repeat.
+
+    Only trees, and blocks that are planned for routing, have one. The paper's codes have their own pace.
+    """
     coded: bool = True
-    """False if relays send every strand plain, and form no rounds."""
+    """False if it is planned for routing: relays send every message plain, and form no rounds."""
 
     @classmethod
     def of_trees(
@@ -65,6 +71,20 @@ class Block:
             for link in tree.links:
                 paths.setdefault(frozenset(link), link)
         return cls("trees", tuple(paths.values()), share, tuple(trees), frame_slots, coded)
+
+    def for_routing(self, sources: Collection[str]) -> Self:
+        """The same line, ring or line-star, with the rate that routing has on it.
+
+        A relay must send one message of each source that the block serves. A link between two sources
+        never carries its receiver's own. On a ring, each side is a line of its own.
+        """
+        served = 3 if self.kind == "line-star" else 2
+        has_relays = any(node not in sources for node in self.nodes)
+        return replace(self, frame_slots=served if has_relays else served - 1, coded=False)
+
+    def links_between(self, sources: Collection[str]) -> list[Link]:
+        """Its links that join two sources."""
+        return [(u, v) for u, v in self.links if u in sources and v in sources]
 
     @property
     def strands(self) -> int:
@@ -103,6 +123,8 @@ class Block:
         """Messages per slot from each source that the block serves."""
         if self.kind == "trees":
             return self.share * self.strands / self.frame_slots
+        if not self.coded:
+            return self.share / self.frame_slots
         return self.share / 2 if self.kind == "line-star" else self.share
 
     def to_json(self) -> dict[str, Any]:
@@ -111,8 +133,10 @@ class Block:
             entry["ends"] = list(self.ends)
         if self.kind == "line-star":
             entry["hub"] = self.hub
+        if self.kind == "trees" or not self.coded:
+            entry |= {"frame_slots": self.frame_slots, "coded": self.coded}
         if self.kind == "trees":
-            entry |= {"strands": self.strands, "frame_slots": self.frame_slots, "coded": self.coded}
+            entry["strands"] = self.strands
             entry["trees"] = [
                 {"source": tree.source, "links": [list(link) for link in tree.links]} for tree in self.trees
             ]
@@ -126,7 +150,7 @@ class Block:
     def from_json(cls, entry: Mapping[str, Any]) -> Self:
         kind, paths, share = entry["kind"], tuple(map(tuple, entry["paths"])), Fraction(entry["exact_share"])
         if kind != "trees":
-            return cls(kind, paths, share)
+            return cls(kind, paths, share, (), entry.get("frame_slots", 1), entry.get("coded", True))
         trees = tuple(Tree(tree["source"], tuple(map(tuple, tree["links"]))) for tree in entry["trees"])
         return cls(kind, paths, share, trees, entry["frame_slots"], entry["coded"])
 
@@ -172,6 +196,8 @@ class Demand:
     kind: Literal["multicast", "unicast", "combined"] = "multicast"
     multicast_rate: Fraction | None = None
     unicast_rates: tuple[Fraction, ...] | None = None
+    fewest_sends: bool = False
+    """Whether named rates should take the fewest transmissions, in place of the shortest paths."""
 
     @property
     def names_rates(self) -> bool:

@@ -1,13 +1,16 @@
-"""Two-way unicast among four or more sources: lines for each pair, in the slots that other blocks leave."""
+"""Two-way unicast among four or more sources, or by the best routing: lines for each pair, in the slots
+that other blocks leave.
+"""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from math import ceil
 
 from tercet.errors import InputError
 from tercet.planning.budget import Budget
 from tercet.planning.model import MAX_FRAME_SLOTS, Block
-from tercet.planning.network import Network
+from tercet.planning.network import Network, Shape
 from tercet.planning.pricing import Pricer
 from tercet.planning.rates import NO_FRAME, check_frame, relays_bind
 from tercet.planning.sharing import Program
@@ -17,13 +20,15 @@ ROUNDINGS = (2_520, 360, 60)
 
 
 class PairLines:
-    def __init__(self, network: Network, beside: Sequence[Block], budget: Budget) -> None:
-        self._network, self._budget = network, budget
+    """With `coded=False`, its rates are those of routing."""
+
+    def __init__(self, network: Network, beside: Sequence[Block], budget: Budget, *, coded: bool) -> None:
+        self._network, self._budget, self._coded = network, budget, coded
         self._room = {relay: 1 - block.share for block in beside for relay in network.relays_of(block)}
         self._shortest = Pricer(network, self._room).shortest_lines()
         self.notes: list[str] = []
 
-    def at(self, rates: Sequence[Fraction]) -> list[Block]:
+    def at(self, rates: Sequence[Fraction], fewest_sends: bool) -> list[Block]:
         """Lines with exactly these rates, one for each pair."""
         names, total = self._network.names, sum(rates, Fraction(0))
         for pair, rate in zip(self._network.pairs, rates, strict=True):
@@ -42,9 +47,9 @@ class PairLines:
                 f"The largest multiple of the unicast rates that fits{beside} is {limit.total / total}"
             )
         check_frame([*loads, *self._room.values()])
-        if (shares := program.shares(loads)) is None:
+        if (shares := program.shares(loads, fewest_sends)) is None:
             raise InputError(NO_FRAME)
-        return self._network.blocks(shares)
+        return self._blocks(shares)
 
     def equal(self, at_most: Fraction) -> list[Block]:
         """Lines with the largest equal rate, for every pair that still has a path."""
@@ -57,29 +62,40 @@ class PairLines:
             )
         if not pairs:
             return []
-        program = self._program(served)
         # With every pair served, each source hears all others, so the multicast capacity is a bound.
-        most = pairs * at_most if all(served) else Fraction(self._network.size)
-        best = (
-            program.maximise([Fraction(0), *(one / pairs for one in served)], most, self._budget).total
-            / pairs
-        )
+        return self.largest_multiple(served, at_most if all(served) else Fraction(self._network.size, pairs))
+
+    def largest_multiple(self, rates: Sequence[Fraction], at_most: Fraction) -> list[Block]:
+        """Lines with the largest multiple of these rates, one for each pair, that fits."""
+        program, total = self._program(rates), sum(rates, Fraction(0))
+        mix = [Fraction(0), *(rate / total for rate in rates)]
+        best = program.maximise(mix, total * at_most, self._budget).total / total
         if not self._budget.left:
             self.notes.append("the search for lines used all its steps, so a higher unicast rate may fit")
-        for rate in _rounded_down(best):
-            if shares := program.shares([Fraction(0), *(rate * one for one in served)]):
-                if rate < best:
+        for multiple in _rounded_down(best):
+            if shares := program.shares([Fraction(0), *(multiple * rate for rate in rates)]):
+                if multiple < best:
                     self.notes.append(
                         f"the unicast rate is rounded down from {float(best):.6g} to fit a frame"
                     )
-                return self._network.blocks(shares)
+                return self._blocks(shares)
         raise InputError(
             f"no equal rate fits a frame of up to {MAX_FRAME_SLOTS} slots: name the unicast rates"
         )
 
     def _program(self, rates: Sequence[Fraction]) -> Program:
         wanted = (pair for pair, rate in zip(self._network.pairs, rates, strict=True) if rate)
-        return Program(self._network, (self._shortest[pair] for pair in wanted), self._room)
+        shortest = (self._shortest[pair] for pair in wanted)
+        return Program(self._network, shortest, self._room, coded=self._coded)
+
+    def _blocks(self, weights: Mapping[Shape, Fraction]) -> list[Block]:
+        blocks = self._network.blocks(weights)
+        if self._coded:
+            return blocks
+        sources = self._network.names[: len(self._network.sources)]
+        routed = (block.for_routing(sources) for block in blocks)
+        # A weight is a rate, and a routed line takes a whole frame for each message.
+        return [replace(line, share=line.share * line.frame_slots) for line in routed]
 
 
 def _rounded_down(rate: Fraction) -> Iterator[Fraction]:

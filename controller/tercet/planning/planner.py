@@ -6,9 +6,9 @@ from functools import partial
 
 from tercet.errors import InputError
 from tercet.planning.capacity import find_cuts
-from tercet.planning.model import Block, Demand, Plan, Region
+from tercet.planning.model import Block, Demand, Plan, Purpose, Region
 from tercet.planning.network import Network
-from tercet.planning.rates import requested_loads, shares_for
+from tercet.planning.rates import requested_loads, requested_rates, shares_for
 from tercet.planning.verify import verify_plan
 from tercet.planning.whole import corner, whole_shapes
 from tercet.topology.model import Topology
@@ -25,34 +25,42 @@ def make_plan(
     planner: str = "exact",
     *,
     seed: int = 1,
-    coded: bool = True,
+    purpose: Purpose = "coded",
     progress: Callable[[int, int], None] | None = None,
     quick: bool = False,
 ) -> Plan:
     """Plan 2 to 16 sources, given by id. The seed is for the paper planner's random choices.
 
-    The rest matters from four sources on. `coded=False` plans the trees for routing. `progress` is told the
-    steps done and the budget. `quick` takes a small budget, for a network that is waiting.
+    The last two matter where trees are planned. `progress` is told the steps done and the budget. `quick`
+    takes a small budget, for a network that is waiting.
 
     Raises InputError if the sources cannot all reach each other, or if the rates do not fit.
     """
     sources = tuple(sources)
-    _check_request(topology, sources, demand, planner)
+    _check_request(topology, sources, demand, planner, purpose)
     network = Network(topology, sources)
     cuts, capacity_cut = find_cuts(network)
     if not capacity_cut.packets:
         alone, rest = capacity_cut.destination, " or ".join(capacity_cut.sources)
         raise InputError(f"the sources cannot reach each other: there is no path from {alone} to {rest}")
 
-    if len(sources) > 3:
+    is_best_routing = purpose == "best-routing"
+    if len(sources) > 3 or (is_best_routing and demand.names_rates):
         from tercet.planning.many import ManyPlanner
 
-        many = ManyPlanner(network, capacity_cut.rate, demand, coded=coded, quick=quick, progress=progress)
-        blocks, notes, rates = many.plan(), many.notes, many.rates
+        many = ManyPlanner(network, capacity_cut.rate, demand, purpose, quick=quick, progress=progress)
+        blocks, notes, rates = many.plan(), many.notes, _named_rates(demand, len(sources))
     else:
         blocks, notes, rates = _plan_few(network, cuts, demand, planner, seed)
+        if is_best_routing:
+            from tercet.planning.best_routing import best_blocks
 
-    has_region = len(sources) == 3 and (demand.names_rates or demand.kind != "multicast")
+            blocks, rates = best_blocks(topology, sources, blocks, quick=quick, progress=progress), None
+
+    # The region is that of coding.
+    has_region = (
+        len(sources) == 3 and (demand.names_rates or demand.kind != "multicast") and not is_best_routing
+    )
     plan = Plan(
         nodes=len(topology.nodes),
         links=len(topology.links),
@@ -81,7 +89,7 @@ def _plan_few(
         shares, notes = dict.fromkeys(paper.plan(cuts, demand.kind), Fraction(1)), paper.notes
     elif demand.names_rates:
         loads = requested_loads(demand, len(cuts))
-        shares = shares_for(network, cuts, loads)
+        shares = shares_for(network, cuts, loads, demand.fewest_sends)
     else:
         order = corner(cuts, demand.kind)
         loads = [Fraction(load) for load in (order.units, *order.lines)]
@@ -90,13 +98,19 @@ def _plan_few(
     return network.blocks(shares), notes, _rates(loads, len(cuts)) if loads else None
 
 
-def _check_request(topology: Topology, sources: Sequence[str], demand: Demand, planner: str) -> None:
+def _check_request(
+    topology: Topology, sources: Sequence[str], demand: Demand, planner: str, purpose: Purpose
+) -> None:
     if planner not in PLANNERS:
         raise InputError(f"unknown planner {planner!r}: choose {' or '.join(PLANNERS)}")
     if demand.kind not in DEMANDS:
         raise InputError(f"unknown demand {demand.kind!r}: choose from {', '.join(DEMANDS)}")
     if planner == "paper" and demand.names_rates:
         raise InputError("the paper planner finds only corner points: use the exact planner to name rates")
+    if planner == "paper" and purpose == "best-routing":
+        raise InputError("the paper planner finds only coding's blocks: use the exact one for best-routing")
+    if demand.fewest_sends and not demand.names_rates:
+        raise InputError("--fewest-sends plans for given rates: add --multicast-rate or --unicast-rates")
     check_source_count(len(sources))
     if planner == "paper" and len(sources) > 3:
         raise InputError(
@@ -107,6 +121,16 @@ def _check_request(topology: Topology, sources: Sequence[str], demand: Demand, p
             raise InputError(f"source {source} is not a node of the network")
         if source in sources[:index]:
             raise InputError(f"source {source} is named twice")
+
+
+def _named_rates(demand: Demand, sources: int) -> list[Fraction] | None:
+    """The multicast and unicast rates that a plan must state, if the demand names them."""
+    if not demand.names_rates:
+        return None
+    if sources <= 3:
+        return _rates(requested_loads(demand, sources), sources)
+    multicast, unicast = requested_rates(demand, sources)
+    return [multicast, *unicast]
 
 
 def _rates(loads: Sequence[Fraction], sources: int) -> list[Fraction]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from itertools import chain
+from itertools import chain, combinations
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -42,7 +42,8 @@ class Pricer:
     def shortest_lines(self) -> dict[Pair, Shape]:
         """A line for each pair that has a path."""
         self._graph.data = self._hop_tolls[self._graph.indices]
-        return {pair: shape for pair in self._network.pairs if (shape := self._line(*pair))}
+        pairs = combinations(self._network.sources, 2)
+        return {pair: shape for pair in pairs if (shape := self._line(*pair))}
 
     def bargains(self, session: int, price: float, tolls: np.ndarray) -> Iterator[Shape]:
         """Disjoint lines or line-stars whose tolls are below the price; the first is the cheapest of all."""

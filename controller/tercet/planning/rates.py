@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from functools import partial
 from math import ceil, comb, lcm
 
 from tercet.errors import InputError
@@ -46,14 +47,23 @@ def requested_loads(demand: Demand, sources: int) -> tuple[Fraction, ...]:
     return Fraction(0), multicast or unicast[0], Fraction(0), Fraction(0)
 
 
-def shares_for(network: Network, cuts: Sequence[int], loads: Sequence[Fraction]) -> dict[Shape, Fraction]:
+def shares_for(
+    network: Network, cuts: Sequence[int], loads: Sequence[Fraction], fewest_sends: bool
+) -> dict[Shape, Fraction]:
     """Whole blocks if they can be found, and else blocks that share slots."""
     whole = [Fraction(ceil(load)) for load in loads]
     if all(_crossing(whole, source) <= cut for source, cut in enumerate(cuts)):
-        shapes = whole_shapes(network, Order(int(whole[0]), tuple(map(int, whole[1:]))))
-        if shapes is not None:
+        order = Order(int(whole[0]), tuple(map(int, whole[1:])))
+        if (shapes := whole_shapes(network, order)) is not None:
             check_frame(loads)
-            return _fill(network, shapes, loads)
+            # Lines alone already have the fewest hops in all.
+            if not (fewest_sends and order.units):
+                return _fill(network, shapes, loads)
+
+            from tercet.planning.fewest_sends import alternatives, expected_sends
+
+            ways = (_fill(network, way, loads) for way in (shapes, *alternatives(network, order)))
+            return min(ways, key=partial(expected_sends, network))
 
     by_cut, source = min(
         (cut / crossing, source) for source, cut in enumerate(cuts) if (crossing := _crossing(loads, source))
@@ -77,7 +87,7 @@ def shares_for(network: Network, cuts: Sequence[int], loads: Sequence[Fraction])
             reasons.append(relays_bind(network, limit.relays))
         raise _refusal(network, "; ".join(reasons), limit.total / total, loads)
     check_frame(loads)
-    shares = program.shares(loads)
+    shares = program.shares(loads, fewest_sends)
     if shares is None:
         raise InputError(NO_FRAME)
     return shares

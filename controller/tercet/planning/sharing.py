@@ -58,13 +58,24 @@ class Program:
     """Loads are given by session, as in `Network.session`: 2R, R12, R13 and so on.
 
     `room` has the part of the slots that is left at each relay where other blocks took some.
+
+    With `coded=False` the shapes are routed lines. A line's weight is then its rate, and not its share.
     """
 
     def __init__(
-        self, network: Network, shapes: Iterable[Shape], room: Mapping[int, Fraction] | None = None
+        self,
+        network: Network,
+        shapes: Iterable[Shape],
+        room: Mapping[int, Fraction] | None = None,
+        *,
+        coded: bool = True,
     ) -> None:
         self._network = network
         self._room = room or {}
+        # The packets that one message each way takes. A routing relay sends the two apart, while a link
+        # between sources, which the stand-ins after the named nodes are, has a transmitter at each end.
+        self._packets = np.ones(network.size)
+        self._packets[: len(network.names)] = 1 if coded else 2
         self._sessions = 1 + len(network.pairs)
         self._relays_of: dict[Shape, list[int]] = {}
         self._add(shapes)
@@ -94,7 +105,7 @@ class Program:
                 return Limit(enough, [])
             duals = np.maximum(-result.ineqlin.marginals, 0)
             prices, tolls = duals[: len(sessions)] @ sessions, np.zeros(self._network.size)
-            tolls[relays] = duals[len(sessions) :]
+            tolls[relays] = duals[len(sessions) :] * self._packets[relays]
             found = [
                 shape
                 for session, price in enumerate(prices)
@@ -107,13 +118,16 @@ class Program:
             if (budget and not budget.left) or not self._add(found):
                 return Limit(_fraction(-result.fun), np.flatnonzero(tolls > TOLERANCE).tolist())
 
-    def shares(self, loads: Sequence[Fraction]) -> dict[Shape, Fraction] | None:
+    def shares(self, loads: Sequence[Fraction], fewest_sends: bool = False) -> dict[Shape, Fraction] | None:
         """Short blocks that carry exactly these loads in a short frame, or None if no frame is found."""
         shapes = list(self._relays_of)
         carried, busy, relays = self._matrices()
         free, taken = self._free(relays), list(self._room.values())
-        # Squared, so that two paths of middling length beat a short and a long one.
-        costs = [len(self._relays_of[shape]) + self._network.longest_path(shape) ** 2 for shape in shapes]
+        if fewest_sends:
+            costs = [sum(map(self._network.hops, shape.routes)) for shape in shapes]
+        else:
+            # Squared, so that two paths of middling length beat a short and a long one.
+            costs = [len(self._relays_of[shape]) + self._network.longest_path(shape) ** 2 for shape in shapes]
         wanted = np.array(loads, float)
         relaxed = linprog(costs, busy, free, carried, wanted)
         if not relaxed.success:
@@ -160,7 +174,7 @@ class Program:
         ]
         used, columns = np.transpose(entries)
         relays, rows = np.unique(used, return_inverse=True)
-        return carried, coo_array((np.ones(len(rows)), (rows, columns))).tocsr(), relays
+        return carried, coo_array((self._packets[used], (rows, columns))).tocsr(), relays
 
 
 def _fraction(value: float) -> Fraction:

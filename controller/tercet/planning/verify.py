@@ -1,6 +1,6 @@
 """Checks a plan against its topology. It works on names and shares no logic with the planners."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import combinations
@@ -33,7 +33,7 @@ def plan_problems(plan: Plan, topology: Topology, rates: Sequence[Fraction] | No
     frame = plan.frame_slots
     if frame > MAX_FRAME_SLOTS:
         yield f"the shares need a frame of {frame} slots"
-    yield from _load_problems(plan, topology, frame)
+    yield from _load_problems(plan, topology)
 
     carried = [plan.multicast_rate, *plan.unicast_rates]
     if rates is not None and carried != list(rates):
@@ -76,7 +76,14 @@ def block_problem(block: Block, sources: Sequence[str]) -> str | None:
     else:
         return f"there is no kind {block.kind!r}"
     repeated = [node for node, visits in Counter(visited).items() if visits > 1]
-    return f"its paths overlap at {', '.join(repeated)}" if repeated else None
+    if repeated:
+        return f"its paths overlap at {', '.join(repeated)}"
+    if not block.coded:
+        # A relay sends the message of every source on its line or line-star, and a source all but one.
+        packets = (3 if block.kind == "line-star" else 2) - set(sources).issuperset(visited)
+        if packets > block.frame_slots:
+            return f"routing has {packets} packets for a frame of {block.frame_slots} slots"
+    return None
 
 
 def _trees_problems(block: Block, sources: Sequence[str]) -> Iterator[str]:
@@ -128,23 +135,23 @@ def _packets_in_a_frame(block: Block, sources: Sequence[str]) -> Counter[str]:
     return packets
 
 
-def _load_problems(plan: Plan, topology: Topology, frame: int) -> Iterator[str]:
-    relay_slots: Counter[str] = Counter()
-    link_slots: Counter[tuple[str, str]] = Counter()
+def _load_problems(plan: Plan, topology: Topology) -> Iterator[str]:
+    relay_loads: defaultdict[str, Fraction] = defaultdict(Fraction)
+    link_loads: defaultdict[tuple[str, str], Fraction] = defaultdict(Fraction)
     for block in plan.blocks:
-        slots = int(block.share * frame)
         for node in block.nodes:
             if node not in plan.sources:
-                relay_slots[node] += slots
+                relay_loads[node] += block.share
         for u, v in block.links:
-            link_slots[min(u, v), max(u, v)] += slots
+            # Each way, a line's link carries only its messages, which under routing may be half its slots.
+            link_loads[min(u, v), max(u, v)] += block.rate if block.kind == "line" else block.share
 
-    present = {*link_slots, *((v, u) for u, v in link_slots)}.intersection(topology.links)
-    for (u, v), slots in link_slots.items():
+    present = {*link_loads, *((v, u) for u, v in link_loads)}.intersection(topology.links)
+    for (u, v), load in link_loads.items():
         if (u, v) not in present and (v, u) not in present:
             yield f"there is no link {u}-{v}"
-        if slots > frame:
-            yield f"link {u}-{v} carries {Fraction(slots, frame)} packets a slot"
-    for relay, slots in relay_slots.items():
-        if slots > frame:
-            yield f"relay {relay} sends {Fraction(slots, frame)} packets a slot"
+        if load > 1:
+            yield f"link {u}-{v} carries {load} packets a slot"
+    for relay, load in relay_loads.items():
+        if load > 1:
+            yield f"relay {relay} sends {load} packets a slot"

@@ -24,22 +24,25 @@ def unicast_corner(cuts: Sequence[int], third: int) -> Order:
     return Order(0, tuple(cuts[a + b - third] - most if third in (a, b) else most for a, b in PAIRS))
 
 
-def whole_shapes(network: Network, order: Order) -> list[Shape] | None:
-    """Disjoint shapes that fill the order. It succeeds at every corner point, and may miss elsewhere."""
-    return next((shapes for shapes in _attempts(network, order) if shapes is not None), None)
+def whole_shapes(network: Network, order: Order, taken: Collection[int] = ()) -> list[Shape] | None:
+    """Disjoint shapes that fill the order, and avoid the taken relays.
+
+    With none taken it succeeds at every corner point. It may miss elsewhere.
+    """
+    return next((shapes for shapes in _attempts(network, order, taken) if shapes is not None), None)
 
 
-def _attempts(network: Network, order: Order) -> Iterator[list[Shape] | None]:
+def _attempts(network: Network, order: Order, taken: Collection[int]) -> Iterator[list[Shape] | None]:
     if not order.units:
-        yield _lines(network, order.lines)
+        yield _lines(network, order.lines, taken)
         return
     if order.lines.count(0) >= 2:
-        yield short_decomposition(network, order)
-    if multicast := short_decomposition(network, Order(order.units)):
-        lines = _lines(network, order.lines, network.occupied(multicast))
+        yield short_decomposition(network, order, taken)
+    if multicast := short_decomposition(network, Order(order.units), taken):
+        lines = _lines(network, order.lines, {*taken, *network.occupied(multicast)})
         yield lines and multicast + lines
-    if lines := _lines(network, order.lines):
-        multicast = short_decomposition(network, Order(order.units), network.occupied(lines))
+    if lines := _lines(network, order.lines, taken):
+        multicast = short_decomposition(network, Order(order.units), {*taken, *network.occupied(lines)})
         yield multicast and multicast + lines
 
 

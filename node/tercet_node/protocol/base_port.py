@@ -37,9 +37,10 @@ class BasePort(ABC, Generic[_Code]):
     def __init__(self, roles: Roles, lane: Lane, code: _Code, key: bytes) -> None:
         self.lane = lane
         self.code = code
-        self.lane_id, self.turns = lane.id, lane.turns
+        self.lane_id = lane.id
+        self.turns = lane.turns[0] * (lane.relay_turns if roles.node in lane.relays else 1), lane.turns[1]
         self._hop_slots, self._window = lane.hop_slots, lane.window
-        self.has_every_turn = lane.turns[0] == lane.turns[1]
+        self.has_every_turn = self.turns[0] == self.turns[1]
         # Compiled code would not see what a plain subclass sets in its class body, so these go by name.
         by_name: Any = code
         widths: tuple[int, ...] = tuple(by_name.widths)

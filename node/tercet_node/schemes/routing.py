@@ -25,7 +25,10 @@ class Router(Forwarder):
     """The header's last field says whose message the body is."""
 
     def __init__(self, lane: Lane, node: int) -> None:
-        super().__init__(lane, node, _stride(lane), _origin_bits(lane), sends_apart=node not in lane.relays)
+        is_source = node not in lane.relays
+        # A source that has fewer turns than the relays needs fewer for one message of each flow.
+        stride = _stride(lane) // (lane.relay_turns if is_source else 1)
+        super().__init__(lane, node, stride, _origin_bits(lane), sends_apart=is_source)
 
     def offer(self, message: bytes) -> None:
         self.enter(to_symbol(message))

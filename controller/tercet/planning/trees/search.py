@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING
 
 from tercet.planning.budget import Budget
 from tercet.planning.trees.growing import Grower
+from tercet.planning.trees.loads import Loads
 from tercet.planning.trees.mesh import Mesh, Strand
 from tercet.planning.trees.negotiation import Negotiation
 from tercet.planning.trees.packing import MAX_FRAME, MAX_STRANDS, Packing, frames_within
-from tercet.planning.trees.tidying import tidied
+from tercet.planning.trees.tidying import economised, tidied
 from tercet.planning.trees.tolls import TOLERANCE, Tolls
 
 if TYPE_CHECKING:
@@ -39,6 +40,9 @@ REMEMBERED_TREES = 500
 
 # Tries without progress before the program gives up: on the rate, and on a depth.
 RATE_PATIENCE, DEPTH_PATIENCE = 12, 3
+
+# A longer frame is taken for its fewer transmissions only if it needs less than this part of them.
+WORTHWHILE = Fraction(99, 100)
 
 
 class Search:
@@ -90,6 +94,30 @@ class Search:
                     break
                 packing = shallower
         return self._packing(tidied(self._grower, self._coded, packing.strands, packing.frame))
+
+    def with_fewest_sends(self, start: Packing, rate: Fraction) -> Packing:
+        """Trees that still carry the rate, as `start` does, and take as few packets for a message as can be.
+
+        More strands in a longer frame can fill the short ways more exactly, but make each message wait
+        longer. So a longer frame must earn its place.
+        """
+        mesh, grower = self._mesh, self._grower
+
+        def sends(packing: Packing) -> Fraction:
+            return Fraction(Loads(mesh, self._coded, packing.strands).sends, packing.each)
+
+        def improved(packing: Packing, times: int) -> Packing:
+            frame = min(MAX_FRAME, int(times * packing.each / rate))
+            return self._packing(economised(grower, self._coded, packing.strands * times, frame))
+
+        # One tree for all sources forms rounds at all its relays, which no move of a single strand finds.
+        grown = (grower.grow(root, Tolls(mesh.senders, hope=0, hop=1)) for root in mesh.sources)
+        shared = (self._packing(grower.reroot(tree, root) for root in mesh.sources) for tree in grown if tree)
+        best = base = min((improved(one, 1) for one in (start, *shared) if one.rate >= rate), key=sends)
+        for times in range(2, min(MAX_FRAME // base.frame, self._most // base.each) + 1):
+            if self._budget.left and sends(longer := improved(base, times)) < WORTHWHILE * sends(best):
+                best = longer
+        return best
 
     def _tries(self) -> Iterator[None]:
         deadline = self._budget.deadline(SHALLOWER_PART, CHEAP_STEPS)

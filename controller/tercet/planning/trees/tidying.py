@@ -1,7 +1,8 @@
-"""Shortens strands that already fit their frame, and gathers them on fewer relays."""
+"""Improves strands that already fit their frame, one at a time: for fewer relays, or for fewer packets."""
 
 from collections import Counter
 from collections.abc import Sequence
+from math import inf
 
 from tercet.planning.trees.growing import Grower
 from tercet.planning.trees.loads import Loads
@@ -13,6 +14,9 @@ PASSES, OFFERS = 3, 2
 
 # In links: what a relay costs that no other strand uses, and a sender that has no slot left.
 NEW_RELAY_TOLL, FULL_TOLL = 2.0, 8.0
+
+# For fewer packets, each strand is offered this many trees in a pass, and a link costs this part of a packet.
+THRIFTY_OFFERS, LINK_TOLL = 8, 0.1
 
 
 def tidied(grower: Grower, coded: bool, strands: Sequence[Strand], frame: int) -> list[Strand]:
@@ -51,4 +55,29 @@ def tidied(grower: Grower, coded: bool, strands: Sequence[Strand], frame: int) -
                 change(offer, -1)
         strands[place] = strand
         change(strand, 1)
+    return strands
+
+
+def economised(grower: Grower, coded: bool, strands: Sequence[Strand], frame: int) -> list[Strand]:
+    """Each strand moves to a tree that fits and makes for fewer packets in all, until none finds one."""
+    mesh, strands = grower.mesh, list(strands)
+    loads, tolls = Loads(mesh, coded, strands), Tolls(mesh.senders, hope=0, hop=LINK_TOLL)
+
+    def cost(strand: Strand) -> tuple[bool, int, int]:
+        loads.change(strand, 1)
+        found = max(loads.packets) > frame, loads.sends, strand.depth
+        loads.change(strand, -1)
+        return found
+
+    before = inf
+    while loads.sends < before and grower.budget.left:
+        before = loads.sends
+        for place, strand in enumerate(strands):
+            loads.change(strand, -1)
+            tolls.plain = [len(mesh.names) if packets == frame else 1 for packets in loads.packets]
+            other = grower.random.choice(strands)
+            offers = [grower.grow(strand.source, tolls), grower.reroot(other, strand.source)]
+            offers += (grower.vary(strand, tolls) for _ in range(THRIFTY_OFFERS))
+            strands[place] = min(strand, *filter(None, offers), key=cost)
+            loads.change(strands[place], 1)
     return strands

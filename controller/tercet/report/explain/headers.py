@@ -15,6 +15,7 @@ from tercet_node.striping import stripe
 _REFUSALS = {
     "coded": None,
     "routing": None,
+    "best-routing": None,
     "sync": "its headers count steps, and name no messages",
     "rlnc": "its packets are random mixtures, whose coefficients are not recorded",
 }
@@ -46,7 +47,7 @@ class Headers:
 
     def __init__(self, design: Design, epoch: Epoch, lane: Lane, sent_counts: Counter[int]) -> None:
         self._lane = lane
-        self._is_routed = design.settings.scheme == "routing"
+        self._is_routed = design.settings.scheme in ("routing", "best-routing")
         self._flows: defaultdict[int, list[Message]] = defaultdict(list)
         for flow, message in _carried(design, epoch, lane, sent_counts):
             self._flows[flow].append(message)

@@ -1,0 +1,53 @@
+"""The best routing with `--link-quality`.
+
+A block is offered what its worst link can carry, and all of routing's trees are one block. So a bad link
+that adds one more path can cost more than it brings. Coding need not weigh that, since its blocks are apart.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import fsum
+
+from tercet.errors import InputError
+from tercet.experiment.link_quality import link_loss
+from tercet.planning import Block, Plan
+from tercet.topology import Topology
+
+# Each try keeps only the links that deliver so much more than the worst one of the last plan.
+_STEP = 1.03
+
+
+def fastest_under_loss(
+    topology: Topology, plan: Plan, plan_on: Callable[[Topology], Plan], papers: Plan
+) -> Plan:
+    """The plan that delivers most: this one, one on better links alone, or that of the paper's routing."""
+
+    def delivered_share(block: Block) -> float:
+        return 1 - max(link_loss(topology, link) for link in block.links)
+
+    def deliveries(one: Plan, share_of: Callable[[Block], float]) -> float:
+        streams = len(one.sources) * (len(one.sources) - 1)
+        return fsum(
+            (2 if block.kind == "line" else streams) * block.rate * share_of(block) for block in one.blocks
+        )
+
+    routed = tuple(block if block.trees else block.for_routing(plan.sources) for block in papers.blocks)
+    best = max(replace(plan, blocks=routed), plan, key=lambda one: deliveries(one, delivered_share))
+    last = plan
+    # Fewer links make no faster plan, so the search ends when even a lossless one could not win.
+    while deliveries(last, lambda _: 1) > deliveries(best, delivered_share):
+        least = min(1, _STEP * min(map(delivered_share, last.blocks)))
+        worse = [link for link in topology.links if 1 - link_loss(topology, link) < least]
+        try:
+            last = plan_on(topology.without(links=worse))
+        except InputError:
+            break
+        if _streams(last) == _streams(plan):
+            best = max(best, last, key=lambda one: deliveries(one, delivered_share))
+        if least == 1:
+            break
+    return replace(plan, blocks=best.blocks, notes=best.notes)
+
+
+def _streams(plan: Plan) -> list[bool]:
+    return [rate > 0 for rate in (plan.multicast_rate, *plan.unicast_rates)]
