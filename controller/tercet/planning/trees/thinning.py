@@ -10,6 +10,9 @@ from tercet.planning.network import Network, Pair
 # A larger network is thinned to short disjoint routes between the sources, and their surroundings.
 MAX_NODES, MAX_LINKS = 300, 1_000
 
+# A tree for three sources is quickly found, so their network may be this many times as large.
+THREE_SOURCES_FACTOR = 4
+
 # Those routes lead from each source to this many of its nearest.
 NEAREST_SOURCES = 3
 
@@ -20,19 +23,20 @@ SPARE_LINKS = 3
 def useful_links(network: Network) -> dict[int, set[int]]:
     """The neighbours of each node that is kept, in the order of their numbers and without stand-ins."""
     named = len(network.names)
-    if named <= MAX_NODES and sum(map(len, network.neighbours[:named])) <= 2 * MAX_LINKS:
+    factor = THREE_SOURCES_FACTOR if len(network.sources) <= 3 else 1
+    if named <= factor * MAX_NODES and sum(map(len, network.neighbours[:named])) <= 2 * factor * MAX_LINKS:
         near = {node: set(_linked(network, node)) for node in range(named)}
     else:
-        near = _thinned(network)
+        near = _thinned(network, factor * MAX_NODES)
     _drop_dead_ends(near, network.sources)
     return near
 
 
-def _thinned(network: Network) -> dict[int, set[int]]:
+def _thinned(network: Network, most_nodes: int) -> dict[int, set[int]]:
     links = [link for start, end in _near_pairs(network) for link in _route_links(network, start, end)]
     kept = {node for link in links for node in link}
     around = Counter(other for node in sorted(kept) for other in _linked(network, node) if other not in kept)
-    kept.update(node for node, _ in around.most_common(max(0, MAX_NODES - len(kept))))
+    kept.update(node for node, _ in around.most_common(max(0, most_nodes - len(kept))))
     near: dict[int, set[int]] = {node: set() for node in sorted(kept)}
 
     def link(u: int, v: int) -> None:
