@@ -5,9 +5,9 @@ import pytest
 
 import tercet
 from tercet.control.ledger import Ledger
+from tercet.measurement.counts import overflows
 from tercet.measurement.distribution import percentiles
 from tercet.measurement.hops import crowded_slots
-from tercet.measurement.summary import _overflows
 from tercet.report.wording import summary_rows
 
 
@@ -95,7 +95,7 @@ def test_a_source_sends_once_on_each_link_and_a_relay_once(rows, crowded):
 )
 def test_the_kernels_dropped_runs_are_counted_as_their_datagrams(runs, arrived, expected):
     counts = {0: {"sent_to_1": 2000}, 1: {"received_from_0": arrived, "kernel_overflow": runs}}
-    assert _overflows(Ledger(counts=counts)) == expected
+    assert overflows(Ledger(counts=counts)) == expected
 
 
 @pytest.mark.slow

@@ -17,11 +17,16 @@ UNRECORDED = len(outcomes.NAMES)
 OUTCOME_NAMES = (*outcomes.NAMES, "unrecorded")
 # What a host may add to a hop without a node noting a stall. A later arrival counts as unrecorded.
 _HOST_NS = 5 * 10**9
-_SPREAD = 0x2545F4914F6CDD1D  # any large odd number, to mix a link into a tag
+_SPREAD = 0x2545F4914F6CDD1D  # any large odd number, to mix a link or a time into a tag
 
 
 def _keys(tags: Column, senders: Column, receivers: Column) -> Column:
     return tags + (senders << 20 | receivers) * _SPREAD
+
+
+def send_keys(hops: Table) -> Column:
+    """The copies of one broadcast share their key. A tag is a keyed hash that covers the sender too."""
+    return hops["tag"] + hops["sent_ns"] * _SPREAD
 
 
 def _note_arrivals(batches: Iterable[Table], hops: Table, wanted: Column, columns: Mapping[str, str]) -> None:

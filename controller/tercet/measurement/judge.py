@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from tercet.experiment.model import Design
 from tercet.journal import Journal
 from tercet.measurement.checker import Checker
+from tercet.measurement.counts import Counts
 from tercet.measurement.deliveries import Deliveries
 from tercet.measurement.hops import join_hops
 from tercet.measurement.host import HostTiming
@@ -26,6 +27,7 @@ class Findings:
         scratch = Journal(records.journal.folder)
         self.deliveries = Deliveries(scratch)
         self.links, self.host = LinkFigures(design, scratch), HostTiming(design, scratch)
+        self.counts = Counts(design, records)
         until_ns = ALWAYS.end_ns if self.ledger.complete else self._cut_short()
         checker, timing = Checker(design, records), Timing(design, records)
         self.delivered, self.causes = checker.delivered, timing.register.found
@@ -42,6 +44,7 @@ class Findings:
             self.deliveries.add(messages)
             if piece != ALWAYS:
                 hops = picked(hops, piece.holds(hops["sent_ns"]))
+            self.counts.add(hops)
             self.links.add(hops)
             self.host.add(hops)
             if piece is not self.pieces[-1]:

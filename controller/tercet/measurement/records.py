@@ -14,6 +14,7 @@ from tercet.control.bookkeeper import CAPTURED, ROWS, ROWS_HEAD
 from tercet.control.ledger import Ledger
 from tercet.journal import COMMIT, Journal
 from tercet.measurement.tables import Table, joined, picked
+from tercet_node.link import outcomes
 from tercet_node.roles import Address
 from tercet_node.testbed.records import COLUMNS
 
@@ -64,6 +65,7 @@ class _Bundle:
     times: dict[str, tuple[int, int]] = field(default_factory=dict)
     """The first and the last in each table that has rows here."""
     sent_counts: list[int] = field(default_factory=list)
+    arrival_counts: dict[str, int] = field(default_factory=dict)
 
 
 class _Index:
@@ -93,11 +95,14 @@ class Records:
         """The format number, and the design as it was last."""
         self.sent_counts: Counter[int] = Counter()
         """For each stream, the messages that its source has recorded."""
+        self.arrival_counts: Counter[str] = Counter()
+        """The datagrams that arrived, by the name of their outcome, and those that parity `rebuilt`."""
         self._bundles = [_Bundle(0)]
         self._loaded: dict[int, dict[str, Table]] = {}
         self._scan()
         for bundle in self._bundles:
             self.sent_counts.update(dict(enumerate(bundle.sent_counts)))
+            self.arrival_counts.update(bundle.arrival_counts)
         self._indexes = {name: _Index(self._bundles, name) for name in (*_TIMES, _CAPTURE)}
 
     def _scan(self) -> None:
@@ -135,6 +140,8 @@ class Records:
         if times := [packet[0] for packet in self._packets(bundle)]:
             bundle.times[_CAPTURE] = min(times), max(times)
         bundle.sent_counts = np.bincount(tables["sent"]["stream"]).tolist()
+        by_outcome = zip(outcomes.NAMES, np.bincount(tables["arrivals"]["outcome"]).tolist(), strict=False)
+        bundle.arrival_counts = dict(by_outcome, rebuilt=len(tables["rebuilt"]["node"]))
 
     def _tables(self, bundle: _Bundle) -> dict[str, Table]:
         entries = self.journal.entries(bundle.start, bundle.end)

@@ -8,15 +8,15 @@ from typing import Any
 from tercet.control.ledger import SHORT_OF_DISK, Ledger
 from tercet.control.recent import door_drops
 from tercet.experiment.model import Design
+from tercet.measurement.counts import sends
 from tercet.measurement.deliveries import Deliveries
 from tercet.measurement.distribution import NO_PERCENTILES
 from tercet.measurement.judge import Findings
 from tercet.measurement.rates import is_overloaded, steady_rates
 from tercet.measurement.records import Records
 from tercet_node import wire
-from tercet_node.daemon.udp import MAX_RUN
 from tercet_node.link import outcomes
-from tercet_node.testbed.records import COMPILED, RECEIVED_FROM, SENT_TO
+from tercet_node.testbed.records import COMPILED
 
 SUMMARY_FORMAT = 1
 _DOOR_DROPS = (
@@ -53,10 +53,7 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
         dict(NO_PERCENTILES) if design.free_running else times_ns.percentiles(slot_ns)
         for times_ns in (deliveries.latency_ns, deliveries.decode_ns)
     )
-    sources = len(design.plan.sources)
-    everyone, relays = (ledger.totals(range(start, len(design.names))) for start in (0, sources))
-    if design.free_running:
-        everyone["kernel_overflow"] = _overflows(ledger)
+    everyone, relays = findings.counts.everyone, findings.counts.relays
     header_bits = max(epoch.header_bits for epoch in ledger.epochs)
     summary = {
         "format": SUMMARY_FORMAT,
@@ -85,7 +82,9 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
         "out_of_order": statuses["out-of-order"],
         "late_unexplained": statuses["late"],
         "decode_slots": decoding,
-        "relay_sends": sum(relays[f"{kind}_transmissions"] for kind in wire.KINDS),
+        "relay_sends": sends(relays),
+        "sends": sends(everyone),
+        "sent_bytes": findings.counts.sent_bytes,
         "crowded_slots": crowded,
         "checked": deliveries.count,
         "error": ledger.failure,
@@ -113,6 +112,7 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
             "relay_transmissions": relays["repair_transmissions"],
             "datagrams": everyone["repair_datagrams"],
             "status_datagrams": everyone["status_datagrams"],
+            "needless": everyone["needless_repairs"],
         },
         "datagrams": _accounts(everyone),
         "door_drops": sum(door_drops(everyone).values()),
@@ -172,19 +172,6 @@ def _throughput(deliveries: Deliveries) -> float | None:
     """Deliveries in a second, from the first due time to the last delivery."""
     span_ns = deliveries.last_delivered_ns - deliveries.first_due_ns
     return round(deliveries.count * 1e9 / span_ns, 1) if span_ns > 0 else None
-
-
-def _overflows(ledger: Ledger) -> int:
-    """Free-running nodes take runs of datagrams, and the kernel counts each run that it drops as one."""
-    total = 0
-    for node, own in ledger.counts.items():
-        runs = own.get("kernel_overflow", 0)
-        lost = sum(
-            max(0, theirs.get(f"{SENT_TO}{node}", 0) - own.get(f"{RECEIVED_FROM}{sender}", 0))
-            for sender, theirs in (ledger.counts.items() if runs else ())
-        )
-        total += min(max(runs, lost), MAX_RUN * runs)
-    return total
 
 
 def _accounts(totals: dict[str, int]) -> dict[str, int]:

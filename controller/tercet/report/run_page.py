@@ -46,6 +46,10 @@ _DROPS = {
     "exit_forgotten_client": "a reply came for a client that had been forgotten",
     "exit_error": "the operating system refused to send it to the application",
 }
+_WHOLE_COST = {
+    "All transmissions": "the sources' too",
+    "Bytes sent": "the UDP payload of all transmissions",
+}
 _EVENTS = {"fault": "injected fault: "}
 
 
@@ -159,11 +163,16 @@ def _costs(summary: Summary, figures: dict[str, str]) -> Iterator[tuple[str, str
         "Relay transmissions",
         f"{figures['Relay transmissions']} (every broadcast counts once, whatever its kind)",
     )
+    for label, meaning in _WHOLE_COST.items():
+        if label in figures:
+            yield label, f"{figures[label]} ({meaning})"
     yield (
         "UDP datagrams",
         f"{summary['datagrams']['sent']:,}, of which {repair['datagrams']:,} repairs and "
         f"{repair['status_datagrams']:,} status reports",
     )
+    if needless := repair.get("needless"):
+        yield "Needless repairs", f"{needless:,} arrived and brought nobody anything"
     if "Parity" in figures:
         yield "Parity", figures["Parity"]
     if wide := summary["datagrams"].get("wide"):

@@ -19,7 +19,26 @@ def relay_sends(summary: Summary) -> int:
 
 
 def sends_per_delivery(summary: Summary) -> float | None:
-    return relay_sends(summary) / summary["delivered"] if summary["delivered"] else None
+    """Of the relays alone, which is the paper's measure."""
+    return _per_delivery(relay_sends(summary), summary)
+
+
+def all_sends_per_delivery(summary: Summary) -> float | None:
+    """Of all nodes, sources too. None also for a folder of a release that did not count them."""
+    return _per_delivery(summary.get("sends"), summary)
+
+
+def bytes_per_delivery(summary: Summary) -> float | None:
+    """Of all nodes, sources too. None also for a folder of a release that did not count them."""
+    return _per_delivery(summary.get("sent_bytes"), summary)
+
+
+def _per_delivery(amount: int | None, summary: Summary) -> float | None:
+    return amount / summary["delivered"] if amount is not None and summary["delivered"] else None
+
+
+def _with_share(total: int, per_delivery: float | None, digits: int) -> str:
+    return f"{total:,}" + ("" if per_delivery is None else f", {per_delivery:,.{digits}f} per delivery")
 
 
 def bounds(summary: Summary) -> str:
@@ -154,13 +173,17 @@ def summary_rows(summary: Summary) -> Iterator[tuple[str, str]]:
         yield "Decoding alone", spread(summary["decode_slots"], "slots", 2) + "  (before waiting for order)"
     if not summary["slot_ms"] and summary["throughput_per_second"]:
         yield "Throughput", f"{summary['throughput_per_second']:,.0f} deliveries a second"
-    cost = sends_per_delivery(summary)
-    each = "" if cost is None else f", {cost:.3f} per delivery"
-    yield "Relay transmissions", f"{relay_sends(summary):,}{each}"
+    yield "Relay transmissions", _with_share(relay_sends(summary), sends_per_delivery(summary), 3)
+    if "sends" in summary:
+        yield "All transmissions", _with_share(summary["sends"], all_sends_per_delivery(summary), 3)
+    if summary.get("sent_bytes") is not None:
+        yield "Bytes sent", _with_share(summary["sent_bytes"], bytes_per_delivery(summary), 1)
     yield "Header", f"{summary['header_bits']} bits; {summary['overhead_bytes']} bytes of overhead in all"
     if summary["repair"]["datagrams"]:
         statuses = counted(summary["repair"]["status_datagrams"], "status", "statuses")
-        yield "Repair", f"{counted(summary['repair']['datagrams'], 'datagram')} and {statuses}"
+        needless = summary["repair"].get("needless")
+        wasted = f"; {counted(needless, 'repair was', 'repairs were')} needless" if needless else ""
+        yield "Repair", f"{counted(summary['repair']['datagrams'], 'datagram')} and {statuses}{wasted}"
     if parity := summary["datagrams"].get("parity"):
         yield "Parity", f"{counted(parity, 'datagram')}, which rebuilt {summary['datagrams']['rebuilt']:,}"
     if drops := _listed(summary["drops"]):

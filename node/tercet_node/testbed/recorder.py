@@ -5,7 +5,7 @@ from typing import Final
 
 from tercet_node import kernel, wire
 from tercet_node.link import outcomes
-from tercet_node.testbed.records import COLUMNS, Report
+from tercet_node.testbed.records import COLUMNS, SENT_BYTES, Report
 
 digest: Final = kernel.digest
 
@@ -14,11 +14,14 @@ _TOTALS = (
     *outcomes.NAMES,
     *(f"{kind}_transmissions" for kind in wire.KINDS),
     *(f"{kind}_datagrams" for kind in wire.KINDS),
+    SENT_BYTES,
     "injected_copies",
 )
 
 
 class Sendings:
+    """Of one kind. They are counted only by a node that keeps no record of each datagram."""
+
     def __init__(self) -> None:
         self.transmissions = self.datagrams = 0
 
@@ -37,7 +40,7 @@ class Recorder:
         self.captured: list[tuple[int, int, bytes]] = []
         self.outcomes = [0] * len(outcomes.NAMES)
         self.by_kind = [Sendings() for _ in wire.KINDS]
-        self.copies = 0
+        self.sent_bytes = self.copies = 0
         self.others: dict[str, int] = {}
 
     def count(self, name: str, amount: int = 1) -> None:
@@ -58,7 +61,7 @@ class Recorder:
             self._tables["stalls"].add(*stall)
         transmissions = [sendings.transmissions for sendings in self.by_kind]
         datagrams = [sendings.datagrams for sendings in self.by_kind]
-        counts = *self.outcomes, *transmissions, *datagrams, self.copies
+        counts = *self.outcomes, *transmissions, *datagrams, self.sent_bytes, self.copies
         totals = *zip(_TOTALS, counts, strict=True), *self.others.items()
         rows = tuple([table.take() for table in self._tables.values()])
         report = Report(

@@ -26,6 +26,8 @@ STALL_CAUSES: Final = ("missed_slots", "held_back", "window_full")
 # counts a dropped run of datagrams as one, so only the two ends together can tell how many were lost.
 SENT_TO: Final = "sent_to_"
 RECEIVED_FROM: Final = "received_from_"
+# A total of the bytes that a node has sent, if it keeps no record of each datagram.
+SENT_BYTES: Final = "sent_bytes"
 # A total that is 0 at a node which runs as plain Python.
 COMPILED: Final = "compiled"
 
