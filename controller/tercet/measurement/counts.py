@@ -18,7 +18,6 @@ from tercet.measurement.records import Records
 from tercet.measurement.tables import Column, Table
 from tercet_node import wire
 from tercet_node.daemon.udp import MAX_RUN
-from tercet_node.kernel import CRC_BITS
 from tercet_node.link import outcomes
 from tercet_node.testbed.injection import COPIED, LOST
 from tercet_node.testbed.records import RECEIVED_FROM, SENT_BYTES, SENT_TO
@@ -26,7 +25,8 @@ from tercet_node.testbed.records import RECEIVED_FROM, SENT_BYTES, SENT_TO
 # No record tells of these: the datagram never reached the protocol, or the fact is its receiver's alone.
 _ONLY_COUNTED = ("unknown_sender", "kernel_overflow", "send_error", "beyond_window")
 _AT_DOORS = ("entrance_", "exit_")
-_FORM_MASK = 3
+# A tag is the datagram's trailer, which has the header's form in the two bits before the CRC.
+_CRC_BITS, _FORM_MASK = 14, 3
 
 
 class Counts:
@@ -62,8 +62,7 @@ class Counts:
         kinds, by_relay = hops["kind"][firsts], hops["node"][firsts] >= self._sources
         self.relays.update(_by_kind(kinds[by_relay], "transmissions"))
         self.everyone.update(_by_kind(kinds, "transmissions") | _by_kind(hops["kind"], "datagrams"))
-        # A tag is the datagram's trailer, which says what form its header has.
-        is_wide = hops["tag"][firsts] >> CRC_BITS & _FORM_MASK == wire.WIDE_FORM
+        is_wide = hops["tag"][firsts] >> _CRC_BITS & _FORM_MASK == wire.WIDE_FORM
         self.everyone.update(
             {
                 SENT_BYTES: int(hops["bytes"][firsts].sum()),

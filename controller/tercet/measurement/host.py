@@ -1,5 +1,6 @@
 """Whether the host kept up with the slots, and what it added to the injected delays."""
 
+from collections.abc import Iterator
 from math import ceil
 from typing import Any
 
@@ -10,7 +11,7 @@ from tercet.journal import Journal
 from tercet.measurement.distribution import Distribution
 from tercet.measurement.hops import NEVER
 from tercet.measurement.records import Records
-from tercet.measurement.tables import Table
+from tercet.measurement.tables import Column, Table
 from tercet.settings.values import show_duration
 from tercet_node.testbed.records import MISSED_SLOTS
 
@@ -34,17 +35,23 @@ class HostTiming:
             added_ns = hops["arrived_ns"] - hops["sent_ns"] - held_ns
             self._added_ns.add(added_ns[(hops["hop_slots"] != NEVER) & ~paused])
 
+    def _stalls_ns(self, records: Records) -> Iterator[Column]:
+        """The lengths of the times for which the host kept a node from its slots."""
+        for stalls in records.batches("stalls") if self._applies else ():
+            missed = (stalls["cause"] == MISSED_SLOTS) & ~np.isin(stalls["node"], self._paused)
+            # The teardown of many nodes stalls the last ones.
+            missed &= stalls["start_ns"] < records.ledger.end_slot * self._design.slot_ns
+            yield (stalls["end_ns"] - stalls["start_ns"])[missed]
+
+    def longest_stall_slots(self, records: Records) -> int:
+        longest_ns = max((int(lengths.max(initial=0)) for lengths in self._stalls_ns(records)), default=0)
+        return longest_ns // self._design.slot_ns
+
     def to_json(self, records: Records) -> dict[str, Any] | None:
         if not self._applies:
             return None
         slot_ns, end_slot, added_ns = self._design.slot_ns, records.ledger.end_slot, self._added_ns
-        skipped_ns = 0
-        for stalls in records.batches("stalls"):
-            missed = (stalls["cause"] == MISSED_SLOTS) & ~np.isin(stalls["node"], self._paused)
-            # The teardown of many nodes stalls the last ones.
-            missed &= stalls["start_ns"] < end_slot * slot_ns
-            skipped_ns += int((stalls["end_ns"] - stalls["start_ns"])[missed].sum())
-        skipped = skipped_ns // slot_ns
+        skipped = sum(int(lengths.sum()) for lengths in self._stalls_ns(records)) // slot_ns
         share = (added_ns.count - int(added_ns.at_most(np.array([slot_ns]))[0])) / (added_ns.count or 1)
         node_slots = end_slot * len(self._design.first.nodes)
         held = share <= TOLERATED_SHARE and skipped <= TOLERATED_SHARE * node_slots

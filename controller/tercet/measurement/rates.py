@@ -24,28 +24,38 @@ def trip_slots(design: Design) -> int:
     )
 
 
-def steady_rates(design: Design, deliveries: Deliveries) -> dict[tuple[int, ...], float] | None:
-    """Deliveries in a slot, for each stream and destination.
+def least_counted_slots(design: Design) -> int:
+    return max(trip_slots(design), _LEAST_SLOTS)
 
-    They are counted from a trip after every stream's first delivery, until one has no more to send.
-    """
-    flows, slot_ns, trip = deliveries.flows, design.slot_ns, trip_slots(design)
+
+def group_slots(design: Design) -> int:
+    """Parity and rounds make deliveries come in bursts, so a rate is counted over whole groups and frames."""
+    return lcm(2, *(lane.frame_turns for lane in design.first.lanes)) * design.first.frame.slots
+
+
+def counted_slots(design: Design, deliveries: Deliveries) -> range:
+    """From a trip after every stream's first delivery, until one has no more to send."""
+    flows, slot_ns, group = deliveries.flows.values(), design.slot_ns, group_slots(design)
     if design.free_running or not flows:
-        return None
-    start = -(-max(flow.first_delivered_ns for flow in flows.values()) // slot_ns) + trip
-    # Whole groups and frames, since parity and rounds make deliveries come in bursts.
-    group = lcm(2, *(lane.frame_turns for lane in design.first.lanes)) * design.first.frame.slots
-    slots = (min(flow.last_due_ns for flow in flows.values()) // slot_ns - start) // group * group
-    if slots < max(trip, _LEAST_SLOTS):
+        return range(0)
+    start = -(-max(flow.first_delivered_ns for flow in flows) // slot_ns) + trip_slots(design)
+    slots = (min(flow.last_due_ns for flow in flows) // slot_ns - start) // group * group
+    return range(start, start + slots)
+
+
+def steady_rates(design: Design, deliveries: Deliveries) -> dict[tuple[int, ...], float] | None:
+    """Deliveries in a slot of the `counted_slots`, for each stream and destination."""
+    counted, slot_ns = counted_slots(design, deliveries), design.slot_ns
+    if len(counted) < least_counted_slots(design):
         return None
     counts: Counter[tuple[int, ...]] = Counter()
     for messages in deliveries:
         times = messages["delivered_ns"]
-        inside = (times > start * slot_ns) & (times <= (start + slots) * slot_ns)
+        inside = (times > counted.start * slot_ns) & (times <= counted.stop * slot_ns)
         counts.update(
             {ends: len(rows) for ends, rows in groups(messages["stream"][inside], messages["node"][inside])}
         )
-    return {ends: counts[ends] / slots for ends in flows}
+    return {ends: counts[ends] / len(counted) for ends in deliveries.flows}
 
 
 def is_overloaded(design: Design, deliveries: Deliveries) -> bool:

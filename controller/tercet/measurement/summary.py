@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from fractions import Fraction
+from math import fsum
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,9 @@ from tercet.measurement.counts import sends
 from tercet.measurement.deliveries import Deliveries
 from tercet.measurement.distribution import NO_PERCENTILES
 from tercet.measurement.judge import Findings
-from tercet.measurement.rates import is_overloaded, steady_rates
+from tercet.measurement.rates import counted_slots, is_overloaded, steady_rates
 from tercet.measurement.records import Records
+from tercet.measurement.settling import Settler, Settling
 from tercet_node import wire
 from tercet_node.link import outcomes
 from tercet_node.testbed.records import COMPILED
@@ -47,6 +49,8 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
     rates = [first.rate(stream) * len(stream.destinations) for stream in first.streams]
     offered = sum(rate * Fraction(*one.load) for rate, one in zip(rates, design.traffic, strict=True))
     steady = steady_rates(design, deliveries)
+    steady_rate = None if steady is None else fsum(steady.values())
+    links = findings.links.to_json()
     spoilt = ledger.complete and not ledger.interrupted and not all(file.intact for file in ledger.files)
     paced = not (design.open_ended or design.free_running)
     latency, decoding = (
@@ -103,7 +107,8 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
         "duration_slots": None if design.free_running else ledger.end_slot,
         "rate": float(sum(rates)),
         "offered_rate": float(offered) if paced else None,
-        "steady_rate": None if steady is None else round(sum(steady.values()), 4),
+        "steady_rate": None if steady_rate is None else round(steady_rate, 4),
+        **_settling(findings, links, steady_rate)._asdict(),
         "overloaded": is_overloaded(design, deliveries),
         "streams": _streams(design, ledger, steady),
         "files": [asdict(file) for file in ledger.files],
@@ -120,7 +125,7 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
             name: everyone[name]
             for name in (*outcomes.DROPS, *(_DOOR_DROPS * design.open_ended), *(_IP_DROPS * settings.ip))
         },
-        "links": findings.links.to_json(),
+        "links": links,
         "explanations": _explanations(findings),
         "events": [asdict(event) for event in ledger.events],
         "epochs": [
@@ -144,6 +149,17 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
         "command": settings.command(design.verb),
     }
     return Outcome(summary, findings)
+
+
+def _settling(findings: Findings, links: list[dict[str, Any]], steady_rate: float | None) -> Settling:
+    design = findings.design
+    if design.free_running or design.open_ended:
+        return Settling(None, None)
+    settler = Settler(design, links, findings.host.longest_stall_slots(findings.records))
+    settling = settler.judge(counted_slots(design, findings.deliveries), steady_rate)
+    # A file ends when it does, and a run that failed would fail again, so more slots would not help.
+    is_in_vain = design.settings.send or findings.ledger.failure
+    return settling._replace(slots_needed=None) if is_in_vain else settling
 
 
 def _path(ledger: Ledger) -> str | None:

@@ -19,6 +19,7 @@ from tercet.report.wording import (
     host_advice,
     overload_sentence,
     summary_rows,
+    unsettled_sentence,
     verdict_sentence,
 )
 from tercet.results.model import Results, version_of
@@ -75,6 +76,7 @@ def run_page(results: Results) -> Page:
         *(["The run was ended by an interrupt, such as Ctrl-C."] if summary["interrupted"] else []),
         *([RECOVERED] if summary.get("recovered") else []),
         *([f"Overloaded: {overload}."] if (overload := overload_sentence(summary)) else []),
+        *([f"The steady rate is not settled: {short}."] if (short := unsettled_sentence(summary)) else []),
         *filter(None, [host_advice(summary)]),
         *summary["notes"],
     ]

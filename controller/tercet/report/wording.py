@@ -52,6 +52,15 @@ def overload_sentence(summary: Summary) -> str | None:
     return "more was offered than carried, so latency measures a queue that grows with the run's length"
 
 
+def unsettled_sentence(summary: Summary) -> str | None:
+    """None if the steady rate can be trusted, and for a folder of a release that did not tell."""
+    if summary.get("settled") is not False:
+        return None
+    needed = summary["slots_needed"]
+    sentence = "the run is too short for a rate within 3% of a long run's"
+    return sentence + (f"; it needs --slots {needed}" if needed else "")
+
+
 def _spoilt_files(summary: Summary) -> str:
     count = sum(not file["intact"] for file in summary.get("files", ()))
     return f"{counted(count, 'copy', 'copies')} of a file did" if count else ""
@@ -159,7 +168,11 @@ def summary_rows(summary: Summary) -> Iterator[tuple[str, str]]:
     if summary["slot_ms"] and "steady_rate" in summary and summary["delivered"]:
         steady, offered = summary["steady_rate"], summary["offered_rate"]
         rate = "the run is too short to tell" if steady is None else f"{steady:.3g} deliveries a slot"
+        unsettled = unsettled_sentence(summary)
+        rate += " (not settled)" if unsettled and steady is not None else ""
         yield "Steady rate", rate + ("" if offered is None else f"; {offered:.3g} offered")
+        if unsettled:
+            yield "Not settled", unsettled
     if overload := overload_sentence(summary):
         yield "Overloaded", overload
     if summary["latency_slots"]["max"] is not None:

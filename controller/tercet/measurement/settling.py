@@ -1,0 +1,203 @@
+"""Whether a run is long enough for its steady rate to be that of a long run, and how long it must be.
+
+A rate that is counted over W slots is off by the change of the network's lag in that time, over W. A run is
+*settled* if either of two things keeps that within 3%:
+
+1. It carried what it was offered, and neither chance nor a fault still to come could make a long run differ.
+2. W is so long that the lag which these settings can build up is 3% of it at most.
+
+The second depends on the settings and hardly on the run, so it also gives the length that is needed. Its
+factors were fitted to simulated runs, and docs/results.md says how well they do.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import permutations
+from math import ceil, floor, fsum, log10, sqrt
+from typing import Any, NamedTuple
+
+from tercet.experiment.epoch import lane_links
+from tercet.experiment.model import Design
+from tercet.measurement.rates import group_slots, least_counted_slots, trip_slots
+from tercet.settings.specs import Fault
+from tercet_node.roles import Lane, Stream
+
+TOLERANCE = 0.03
+# A lane carries at least 1 − 3ε of its rate. A line carries 1 − ε, but a hub repeats for each of three arms.
+_COST_OF_LOSS = 3
+# The round trips of queue that repairs leave at each hop, if every repair arrives.
+_QUEUED_ROUND_TRIPS = 0.5
+# So many standard deviations of the number of losses are allowed for.
+_DEVIATIONS = 1.5
+# The length that is advised is this much more than the least, since another run starts a little differently.
+_ADVICE_MARGIN = 1.1
+# The controller gives a link up after so many round trips without an answer.
+_SILENT_ROUND_TRIPS = 16
+# A link that loses more than this is given up sooner or later.
+_MOST_LOSS = 0.9
+
+
+class Settling(NamedTuple):
+    settled: bool | None
+    """None if no length would give the run a steady rate to speak of."""
+    slots_needed: int | None
+
+
+@dataclass(frozen=True)
+class _Course:
+    """What decides how fast one stream's rate settles on one lane."""
+
+    hops: int
+    round_trip_slots: float
+    """From sending a datagram until its repair can leave."""
+    busy: float
+    """The share of the lane's turns that the stream would fill if nothing were lost."""
+    loss: float
+    burst: float
+    slots_per_loss: float
+    """How long the lane stands for each datagram that its worst link loses."""
+
+    @property
+    def least_capacity(self) -> float:
+        """As a share of the lossless rate."""
+        stopped = self.loss * self.slots_per_loss
+        return max(1 - _COST_OF_LOSS * self.loss, 0) if self.slots_per_loss == 1 else 1 / (1 + stopped)
+
+    @property
+    def variance(self) -> float:
+        """Of the slots that one link loses in a slot, as a share of those that it keeps. Bursts raise it."""
+        if self.slots_per_loss > 1:
+            return self.burst * self.round_trip_slots * (1 - self.least_capacity)
+        return self.loss * (2 * self.burst - 1) / (1 - self.loss)
+
+    def slots_to_count(self, other_lag_slots: float) -> float:
+        """The W in which the lag comes to the tolerance.
+
+        A repair takes a round trip, and a busy hop never makes that up. Besides, each hop in turn is the
+        unluckiest, so the queues grow as the root of the time, unless spare turns drain them.
+        """
+        queued = _QUEUED_ROUND_TRIPS * self.hops * self.round_trip_slots / (1 - self.loss) * bool(self.loss)
+        fixed, by_chance = other_lag_slots + queued, _DEVIATIONS * sqrt(self.variance * self.hops)
+        # This solves fixed + by_chance·√W = TOLERANCE·W.
+        slots = ((by_chance + sqrt(by_chance**2 + 4 * TOLERANCE * fixed)) / (2 * TOLERANCE)) ** 2
+        if (spare := self.least_capacity - self.busy) > 0:
+            return min(slots, (fixed + self.hops * self.variance / spare) / TOLERANCE)
+        return slots
+
+
+class Settler:
+    def __init__(self, design: Design, links: Sequence[Mapping[str, Any]], stalled_slots: int = 0) -> None:
+        """`links` are as in the summary, and `stalled_slots` is the longest that a real host stood still."""
+        self._design, self._settings, self._first = design, design.settings, design.first
+        self._stalled_slots = stalled_slots
+        self._measured = {(link["from"], link["to"]): link for link in links}
+        self._losses = {lane.id: self._worst_loss(lane) for lane in design.first.lanes}
+        self._courses = {stream.id: list(self._courses_of(stream)) for stream in design.first.streams}
+
+    def judge(self, counted: range, steady_rate: float | None) -> Settling:
+        """`counted` holds the slots over which the `steady_rate` was counted."""
+        trip = trip_slots(self._design)
+        to_count = max(least_counted_slots(self._design), *self._slots_to_count())
+        if steady_rate is not None and (
+            len(counted) >= to_count or self._is_as_offered(counted, steady_rate)
+        ):
+            return Settling(True, None)
+        # Counting begins a trip after the first deliveries, and ends with the last message of some stream.
+        spacing = max(map(self._spacing, self._first.streams))
+        around = max(counted.start, 2 * trip + spacing) + spacing + group_slots(self._design)
+        return Settling(False, _rounded_up(_ADVICE_MARGIN * (around + to_count)))
+
+    def _is_as_offered(self, counted: range, steady_rate: float) -> bool:
+        """Whether the rate is near both the most and the least that a long run can carry."""
+        if self._last_change() > counted.start + len(counted) / 2:
+            return False
+        most, least, variance = [], [], 0.0
+        for stream in self._first.streams:
+            courses, offered = self._courses[stream.id], self._offered(stream) * len(stream.destinations)
+            most.append(offered / max(1, *(one.busy for one in courses)))
+            least.append(offered * min(1, *(one.least_capacity / one.busy for one in courses)))
+            variance = max(variance, *(one.variance for one in courses))
+        # However lucky the run was, what it carried is also a sample of what the links can.
+        sampled = steady_rate * (1 - _DEVIATIONS * sqrt(variance / len(counted)))
+        limits = fsum(most), min(fsum(most), max(fsum(least), sampled))
+        return all(abs(steady_rate - limit) <= TOLERANCE * limit for limit in limits)
+
+    def _slots_to_count(self) -> Iterator[float]:
+        first, trip = self._first, trip_slots(self._design)
+        for stream in first.streams:
+            # Even while nothing is lost, latency varies within the bound, and deliveries come one by one.
+            lag = self._spacing(stream) + self._stalled_slots
+            for course in self._courses[stream.id]:
+                varies = 0 if course.loss else max(0, trip - course.hops)
+                yield course.slots_to_count(lag + varies + self._fault_slots(course))
+
+    def _fault_slots(self, course: _Course) -> float:
+        """A fault that ends costs its length, and one that lasts makes all before it count wrongly."""
+        answer = _SILENT_ROUND_TRIPS * course.round_trip_slots
+        recovery = trip_slots(self._design) + course.round_trip_slots
+        lengths = [
+            fault.slots + (fault.delay or 0) + recovery for fault in self._settings.fault if fault.slots
+        ]
+        if (last := self._last_change()) >= 0:
+            lengths.append(last + recovery + answer * any(self._lasting("cut", "loss", "spike")))
+        return fsum(lengths)
+
+    def _lasting(self, *kinds: str) -> list[Fault]:
+        return [fault for fault in self._settings.fault if fault.slots is None and fault.kind in kinds]
+
+    def _last_change(self) -> int:
+        """The last slot in which the network changes for good, or −1."""
+        faults = [fault.at for fault in self._settings.fault if fault.slots is None]
+        return max([*faults, *(link.at for link in self._settings.link if link.at)], default=-1)
+
+    def _offered(self, stream: Stream) -> float:
+        return float(self._first.rate(stream) * Fraction(*self._design.traffic[stream.id].load))
+
+    def _spacing(self, stream: Stream) -> float:
+        """The slots from one bunch of deliveries to the next: one of each strand, or a generation."""
+        return max(2 * len(stream.strands), self._settings.generation or 0) / self._offered(stream)
+
+    def _courses_of(self, stream: Stream) -> Iterator[_Course]:
+        first, load = self._first, Fraction(*self._design.traffic[stream.id].load)
+        for lane, strand in {first.lanes[one].id: s for s in stream.strands for one in s.lanes}.items():
+            own = first.lanes[lane]
+            round_trip = first.frame.longest(2 * (own.hop_slots + own.turn_slots))
+            # In lock step the whole lane waits for the repair of any datagram.
+            stands = 2 * len(lane_links(own)) * round_trip if first.reaches[lane] else 1
+            busy = load * Fraction(*strand.share) / first.plan.blocks[strand.block].share
+            yield _Course(self._hops[lane], round_trip, float(busy), *self._losses[lane], stands)
+
+    @cached_property
+    def _hops(self) -> list[int]:
+        return [lane.longest_path for lane in self._first.lanes]
+
+    def _worst_loss(self, lane: Lane) -> tuple[float, float]:
+        """The greatest share of its datagrams that a link loses or delays beyond D, and the longest burst."""
+        names = self._design.names
+        ways = [(names[one], names[other]) for link in lane_links(lane) for one, other in permutations(link)]
+        losses, bursts = zip(*map(self._loss_on, ways), strict=True)
+        return min(max(losses), _MOST_LOSS), max(bursts)
+
+    def _loss_on(self, way: tuple[str, str]) -> tuple[float, float]:
+        """Where several settings apply in turn, this takes the worst."""
+        settings = self._settings
+        own = [link for link in settings.link if (link.sender, link.receiver) == way]
+        faults = [one for one in self._lasting("loss") if (one.sender, one.receiver) in (way, (None, None))]
+        quality = self._design.topology.losses.get(way, 0.0) if settings.link_quality else 0.0
+        chances = [link.loss for link in own] + [fault.chance for fault in faults]
+        loss = max([settings.loss + quality * (1 - settings.loss), *filter(None, chances)])
+        loss += max([settings.corrupt, *(link.corrupt or 0 for link in own)])
+        loss += max((link.lose.count("x") / len(link.lose) for link in own if link.lose), default=0)
+        # What a trace or a host does to a link is in no setting, so that is taken as it was measured.
+        if (measured := self._measured.get(way)) and not settings.fault:
+            loss += (measured["overruns"] + measured["lost"] * settings.trace_loss) / measured["datagrams"]
+        runs = [len(run) for link in own for run in (link.lose or "").split(".")]
+        return loss, max([1, settings.burst or 1, *(link.burst or 1 for link in own), *runs])
+
+
+def _rounded_up(slots: float) -> int:
+    """To two significant digits."""
+    step = 10 ** max(0, floor(log10(slots)) - 1)
+    return int(ceil(slots / step) * step)
