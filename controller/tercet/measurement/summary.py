@@ -2,21 +2,23 @@
 
 from dataclasses import asdict, dataclass
 from fractions import Fraction
+from math import fsum
 from pathlib import Path
 from typing import Any
 
 from tercet.control.ledger import SHORT_OF_DISK, Ledger
 from tercet.control.recent import door_drops
 from tercet.experiment.model import Design
+from tercet.measurement.counts import sends
 from tercet.measurement.deliveries import Deliveries
 from tercet.measurement.distribution import NO_PERCENTILES
 from tercet.measurement.judge import Findings
-from tercet.measurement.rates import is_overloaded, steady_rates
+from tercet.measurement.rates import counted_slots, is_overloaded, steady_rates
 from tercet.measurement.records import Records
+from tercet.measurement.settling import Settler, Settling
 from tercet_node import wire
-from tercet_node.daemon.udp import MAX_RUN
 from tercet_node.link import outcomes
-from tercet_node.testbed.records import COMPILED, RECEIVED_FROM, SENT_TO
+from tercet_node.testbed.records import COMPILED
 
 SUMMARY_FORMAT = 1
 _DOOR_DROPS = (
@@ -47,16 +49,15 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
     rates = [first.rate(stream) * len(stream.destinations) for stream in first.streams]
     offered = sum(rate * Fraction(*one.load) for rate, one in zip(rates, design.traffic, strict=True))
     steady = steady_rates(design, deliveries)
+    steady_rate = None if steady is None else fsum(steady.values())
+    links = findings.links.to_json()
     spoilt = ledger.complete and not ledger.interrupted and not all(file.intact for file in ledger.files)
     paced = not (design.open_ended or design.free_running)
     latency, decoding = (
         dict(NO_PERCENTILES) if design.free_running else times_ns.percentiles(slot_ns)
         for times_ns in (deliveries.latency_ns, deliveries.decode_ns)
     )
-    sources = len(design.plan.sources)
-    everyone, relays = (ledger.totals(range(start, len(design.names))) for start in (0, sources))
-    if design.free_running:
-        everyone["kernel_overflow"] = _overflows(ledger)
+    everyone, relays = findings.counts.everyone, findings.counts.relays
     header_bits = max(epoch.header_bits for epoch in ledger.epochs)
     summary = {
         "format": SUMMARY_FORMAT,
@@ -85,7 +86,9 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
         "out_of_order": statuses["out-of-order"],
         "late_unexplained": statuses["late"],
         "decode_slots": decoding,
-        "relay_sends": sum(relays[f"{kind}_transmissions"] for kind in wire.KINDS),
+        "relay_sends": sends(relays),
+        "sends": sends(everyone),
+        "sent_bytes": findings.counts.sent_bytes,
         "crowded_slots": crowded,
         "checked": deliveries.count,
         "error": ledger.failure,
@@ -104,7 +107,8 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
         "duration_slots": None if design.free_running else ledger.end_slot,
         "rate": float(sum(rates)),
         "offered_rate": float(offered) if paced else None,
-        "steady_rate": None if steady is None else round(sum(steady.values()), 4),
+        "steady_rate": None if steady_rate is None else round(steady_rate, 4),
+        **_settling(findings, links, steady_rate)._asdict(),
         "overloaded": is_overloaded(design, deliveries),
         "streams": _streams(design, ledger, steady),
         "files": [asdict(file) for file in ledger.files],
@@ -113,6 +117,7 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
             "relay_transmissions": relays["repair_transmissions"],
             "datagrams": everyone["repair_datagrams"],
             "status_datagrams": everyone["status_datagrams"],
+            "needless": everyone["needless_repairs"],
         },
         "datagrams": _accounts(everyone),
         "door_drops": sum(door_drops(everyone).values()),
@@ -120,7 +125,7 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
             name: everyone[name]
             for name in (*outcomes.DROPS, *(_DOOR_DROPS * design.open_ended), *(_IP_DROPS * settings.ip))
         },
-        "links": findings.links.to_json(),
+        "links": links,
         "explanations": _explanations(findings),
         "events": [asdict(event) for event in ledger.events],
         "epochs": [
@@ -144,6 +149,17 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
         "command": settings.command(design.verb),
     }
     return Outcome(summary, findings)
+
+
+def _settling(findings: Findings, links: list[dict[str, Any]], steady_rate: float | None) -> Settling:
+    design = findings.design
+    if design.free_running or design.open_ended:
+        return Settling(None, None)
+    settler = Settler(design, links, findings.host.longest_stall_slots(findings.records))
+    settling = settler.judge(counted_slots(design, findings.deliveries), steady_rate)
+    # A file ends when it does, and a run that failed would fail again, so more slots would not help.
+    is_in_vain = design.settings.send or findings.ledger.failure
+    return settling._replace(slots_needed=None) if is_in_vain else settling
 
 
 def _path(ledger: Ledger) -> str | None:
@@ -172,19 +188,6 @@ def _throughput(deliveries: Deliveries) -> float | None:
     """Deliveries in a second, from the first due time to the last delivery."""
     span_ns = deliveries.last_delivered_ns - deliveries.first_due_ns
     return round(deliveries.count * 1e9 / span_ns, 1) if span_ns > 0 else None
-
-
-def _overflows(ledger: Ledger) -> int:
-    """Free-running nodes take runs of datagrams, and the kernel counts each run that it drops as one."""
-    total = 0
-    for node, own in ledger.counts.items():
-        runs = own.get("kernel_overflow", 0)
-        lost = sum(
-            max(0, theirs.get(f"{SENT_TO}{node}", 0) - own.get(f"{RECEIVED_FROM}{sender}", 0))
-            for sender, theirs in (ledger.counts.items() if runs else ())
-        )
-        total += min(max(runs, lost), MAX_RUN * runs)
-    return total
 
 
 def _accounts(totals: dict[str, int]) -> dict[str, int]:

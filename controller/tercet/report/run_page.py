@@ -19,6 +19,7 @@ from tercet.report.wording import (
     host_advice,
     overload_sentence,
     summary_rows,
+    unsettled_sentence,
     verdict_sentence,
 )
 from tercet.results.model import Results, version_of
@@ -46,6 +47,10 @@ _DROPS = {
     "exit_forgotten_client": "a reply came for a client that had been forgotten",
     "exit_error": "the operating system refused to send it to the application",
 }
+_WHOLE_COST = {
+    "All transmissions": "the sources' too",
+    "Bytes sent": "the UDP payload of all transmissions",
+}
 _EVENTS = {"fault": "injected fault: "}
 
 
@@ -71,6 +76,7 @@ def run_page(results: Results) -> Page:
         *(["The run was ended by an interrupt, such as Ctrl-C."] if summary["interrupted"] else []),
         *([RECOVERED] if summary.get("recovered") else []),
         *([f"Overloaded: {overload}."] if (overload := overload_sentence(summary)) else []),
+        *([f"The steady rate is not settled: {short}."] if (short := unsettled_sentence(summary)) else []),
         *filter(None, [host_advice(summary)]),
         *summary["notes"],
     ]
@@ -159,11 +165,16 @@ def _costs(summary: Summary, figures: dict[str, str]) -> Iterator[tuple[str, str
         "Relay transmissions",
         f"{figures['Relay transmissions']} (every broadcast counts once, whatever its kind)",
     )
+    for label, meaning in _WHOLE_COST.items():
+        if label in figures:
+            yield label, f"{figures[label]} ({meaning})"
     yield (
         "UDP datagrams",
         f"{summary['datagrams']['sent']:,}, of which {repair['datagrams']:,} repairs and "
         f"{repair['status_datagrams']:,} status reports",
     )
+    if needless := repair.get("needless"):
+        yield "Needless repairs", f"{needless:,} arrived and brought nobody anything"
     if "Parity" in figures:
         yield "Parity", figures["Parity"]
     if wide := summary["datagrams"].get("wide"):

@@ -19,7 +19,26 @@ def relay_sends(summary: Summary) -> int:
 
 
 def sends_per_delivery(summary: Summary) -> float | None:
-    return relay_sends(summary) / summary["delivered"] if summary["delivered"] else None
+    """Of the relays alone, which is the paper's measure."""
+    return _per_delivery(relay_sends(summary), summary)
+
+
+def all_sends_per_delivery(summary: Summary) -> float | None:
+    """Of all nodes, sources too. None also for a folder of a release that did not count them."""
+    return _per_delivery(summary.get("sends"), summary)
+
+
+def bytes_per_delivery(summary: Summary) -> float | None:
+    """Of all nodes, sources too. None also for a folder of a release that did not count them."""
+    return _per_delivery(summary.get("sent_bytes"), summary)
+
+
+def _per_delivery(amount: int | None, summary: Summary) -> float | None:
+    return amount / summary["delivered"] if amount is not None and summary["delivered"] else None
+
+
+def _with_share(total: int, per_delivery: float | None, digits: int) -> str:
+    return f"{total:,}" + ("" if per_delivery is None else f", {per_delivery:,.{digits}f} per delivery")
 
 
 def bounds(summary: Summary) -> str:
@@ -31,6 +50,15 @@ def overload_sentence(summary: Summary) -> str | None:
     if not summary.get("overloaded"):
         return None
     return "more was offered than carried, so latency measures a queue that grows with the run's length"
+
+
+def unsettled_sentence(summary: Summary) -> str | None:
+    """None if the steady rate can be trusted, and for a folder of a release that did not tell."""
+    if summary.get("settled") is not False:
+        return None
+    needed = summary["slots_needed"]
+    sentence = "the run is too short for a rate within 3% of a long run's"
+    return sentence + (f"; it needs --slots {needed}" if needed else "")
 
 
 def _spoilt_files(summary: Summary) -> str:
@@ -140,7 +168,11 @@ def summary_rows(summary: Summary) -> Iterator[tuple[str, str]]:
     if summary["slot_ms"] and "steady_rate" in summary and summary["delivered"]:
         steady, offered = summary["steady_rate"], summary["offered_rate"]
         rate = "the run is too short to tell" if steady is None else f"{steady:.3g} deliveries a slot"
+        unsettled = unsettled_sentence(summary)
+        rate += " (not settled)" if unsettled and steady is not None else ""
         yield "Steady rate", rate + ("" if offered is None else f"; {offered:.3g} offered")
+        if unsettled:
+            yield "Not settled", unsettled
     if overload := overload_sentence(summary):
         yield "Overloaded", overload
     if summary["latency_slots"]["max"] is not None:
@@ -154,13 +186,17 @@ def summary_rows(summary: Summary) -> Iterator[tuple[str, str]]:
         yield "Decoding alone", spread(summary["decode_slots"], "slots", 2) + "  (before waiting for order)"
     if not summary["slot_ms"] and summary["throughput_per_second"]:
         yield "Throughput", f"{summary['throughput_per_second']:,.0f} deliveries a second"
-    cost = sends_per_delivery(summary)
-    each = "" if cost is None else f", {cost:.3f} per delivery"
-    yield "Relay transmissions", f"{relay_sends(summary):,}{each}"
+    yield "Relay transmissions", _with_share(relay_sends(summary), sends_per_delivery(summary), 3)
+    if "sends" in summary:
+        yield "All transmissions", _with_share(summary["sends"], all_sends_per_delivery(summary), 3)
+    if summary.get("sent_bytes") is not None:
+        yield "Bytes sent", _with_share(summary["sent_bytes"], bytes_per_delivery(summary), 1)
     yield "Header", f"{summary['header_bits']} bits; {summary['overhead_bytes']} bytes of overhead in all"
     if summary["repair"]["datagrams"]:
         statuses = counted(summary["repair"]["status_datagrams"], "status", "statuses")
-        yield "Repair", f"{counted(summary['repair']['datagrams'], 'datagram')} and {statuses}"
+        needless = summary["repair"].get("needless")
+        wasted = f"; {counted(needless, 'repair was', 'repairs were')} needless" if needless else ""
+        yield "Repair", f"{counted(summary['repair']['datagrams'], 'datagram')} and {statuses}{wasted}"
     if parity := summary["datagrams"].get("parity"):
         yield "Parity", f"{counted(parity, 'datagram')}, which rebuilt {summary['datagrams']['rebuilt']:,}"
     if drops := _listed(summary["drops"]):
