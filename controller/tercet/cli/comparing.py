@@ -5,12 +5,13 @@ from tercet.cli.planning import shown_steps
 from tercet.cli.running import Display, exit_status
 from tercet.cli.terminal import INTERRUPTED, Meter, say, say_json, say_table, tell
 from tercet.experiment.model import Experiment
-from tercet.report.comparison_tables import conclusion, tables
+from tercet.report.comparison_conclusion import conclusion
+from tercet.report.comparison_tables import tables
 from tercet.report.wording import host_advice, verdict_sentence
 from tercet.results.folder import Folder
 from tercet.results.store import store_scenario
 from tercet.settings.options import Settings
-from tercet.studies.compare import Comparison
+from tercet.studies.compare.study import Comparison
 
 
 def carry_out(settings: Settings) -> int:

@@ -45,6 +45,11 @@ class Epoch:
         rates = (Fraction(*strand.share) / strand.stride for strand in stream.strands)
         return sum(rates, Fraction(0)) * self.frame.data / self.frame.slots
 
+    def lossless_rate(self, stream: Stream) -> Fraction:
+        """The same, before --link-quality takes off what each block's worst link loses."""
+        rates = (self.plan.blocks[strand.block].share / strand.stride for strand in stream.strands)
+        return sum(rates, Fraction(0)) * self.frame.data / self.frame.slots
+
     @property
     def bound(self) -> int | None:
         """The promised worst latency in slots, if the scheme promises one."""

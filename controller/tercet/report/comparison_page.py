@@ -12,23 +12,44 @@ from matplotlib.ticker import PercentFormatter
 
 from tercet.errors import InputError
 from tercet.phrases import counted, legible
-from tercet.report.comparison_tables import Run, carried_rate, conclusion, tables
+from tercet.report.comparison_conclusion import conclusion
+from tercet.report.comparison_tables import Run, carried_rate, tables
 from tercet.report.drawing import plan_picture
 from tercet.report.latencies import Latencies, Unit
 from tercet.report.page import REPORT, Cell, Link, Page, Part, Table, number, worst_verdict
 from tercet.report.picture import COLOURS, DASHES, GREY, Picture, chart, legend_above, row_chart
 from tercet.report.run_page import repeating
 from tercet.report.thinning import Values
-from tercet.report.wording import RECOVERED, Summary, host_advice, sends_per_delivery, verdict_sentence
+from tercet.report.wording import (
+    RECOVERED,
+    Summary,
+    all_sends_per_delivery,
+    bytes_per_delivery,
+    host_advice,
+    sends_per_delivery,
+    verdict_sentence,
+)
 from tercet.results.model import Results, read_document, read_results
 
 CURVE_POINTS = 600
 _SCHEMES = {
     "coded": "Coded is Tercet's own scheme: a relay sends sums of messages, so one broadcast serves several.",
     "sync": "Sync is the same idea for hops of exactly one slot, and needs no header.",
-    "routing": "Routing forwards one message at a time.",
+    "routing": "Routing, the paper's baseline, forwards one message at a time on coding's paths.",
+    "best-routing": "Best-routing does so on the trees and lines that suit it best.",
     "rlnc": "RLNC sends random mixtures of a batch of messages, called a generation.",
 }
+_COSTS = (
+    ("all-sends", "Every transmission of every node, sources too", "all sends", all_sends_per_delivery, 3),
+    ("bytes", "The bytes of all those transmissions", "bytes", bytes_per_delivery, 0),
+    (
+        "transmissions",
+        "The relays' part, with repairs, statuses and parity",
+        "relay sends",
+        sends_per_delivery,
+        3,
+    ),
+)
 
 
 @dataclass(frozen=True)
@@ -39,11 +60,6 @@ class _Run:
     timed: Summary
     """That of the run whose latency and sends are drawn: the one at the common rate, if there is one."""
     curve: tuple[Values, Values]
-
-    @property
-    def cost(self) -> float:
-        cost = sends_per_delivery(self.timed)
-        return np.nan if cost is None else cost
 
     @property
     def rate(self) -> float:
@@ -116,16 +132,22 @@ def _side_by_side(runs: list[_Run], listed: list[Run], traffic: str) -> list[Par
     parts: list[Part] = [" ".join(_SCHEMES[scheme] for scheme in schemes if scheme in _SCHEMES)]
     for table in tables(listed):
         figures = [f"#{' '.join(heading).strip().capitalize()}" for heading in table.headings[1:-1]]
-        rows: list[list[Cell]] = [[names[label], *cells] for label, *cells in table.rows]
+        rows: list[list[Cell]] = [
+            [names[label] if label == run["label"] else label, *cells]
+            for run, (label, *cells) in zip(table.runs, table.rows, strict=True)
+        ]
         parts += [table.title, Table(["Scheme", *figures, "Verdict"], rows)]
-    rates, costs = [run.rate for run in runs], [run.cost for run in runs]
+    rates = [run.rate for run in runs]
     if not np.isnan(rates).all():
         caption = "What each carried. A delivery is one message reaching one destination. More is better."
         draw = partial(_draw_bars, runs, rates, f"deliveries per {per}", 2)
         parts.append(Picture("throughput", caption, draw))
-    caption = f"Every broadcast by a relay, with repairs, statuses and parity, {traffic}. Fewer is better."
-    draw = partial(_draw_bars, runs, costs, "relay sends per delivery", 3)
-    return [*parts, Picture("transmissions", caption, draw)]
+    for name, what, meaning, measure, digits in _COSTS:
+        # The folders of earlier releases have only the relays' sends.
+        if not np.isnan(costs := [measure(run.timed) or np.nan for run in runs]).all():
+            draw = partial(_draw_bars, runs, costs, f"{meaning} per delivery", digits)
+            parts.append(Picture(name, f"{what}, {traffic}. Fewer is better.", draw))
+    return parts
 
 
 def _draw_bars(runs: list[_Run], values: list[float], meaning: str, digits: int, figure: Figure) -> None:

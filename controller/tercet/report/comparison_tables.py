@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
-from tercet.report.wording import Summary, sends_per_delivery
+from tercet.report.wording import Summary, all_sends_per_delivery, bytes_per_delivery, sends_per_delivery
 
 Run = Mapping[str, Any]  # as compare.json lists it
 Column = tuple[str, str, Callable[[Summary, Summary], str]]
@@ -18,6 +18,8 @@ class Comparing:
     headings: list[tuple[str, str]]
     rows: list[list[str]]
     """A scheme's label, its figures, and its verdict."""
+    runs: list[Run]
+    """The run of each row."""
 
 
 def _shown(value: float | None, form: str) -> str:
@@ -53,23 +55,33 @@ def _beyond(_: Summary, run: Summary) -> str:
     return f"{run['beyond_yardstick'] / max(1, run['delivered']):.1%}"
 
 
-_SENDS: Column = "relay sends", "per delivery", lambda _, run: _shown(sends_per_delivery(run), ".3f")
+def _carried(_: Summary, run: Summary) -> str:
+    return _shown(carried_rate(run), ".2f") + " (not settled)" * bool(run.get("slots_needed"))
+
+
+_SENDS: list[Column] = [
+    ("all sends", "per delivery", lambda _, run: _shown(all_sends_per_delivery(run), ".3f")),
+    ("relay sends", "per delivery", lambda _, run: _shown(sends_per_delivery(run), ".3f")),
+]
 _HEADER: Column = "header", "bytes", lambda summary, _: str(ceil(summary["header_bits"] / 8))
-_RATES: list[Column] = [
-    ("rate", "offered", _offered),
-    ("rate", "carried", lambda _, run: _shown(carried_rate(run), ".2f")),
-    _SENDS,
-    _HEADER,
+_RATES: list[Column] = [("rate", "offered", _offered), ("rate", "carried", _carried), *_SENDS, _HEADER]
+_COSTS: list[Column] = [
+    ("relays", "used", lambda _, run: _shown(run.get("relays"), "d")),
+    *_SENDS,
+    ("all bytes", "per delivery", lambda _, run: _shown(bytes_per_delivery(run), ",.0f")),
 ]
 
 
 def _table(title: str, runs: Sequence[Run], kind: str | None, columns: list[Column]) -> Comparing:
-    rows = []
+    rows, shown = [], []
     for run in runs:
         summary = run["summary"]
         if figures := summary.get(kind) if kind else summary:
-            rows.append([run["label"], *(cell(summary, figures) for *_, cell in columns), _verdict(figures)])
-    return Comparing(title, [("", "scheme"), *(column[:2] for column in columns), ("", "verdict")], rows)
+            cells = (cell(summary, figures) for *_, cell in columns)
+            rows.append([figures.get("label", run["label"]), *cells, _verdict(figures)])
+            shown.append(run)
+    headings = [("", "scheme"), *(column[:2] for column in columns), ("", "verdict")]
+    return Comparing(title, headings, rows, shown)
 
 
 def tables(runs: Sequence[Run]) -> Iterator[Comparing]:
@@ -77,11 +89,11 @@ def tables(runs: Sequence[Run]) -> Iterator[Comparing]:
     if not first["slot_ms"]:
         rate: Column = "rate", "carried", lambda _, run: _shown(carried_rate(run), ",.0f")
         title = "Each as fast as it can. Rates are deliveries in a second, and latencies milliseconds."
-        yield _table(title, runs, None, [rate, _SENDS, _HEADER, *_latencies("latency_ms")])
+        yield _table(title, runs, None, [rate, *_SENDS, _HEADER, *_latencies("latency_ms")])
         return
     units = "Rates are deliveries in a slot."
-    shown_below = [(runs[-1]["summary"].get(kind) or {}).get("folder") for kind in ("saturated", "common")]
-    if runs[-1]["folder"] not in shown_below:
+    # At full load the runs that were asked for are the saturated ones, or a shorter form of those.
+    if first["load"] != 1 or not first.get("saturated"):
         # Without a common rate, these are the only latencies that there are.
         latencies = [] if first.get("common") else _latencies("latency_slots")
         yield _table(f"As the options say. {units}", runs, None, [*_RATES, *latencies])
@@ -89,7 +101,6 @@ def tables(runs: Sequence[Run]) -> Iterator[Comparing]:
         yield _table(f"Saturated, each at its own full rate. {units}", runs, "saturated", _RATES)
     if common := first.get("common"):
         columns = [
-            _SENDS,
             *_latencies("latency_slots"),
             ("decoding", "p50", lambda _, run: _shown(run["decode_slots"]["p50"], ".1f")),
             ("own", "bound", lambda _, run: _shown(run["bound_slots"], "d")),
@@ -97,40 +108,5 @@ def tables(runs: Sequence[Run]) -> Iterator[Comparing]:
         if common["yardstick_slots"] is not None:
             columns.append(("over", str(common["yardstick_slots"]), _beyond))
         traffic = f"each stream offers {common['rate']:g} messages a slot"
-        yield _table(f"At the same traffic: {traffic}. Latencies are slots.", runs, "common", columns)
-
-
-def conclusion(runs: Sequence[Run]) -> str | None:
-    return " ".join(filter(None, [_gain(runs), _cheapest(runs)])) or None
-
-
-def _gain(runs: Sequence[Run]) -> str | None:
-    """What coding gains over routing on this network."""
-    schemes = {run["label"]: run["summary"] for run in runs}
-    pair = [schemes.get(label, {}) for label in ("coded", "routing")]
-    figures = [summary.get(kind) for kind in ("saturated", "common") for summary in pair]
-    if not all(one and one["verdict"] != "violated" for one in figures):
-        return None
-    rate, routed_rate = map(carried_rate, figures[:2])
-    cost, routed_cost = map(sends_per_delivery, figures[2:])
-    if not (rate and routed_rate and cost and routed_cost):
-        return None
-    saving = 1 - cost / routed_cost
-    return (
-        f"On this network, coding carries {rate / routed_rate:.2f} times what routing does, and at the same "
-        f"traffic its relays send {abs(saving):.0%} {'less' if saving >= 0 else 'more'}."
-    )
-
-
-def _cheapest(runs: Sequence[Run]) -> str | None:
-    """Who needs the fewest relay sends at the same traffic."""
-    commons = {run["label"]: run["summary"].get("common") for run in runs}
-    if len(runs) < 2 or not all(one and one["delivered"] == one["expected"] for one in commons.values()):
-        return None
-    costs = {label: sends_per_delivery(common) or 0 for label, common in commons.items()}
-    best, worst = min(costs, key=costs.__getitem__), max(costs, key=costs.__getitem__)
-    if not costs[best] or ({best, worst} == {"coded", "routing"} and _gain(runs)):
-        return None
-    if (ratio := costs[worst] / costs[best]) < 1.005:
-        return "At the same traffic, all need about as many relay sends."
-    return f"At the same traffic, {worst} needs {ratio:.2f} times the relay sends of {best}."
+        yield _table(f"Cost at the same traffic: {traffic}.", runs, "common", _COSTS)
+        yield _table("Latency at that traffic, in slots.", runs, "common", columns)

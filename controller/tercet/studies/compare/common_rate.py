@@ -1,0 +1,89 @@
+"""The rate at which all schemes get the same traffic, and each one's plan for it.
+
+A plan for the full rate has paths that a lower rate does not need, and each message on them costs
+transmissions. So every scheme is planned anew, for that rate and for the fewest transmissions.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from math import floor, log10
+
+from tercet.errors import InputError
+from tercet.experiment.model import Experiment
+from tercet.experiment.prepare import REAL_TIME_LOAD, plan_for, prepare
+from tercet.planning import Plan
+from tercet.report.wording import Summary
+from tercet.settings.options import Settings
+from tercet.studies.compare.entrants import with_rates
+
+# The common rate is this share of what the slowest scheme carried, so that its queues drain too.
+COMMON_SHARE = Fraction(4, 5)
+_LEAST_RATE = Fraction(1, 10_000)
+# A scheme may carry less than its blocks' rate, by a share that depends on the blocks, so this takes tries.
+_MOST_TRIES = 4
+# A rate with a larger denominator is rounded up before it is planned, since shares must fit one frame.
+_MOST_DENOMINATOR = 100
+
+
+def common_rate(settings: Settings, as_given: Sequence[Summary], saturated: Sequence[Summary]) -> Fraction:
+    """The messages that each stream offers in a slot."""
+    if settings.rate and not any(one["overloaded"] or one["load"] > 1 for one in as_given):
+        return settings.rate
+    rate = max(_LEAST_RATE, min(map(_carried, saturated)) * min(COMMON_SHARE, settings.load or 1))
+    return rate // _second_digit(rate) * _second_digit(rate)
+
+
+def planned_for(rate: Fraction, full: Experiment, saturated: Summary, plans: Sequence[Plan]) -> Experiment:
+    """The scheme of `full` at this rate, on the streams that all the `plans` have.
+
+    It keeps its full plan if it needs all of that, or if its planner takes no named rates.
+    """
+    settings = replace(full.settings, load=None, rate=rate)
+    has_multicast = all(plan.multicast_rate for plan in plans)
+    has_unicast = [all(rates) for rates in zip(*(plan.unicast_rates for plan in plans), strict=True)]
+    asked = needed = rate / _safe_load(settings, saturated)
+    for _ in range(_MOST_TRIES):
+        if asked.denominator > _MOST_DENOMINATOR:
+            asked = -(-asked // _second_digit(asked)) * _second_digit(asked)
+        named = with_rates(settings, asked * has_multicast, [asked * has for has in has_unicast])
+        named = replace(named, fewest_sends=True)
+        try:
+            experiment = prepare(named, plan_for(named, full.topology))
+        except InputError:
+            break
+        if (least := min(map(experiment.first.rate, experiment.first.streams))) >= needed:
+            return experiment
+        asked *= needed / least
+    return prepare(settings, (full.topology, full.plan, []))
+
+
+def _safe_load(settings: Settings, saturated: Summary) -> Fraction:
+    """The share of a plan's rate that the scheme can be offered here, without a queue that grows."""
+    if saturated["late"] or saturated["overloaded"] or any(saturated["drops"].values()):
+        return COMMON_SHARE * _carried(saturated) / _planned(saturated)
+    return Fraction(1) if settings.on == "sim" else REAL_TIME_LOAD
+
+
+def _planned(summary: Summary) -> Fraction:
+    return _as_fraction(min(stream["rate"] for stream in summary["streams"]))
+
+
+def _carried(summary: Summary) -> Fraction:
+    """The messages in a slot that a saturated run carried of its slowest stream."""
+    planned = _planned(summary)
+    if summary["steady_rate"] is not None and summary["late"] + summary["overloaded"]:
+        return min(planned, *(_as_fraction(stream["steady_rate"]) for stream in summary["streams"]))
+    if summary["overloaded"]:  # and too short for a steady rate, so its throughput is the safe guess
+        share = (summary["throughput_per_second"] or 0) * summary["slot_ms"] / 1000 / summary["rate"]
+        return _as_fraction(planned * min(1, share))
+    return planned
+
+
+def _as_fraction(rate: float | Fraction) -> Fraction:
+    return max(_LEAST_RATE, Fraction(rate).limit_denominator(_LEAST_RATE.denominator))
+
+
+def _second_digit(rate: Fraction) -> Fraction:
+    """What a 1 is worth in the rate's second significant digit."""
+    return Fraction(10) ** (floor(log10(rate)) - 1)

@@ -1,0 +1,132 @@
+"""Which schemes a comparison runs, each with the plan that suits it best."""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cache
+from pathlib import Path
+
+from tercet.errors import InputError
+from tercet.experiment.demand import BEST_ROUTING
+from tercet.experiment.model import Experiment
+from tercet.experiment.prepare import Planned, Steps, plan_for, prepare
+from tercet.planning import Plan
+from tercet.results.folder import file_name
+from tercet.settings.options import Settings
+from tercet.settings.specs import PairRate
+from tercet_node.schemes.rlnc.generations import generation_size
+
+_RLNC = "rlnc"
+_USUAL_SCHEMES = ("coded", "routing", _RLNC)
+# The parts of named rates that are tried for the best routing, from the whole down. They lie about 1% apart.
+_SCALES = sorted({Fraction(top, bottom) for bottom in range(1, 25) for top in range(1, bottom + 1)})[::-1]
+
+
+@dataclass(frozen=True)
+class Entrant:
+    label: str
+    folder: str
+    experiment: Experiment
+    is_best_routing: bool = False
+    """Whether no routing does better: it is `best-routing`, or `routing` where that has the same plan."""
+
+
+def entrants_for(
+    settled: Settings, given: Settings, planned: Planned, progress: Steps | None
+) -> tuple[list[Entrant], list[str]]:
+    """The entrants, and notes on them.
+
+    `planned` is the coded scheme's plan, and `settled` holds all that it chose where `given` left a choice.
+    """
+    topology, plan, _ = planned
+    schemes, notes = list(given.schemes or (*_USUAL_SCHEMES, BEST_ROUTING)), []
+    has_trees = any(block.trees for block in plan.blocks)
+    # Release 1.1.0 wrote the usual schemes into a comparison's scenario, also where it left RLNC out.
+    if has_trees and given.schemes in ((), _USUAL_SCHEMES) and not (given.generation or given.generations):
+        notes.append(f"{_RLNC} is left out: it multicasts between at most three sources")
+        schemes.remove(_RLNC)
+
+    experiments: list[Experiment] = []
+    for scheme, generation in _choices(schemes, given):
+        own = replace(settled, scheme=scheme, schemes=(), generation=generation)
+        if scheme == BEST_ROUTING:
+            own, own_plan = _best_routing(replace(own, planner="exact"), planned, progress, notes)
+        else:
+            # Coding's trees may be too many for another scheme's relays.
+            own_plan = plan_for(own, topology, progress)[1] if has_trees and scheme != "coded" else plan
+        experiments.append(prepare(own, (topology, own_plan, planned[2])))
+
+    entrants = list(map(entrant_of, experiments))
+    if not given.schemes and _is_the_same(entrants[1].experiment.plan, entrants[-1].experiment.plan):
+        notes.append(f"{BEST_ROUTING} is left out: it has the same plan as routing here")
+        entrants = [entrants[0], replace(entrants[1], is_best_routing=True), *entrants[2:-1]]
+    return entrants, notes
+
+
+def entrant_of(experiment: Experiment) -> Entrant:
+    scheme = experiment.scheme.label
+    if scheme != _RLNC:
+        return Entrant(scheme, file_name(scheme), experiment, scheme == BEST_ROUTING)
+    # Streams on different blocks may have different defaults. The largest sets the header.
+    size = max(generation_size(stream, experiment.settings.generation) for stream in experiment.first.streams)
+    return Entrant(f"{scheme}, generation {size}", f"{scheme}-{size}", experiment)
+
+
+def with_rates(settings: Settings, multicast: Fraction, unicast: Sequence[Fraction]) -> Settings:
+    """The settings with these rates named in place of their demand."""
+    pairs = tuple(PairRate(None, rate) for rate in unicast) if any(unicast) else None
+    return replace(settings, multicast_rate=multicast or None, unicast_rates=pairs)
+
+
+def _choices(schemes: Sequence[str], given: Settings) -> Iterator[tuple[str, int | None]]:
+    if given.generation and given.generations:
+        raise InputError("give --generation or --generations, not both")
+    if (given.generation or given.generations) and _RLNC not in schemes:
+        raise InputError("only rlnc has generations, and --schemes leaves it out")
+    labels = [Path(scheme).name for scheme in schemes]
+    if twice := [label for label in labels if labels.count(label) > 1]:
+        raise InputError(
+            f"--schemes: two files are called {twice[0]}, so their results could not be told apart"
+        )
+    for scheme in schemes:
+        for generation in (given.generations or [given.generation]) if scheme == _RLNC else [None]:
+            yield scheme, generation
+
+
+def _best_routing(
+    settings: Settings, planned: Planned, progress: Steps | None, notes: list[str]
+) -> tuple[Settings, Plan]:
+    """Rates that were named for coding may be too much for routing. It then gets as much of them as fits."""
+    topology, codings, _ = planned
+    if settings.multicast_rate is None and settings.unicast_rates is None:
+        return settings, plan_for(settings, topology, progress)[1]
+
+    @cache
+    def attempt(scale: Fraction) -> tuple[Settings, Plan] | None:
+        unicast = [scale * rate for rate in codings.unicast_rates]
+        scaled = with_rates(settings, scale * codings.multicast_rate, unicast)
+        try:
+            return scaled, plan_for(scaled, topology, progress)[1]
+        except InputError:
+            return None
+
+    place = 0 if attempt(_SCALES[0]) else bisect_left(_SCALES, True, key=lambda one: bool(attempt(one)))
+    if place == len(_SCALES) or not (found := attempt(_SCALES[place])):
+        raise InputError(f"{BEST_ROUTING} has no plan for any part of these rates: ask for simpler fractions")
+    if place:
+        notes.append(
+            f"{BEST_ROUTING} cannot carry the named rates, and is planned for {_SCALES[place]} of them"
+        )
+    return found
+
+
+def _is_the_same(papers: Plan, best: Plan) -> bool:
+    """Whether the two routings have the same routes, at their full rate and at any lower one.
+
+    A ring, a choice between blocks, or a link that needs no relay may leave the best routing a cheaper way.
+    """
+    routes = [[(one.paths, one.trees, one.share) for one in plan.blocks] for plan in (papers, best)]
+    is_one_way = len(best.blocks) == 1 and best.blocks[0].kind != "ring"
+    are_plain_lines = all(one.kind == "line" and not one.links_between(best.sources) for one in best.blocks)
+    return routes[0] == routes[1] and (is_one_way or are_plain_lines)
