@@ -2,10 +2,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv/lowest
+NEWEST := .venv/newest
 # An editable install compiles nothing, so it need not fetch the compiler.
 PLAIN := TERCET_COMPILED=0
 
-.PHONY: demo compiled test lint test-more test-compiled test-lowest test-containers sweep bench images
+.PHONY: demo compiled test lint test-more test-compiled test-lowest test-pythons test-containers sweep bench images
 
 demo: .venv/installed
 	@$(BIN)/tercet run demo --slots 600
@@ -39,6 +40,15 @@ test-lowest: .venv/installed-lowest
 	PYTHONDONTWRITEBYTECODE= $(LOWEST)/bin/pytest -q -n 2 --dist loadgroup \
 		tests/test_api.py tests/cli/test_cli.py tests/node/test_field.py \
 		$(addprefix tests/,formats launchers/containers node/control node/daemon planning release report results settings topology)
+
+# The same plans and records on this Python and on the newest that the machine has. Each also hashes text
+# in its own way, which would show a result that depends on the order of a set.
+test-pythons: .venv/installed .venv/installed-newest
+	$(PLAIN) PYTHONHASHSEED=1 $(BIN)/python tests/fingerprints.py >$(NEWEST)/usual.txt & \
+	$(PLAIN) PYTHONHASHSEED=2 $(NEWEST)/bin/python tests/fingerprints.py >$(NEWEST)/newest.txt; \
+	status=$$?; wait $$! && exit $$status
+	diff $(NEWEST)/usual.txt $(NEWEST)/newest.txt
+	@echo "$$(wc -l <$(NEWEST)/usual.txt) results agree on $$($(BIN)/python -V) and $$($(NEWEST)/bin/python -V)"
 
 test-containers: .venv/installed-dev
 	PATH="$(CURDIR)/$(BIN):$$PATH" tests/launchers/containers/run
@@ -75,4 +85,9 @@ $(BIN)/python:
 	$(BIN)/python .ci/lowest-versions >$(LOWEST)/pins.txt
 	$(PLAIN) $(LOWEST)/bin/python -m pip install --quiet --no-compile --constraint $(LOWEST)/pins.txt --editable . \
 		hypothesis pandas pytest pytest-trio pytest-xdist
+	@touch $@
+
+.venv/installed-newest: pyproject.toml | $(BIN)/python
+	"$$(.ci/newest-python)" -m venv --clear $(NEWEST)
+	$(PLAIN) $(NEWEST)/bin/python -m pip install --quiet --no-compile --editable .
 	@touch $@

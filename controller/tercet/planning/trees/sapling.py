@@ -47,6 +47,8 @@ class Sapling:
                     price += tolls.passing(node, self.parents[node], members | 1 << child)
                 elif child < first_relay:
                     price += tolls.plain[mesh.link_senders[node, child]]
+                else:
+                    price += tolls.source_to_relay
                 yield price, child, node, depth + 1
 
     def toll_at(self, top: int, parent: int, tolls: Tolls) -> float:

@@ -114,9 +114,14 @@ class Search:
         grown = (grower.grow(root, Tolls(mesh.senders, hope=0, hop=1)) for root in mesh.sources)
         shared = (self._packing(grower.reroot(tree, root) for root in mesh.sources) for tree in grown if tree)
         best = base = min((improved(one, 1) for one in (start, *shared) if one.rate >= rate), key=sends)
+        used = base.each / Fraction(int(base.each / rate))
         for times in range(2, min(MAX_FRAME // base.frame, self._most // base.each) + 1):
-            if self._budget.left and sends(longer := improved(base, times)) < WORTHWHILE * sends(best):
-                best = longer
+            # Only a frame that comes nearer to the rate has room that the shorter ones lacked.
+            nearness = Fraction(times * base.each, min(MAX_FRAME, int(times * base.each / rate)))
+            if (nearness < used or times == 2) and self._budget.left:
+                used = nearness
+                if sends(longer := improved(base, times)) < WORTHWHILE * sends(best):
+                    best = longer
         return best
 
     def _tries(self) -> Iterator[None]:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from math import inf
 
 from tercet.planning.trees.growing import Grower
 from tercet.planning.trees.loads import Loads
@@ -15,8 +14,11 @@ PASSES, OFFERS = 3, 2
 # In links: what a relay costs that no other strand uses, and a sender that has no slot left.
 NEW_RELAY_TOLL, FULL_TOLL = 2.0, 8.0
 
-# For fewer packets, each strand is offered this many trees in a pass, and a link costs this part of a packet.
-THRIFTY_OFFERS, LINK_TOLL = 8, 0.1
+# When packets are what counts, a link costs this part of one, so that the shorter of two equal trees wins.
+LINK_TOLL = 0.01
+# Economising moves at most so many strands at once. It ends after this many moves in vain and two more for
+# each strand, or when it has taken this part of the steps that are left.
+MOST_MOVED, PATIENCE, ECONOMISING_PART = 3, 100, 0.3
 
 
 def tidied(grower: Grower, coded: bool, strands: Sequence[Strand], frame: int) -> list[Strand]:
@@ -59,25 +61,45 @@ def tidied(grower: Grower, coded: bool, strands: Sequence[Strand], frame: int) -
 
 
 def economised(grower: Grower, coded: bool, strands: Sequence[Strand], frame: int) -> list[Strand]:
-    """Each strand moves to a tree that fits and makes for fewer packets in all, until none finds one."""
-    mesh, strands = grower.mesh, list(strands)
-    loads, tolls = Loads(mesh, coded, strands), Tolls(mesh.senders, hope=0, hop=LINK_TOLL)
+    """Strands that fit the same frame with fewer packets in all.
 
-    def cost(strand: Strand) -> tuple[bool, int, int]:
+    A few strands at a time leave, and come back one by one on the cheapest trees that they find. If that
+    made things worse, it is undone. One strand alone could not take a way that another is blocking.
+    """
+    mesh, random, strands = grower.mesh, grower.random, list(strands)
+    loads, tolls = Loads(mesh, coded, strands), Tolls(mesh.senders, hope=0, hop=LINK_TOLL)
+    tolls.source_to_relay = 1
+
+    def cost() -> tuple[bool, int]:
+        return max(loads.packets) > frame, loads.sends
+
+    def cost_with(strand: Strand) -> tuple[bool, int, int]:
         loads.change(strand, 1)
-        found = max(loads.packets) > frame, loads.sends, strand.depth
+        found = *cost(), strand.depth
         loads.change(strand, -1)
         return found
 
-    before = inf
-    while loads.sends < before and grower.budget.left:
-        before = loads.sends
-        for place, strand in enumerate(strands):
+    def cheapest(strand: Strand) -> Strand:
+        tolls.plain = [len(mesh.names) if packets >= frame else 1 for packets in loads.packets]
+        offers = [grower.grow(strand.source, tolls), grower.reroot(random.choice(strands), strand.source)]
+        offers += (grower.vary(strand, tolls) for _ in range(OFFERS))
+        return min(*filter(None, offers), strand, key=cost_with)
+
+    deadline, failures = grower.budget.deadline(ECONOMISING_PART), 0
+    while failures < PATIENCE + 2 * len(strands) and grower.budget.spent < deadline:
+        before = cost()
+        places = random.sample(range(len(strands)), random.randint(1, MOST_MOVED))
+        for place in places:
+            loads.change(strands[place], -1)
+        moved = {}
+        for place in places:
+            moved[place] = cheapest(strands[place])
+            loads.change(moved[place], 1)
+        failures = 0 if cost() < before else failures + 1
+        if cost() <= before:
+            strands = [moved.get(place, strand) for place, strand in enumerate(strands)]
+            continue
+        for place, strand in moved.items():
             loads.change(strand, -1)
-            tolls.plain = [len(mesh.names) if packets == frame else 1 for packets in loads.packets]
-            other = grower.random.choice(strands)
-            offers = [grower.grow(strand.source, tolls), grower.reroot(other, strand.source)]
-            offers += (grower.vary(strand, tolls) for _ in range(THRIFTY_OFFERS))
-            strands[place] = min(strand, *filter(None, offers), key=cost)
             loads.change(strands[place], 1)
     return strands

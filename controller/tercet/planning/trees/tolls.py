@@ -1,5 +1,7 @@
 """What a strand pays at each sender. The planners set tolls to steer new trees away from busy senders."""
 
+from math import fsum
+
 from tercet.planning.trees.mesh import Members, Strand
 
 # The solver's answers are this close to the numbers that they stand for.
@@ -16,6 +18,8 @@ class Tolls:
         """Elsewhere a strand with k members saves `hope`/k of it, as if a round were to form."""
         self.hop = hop
         """The price of each link, which keeps trees small."""
+        self.source_to_relay = 0.0
+        """The price of a packet from a source to a relay. Such a link is never full, but it does send."""
 
     def passing(self, sender: int, parent: int, members: Members) -> float:
         if not members:
@@ -26,4 +30,5 @@ class Tolls:
         return self.plain[sender] * (1 - self.hope / members.bit_count())
 
     def cost(self, strand: Strand) -> float:
-        return sum(self.passing(*passage) for passage in strand.passages) + self.hop * len(strand.links)
+        # The built-in sum rounds differently from Python 3.12 on, and a last digit can decide between trees.
+        return fsum(self.passing(*passage) for passage in strand.passages) + self.hop * len(strand.links)

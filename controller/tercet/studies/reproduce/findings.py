@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from math import fsum
 from statistics import fmean
 from typing import Any
 
@@ -31,8 +32,8 @@ def findings(graphs: Sequence[Graph], planner: str, seed: int) -> dict[str, Any]
     rows = [asdict(graph) for graph in graphs]
 
     def ratio(above: str, below: str) -> float | None:
-        total = sum(row[below] for row in rows)
-        return round(sum(row[above] for row in rows) / total, 3) if total else None
+        total = fsum(row[below] for row in rows)
+        return round(fsum(row[above] for row in rows) / total, 3) if total else None
 
     return {
         "format": RESULTS_FORMAT,
