@@ -47,7 +47,7 @@ def _with_many_sources(settings, random):
         settings,
         target=random.choice(targets),
         source_count=count,
-        scheme=random.choice(["coded", "coded", "coded", "routing"]),
+        scheme=random.choice(["coded"] * 6 + ["routing", "best-routing"]),
         demand=random.choice(["multicast"] * 6 + ["unicast", "combined"] * (count < 6)),
         slots=min(settings.slots, 2000 // count),
     )

@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 
 import pytest
@@ -6,6 +7,7 @@ import pytest
 from tercet import read_results
 
 SHORT = "--slots", 30, "--size", 16
+SENDS = "sends", "relay_sends"
 
 
 def test_it_simulates_three_schemes_under_one_seed_and_stores_each(command, tmp_path):
@@ -29,17 +31,23 @@ def test_the_table_sets_generation_sizes_side_by_side(command, tmp_path):
     )
     runs = json.loads((tmp_path / "out/compare.json").read_text())["runs"]
     assert [run["folder"] for run in runs] == ["coded", "routing", "rlnc-2", "rlnc-8"]
-    saturated, common, conclusion = (part.splitlines() for part in finished.out.strip().split("\n\n"))
-    for first, second, run, header_bytes in zip(saturated[3:], common[3:], runs, (2, 2, 8, 26), strict=True):
+    saturated, costs, latencies, conclusion = (
+        part.splitlines() for part in finished.out.strip().split("\n\n")
+    )
+    rows = zip(saturated[3:], costs[3:], latencies[3:], runs, (2, 2, 8, 26), strict=True)
+    for first, second, third, run, header_bytes in rows:
         summary, same = run["summary"], run["summary"]["common"]
-        offered, carried, cost, header, verdict = first.removeprefix(run["label"]).split(maxsplit=4)
+        cells = re.sub(r"\(needs --slots \d+\)", "", first).removeprefix(run["label"])
+        offered, carried, *sends, header, verdict = cells.split(maxsplit=5)
         assert (float(offered), float(carried)) == (summary["rate"], round(summary["steady_rate"], 2))
-        assert float(cost) == round(summary["relay_sends"] / summary["delivered"], 3)
+        assert list(map(float, sends)) == [round(summary[key] / summary["delivered"], 3) for key in SENDS]
         assert (int(header), verdict) == (header_bytes, "no bound" if "rlnc" in first else "held")
-        cost, *latency = second.removeprefix(run["label"]).split()[:4]
-        assert float(cost) == round(same["relay_sends"] / same["delivered"], 3)
+        _, *sends, sent_bytes = map(float, second.removeprefix(run["label"]).split()[:4])
+        assert sends == [round(same[key] / same["delivered"], 3) for key in SENDS]
+        assert sent_bytes == round(same["sent_bytes"] / same["delivered"])
+        latency = third.removeprefix(run["label"]).split()[:3]
         assert list(map(float, latency)) == list(same["latency_slots"].values())
-    assert "times the relay sends of" in conclusion[0]
+    assert "needs the fewest transmissions" in conclusion[0]
 
 
 @pytest.mark.slow

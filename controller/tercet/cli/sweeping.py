@@ -7,7 +7,7 @@ from datetime import timedelta
 
 from tercet.cli.interrupts import deferred
 from tercet.cli.terminal import INTERRUPTED, Meter, say, say_json, say_table, tell
-from tercet.report.sweep_table import point_table, sweep_sentence
+from tercet.report.sweep_table import UNITS, point_table, sweep_sentence
 from tercet.results.sweeps import SweepResults
 from tercet.settings.options import Settings
 from tercet.studies.sweep.study import Sweep, Watcher, store_sweep
@@ -61,4 +61,4 @@ def _show(results: SweepResults) -> None:
     say_table([[heading.removeprefix("#") for heading in header], *rows])
     if len(rows) == MAX_SHOWN_POINTS:
         say("points.csv has every row.")
-    say(f"\n{sweep_sentence(results.summary)}\n")
+    say(f"\n{UNITS}\n{sweep_sentence(results.summary)}\n")

@@ -67,8 +67,9 @@ def _cost_gain(coded: Run, routings: Sequence[Run], opponent: str) -> str | None
             else None
         )
     sentence = (
-        f"At the same traffic, with all nodes counted, coding makes {_change(sends, 'transmissions')} "
-        f"and sends {_change(sent_bytes, 'bytes')} than {opponent}"
+        f"At {coded['summary']['common']['rate']:g} messages a slot on each stream, with all nodes counted, "
+        f"coding makes {_change(sends, 'transmissions')} and sends {_change(sent_bytes, 'bytes')} "
+        f"than {opponent}"
     )
     if min(sends, sent_bytes) < 1 - _NOISE:
         return f"{sentence}."

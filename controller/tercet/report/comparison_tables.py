@@ -56,7 +56,8 @@ def _beyond(_: Summary, run: Summary) -> str:
 
 
 def _carried(_: Summary, run: Summary) -> str:
-    return _shown(carried_rate(run), ".2f") + " (not settled)" * bool(run.get("slots_needed"))
+    rate, needed = _shown(carried_rate(run), ".2f"), run.get("slots_needed")
+    return f"(needs --slots {needed}) {rate}" if needed else rate
 
 
 _SENDS: list[Column] = [

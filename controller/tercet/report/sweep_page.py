@@ -6,14 +6,14 @@ from pathlib import Path
 from tercet.phrases import counted
 from tercet.report.page import MAX_TABLE_ROWS, VERDICTS, Cell, Command, Page, Part, Table, worst_verdict
 from tercet.report.sweep_plots import against, distributions, shown_options, symbol
-from tercet.report.sweep_table import point_table, rows_of, sweep_sentence
+from tercet.report.sweep_table import UNITS, point_table, rows_of, sweep_sentence
 from tercet.report.wording import RECOVERED
 from tercet.results.model import version_of
 from tercet.results.sweeps import SweepResults, read_sweep
 
 _ABOUT = (
     "Each combination ran with the same seeds. A figure is the mean over its runs, with a 95% interval by "
-    "Student's t; one seed gives no interval. Rates are deliveries in a slot, and latencies are slots."
+    f"Student's t; one seed gives no interval. {UNITS}"
 )
 
 

@@ -26,6 +26,13 @@ MAX_SERIES = len(COLOURS)
 _MARKERS = "osD^vPX"
 _LINES_AND_SIZES = ("-", 4.2), (":", 2.8)  # of a measure's first figure, and its second
 _LIMIT_STYLE: dict[str, Any] = {"linestyle": (0, (4, 2)), "linewidth": 0.9}
+_UNSETTLED_STYLE: dict[str, Any] = {
+    "linestyle": "none",
+    "marker": "o",
+    "markersize": 11,
+    "mfc": "none",
+    "mec": RED,
+}
 _AXIS_NAMES = {"max_delay": "D (slots)"}
 _WIDEST_LINEAR = 20  # the ratio of the greatest latency to the least
 
@@ -40,11 +47,20 @@ class _Measure:
     """A column, and its name in the legend."""
 
 
-_SENDS = _Measure(
-    "relay-sends",
-    "Every broadcast by a relay. Fewer is better.",
-    "relay sends per delivery",
-    ("sends_per_delivery",),
+_COSTS = (
+    _Measure(
+        "all-sends",
+        "Every transmission of every node, sources too. Fewer is better.",
+        "all sends per delivery",
+        ("all_sends_per_delivery",),
+    ),
+    _Measure("bytes", "The bytes of all those transmissions.", "bytes per delivery", ("bytes_per_delivery",)),
+    _Measure(
+        "relay-sends",
+        "The relays' part of the transmissions, which is what the paper counts.",
+        "relay sends per delivery",
+        ("sends_per_delivery",),
+    ),
 )
 _SLOTTED = (
     _Measure(
@@ -61,12 +77,12 @@ _SLOTTED = (
         ("p50", "p99"),
         ("bound_slots", "bound"),
     ),
-    _SENDS,
+    *_COSTS,
 )
 _FREE = (
     _Measure("rate", "The throughput.", "deliveries per second", ("throughput_per_second",)),
     _Measure("latency", "Each run's median and 99th percentile.", "latency (ms)", ("p50_ms", "p99_ms")),
-    _SENDS,
+    *_COSTS,
 )
 
 
@@ -175,11 +191,21 @@ def shown_options(varied: Varied) -> list[str]:
     return [name for name in varied if name != "scheme" or len(varied) == 1]
 
 
+def _slots_needed(measure: _Measure, rows: Sequence[Row]) -> float:
+    """The length that would settle all these rates, or 0 if they are settled or the measure is no rate."""
+    is_rate = measure.figures == ("steady_rate",)
+    return float(max((row["slots_needed"] for row in rows if is_rate and row["unsettled"]), default=0))
+
+
 def against(name: str, varied: Varied, points: Sequence[Row]) -> Iterator[Picture]:
     arrangement = _Arrangement({other: values for other, values in varied.items() if other != name})
     bars = " Bars are 95% intervals." * any(point["runs"] > 1 for point in points)
     for measure in _FREE if any(map(is_free_running, points)) else _SLOTTED:
-        caption = f"{measure.caption}{bars}{arrangement.omission}"
+        if measure in _COSTS and all(np.isnan(point[f"{measure.figures[0]}_mean"]) for point in points):
+            continue  # release 1.1.0 counted only the relays
+        needed = _slots_needed(measure, points)
+        ringed = f" A ringed rate is not settled: it needs --slots {needed:.0f}." if needed else ""
+        caption = f"{measure.caption}{bars}{ringed}{arrangement.omission}"
         draw = partial(_draw, measure, name, varied[name], arrangement, arrangement.gathered(points))
         yield Picture(f"{measure.name}-against-{name.replace('_', '-')}", caption, draw)
 
@@ -271,6 +297,8 @@ def _meanings(measure: _Measure, rows: Sequence[Row], is_joined: bool) -> list[L
                 label="overloaded",
             )
         )
+    if needed := _slots_needed(measure, rows):
+        keys.append(Line2D([], [], label=f"not settled: needs --slots {needed:.0f}", **_UNSETTLED_STYLE))
     if any(row["failed"] for row in rows):
         keys.append(Line2D([], [], color=RED, marker="x", linestyle="none", label="runs failed"))
     return keys
@@ -303,6 +331,9 @@ def _draw_series(
         axes.errorbar(places, mean, column(f"{name}_high") - mean, color=colour, **bars)
         for own, fill in (~overloaded, colour), (overloaded, "white"):
             axes.plot(places[own], mean[own], _MARKERS[series], mfc=fill, markersize=size, **marks)
+    if _slots_needed(measure, rows):
+        unsettled = column("unsettled") > 0
+        axes.plot(places[unsettled], column("steady_rate_mean")[unsettled], **_UNSETTLED_STYLE)
     failed = places[column("failed") > 0]
     axes.plot(failed, np.full(len(failed), 0.04), "x", color=RED, transform=axes.get_xaxis_transform())
 

@@ -13,10 +13,16 @@ Row = Mapping[str, Any]
 _FORMS = {
     "steady_rate": (3, ""),
     "throughput_per_second": (0, "/s"),
-    "sends_per_delivery": (2, ""),
+    **dict.fromkeys(("sends_per_delivery", "all_sends_per_delivery"), (2, "")),
+    "bytes_per_delivery": (0, ""),
     **dict.fromkeys(("p50", "p99"), (1, "")),
     **dict.fromkeys(("p50_ms", "p99_ms"), (2, " ms")),
 }
+_COSTS = "all_sends_per_delivery", "sends_per_delivery", "bytes_per_delivery"
+UNITS = (
+    "Rates are deliveries in a slot, and latencies are slots. "
+    "Sends and bytes are those of all nodes, for each delivery."
+)
 
 
 def rows_of(results: SweepResults, name: str) -> Iterator[dict[str, Any]]:
@@ -46,19 +52,24 @@ def _runs(point: Row) -> str:
     return f"{point['runs']:,}" + f" ({marks})" * bool(marks)
 
 
+def _rate(point: Row) -> str:
+    rate = _with_interval(point, "throughput_per_second" if is_free_running(point) else "steady_rate")
+    return f"(needs --slots {point['slots_needed']:.0f}) {rate}" if point["unsettled"] else rate
+
+
 def point_table(results: SweepResults, most: int) -> tuple[list[str], list[list[str]], list[str]]:
     """Headings, the first rows, and the command of each."""
     names = list(results.summary["varied"])
-    header = [*names, "runs", "#rate", "#latency p50", "#p99", "#bound", "#sends per delivery"]
+    header = [*names, "runs", "#rate", "#latency p50", "#p99", "#bound", "#sends", "#by relays", "#bytes"]
     points = list(islice(rows_of(results, "points.csv"), most))
     rows = [
         [
             *(point[name] for name in names),
             _runs(point),
-            _with_interval(point, "throughput_per_second" if is_free_running(point) else "steady_rate"),
+            _rate(point),
             *(_with_interval(point, name, f"{name}_ms") for name in ("p50", "p99")),
             "-" if isnan(point["bound_slots_mean"]) else f"{point['bound_slots_mean']:.4g}",
-            _with_interval(point, "sends_per_delivery"),
+            *(_with_interval(point, name) for name in _COSTS),
         ]
         for point in points
     ]
@@ -84,5 +95,10 @@ def sweep_sentence(summary: Row) -> str:
         sentences.append(
             f"{counted(overloaded, 'was', 'were')} overloaded, so their latency measures a queue that grows; "
             "they are in the means, and marked."
+        )
+    if unsettled := summary.get("unsettled"):
+        sentences.append(
+            f"{counted(unsettled, 'was', 'were')} too short for a rate within 3% of a long run's. Such rates "
+            f"are marked as not settled, and --slots {summary['slots_needed']} would settle them all."
         )
     return " ".join(sentences)

@@ -29,21 +29,36 @@ RUN_COLUMNS: Columns = {
     "error": object,
 }
 
+# What came after release 1.1.0 follows `command`, so that every earlier column keeps its place.
+COSTS = ("sends", "sent_bytes", "all_sends_per_delivery", "bytes_per_delivery")
+LATER_RUN_COLUMNS: Columns = {**dict.fromkeys(COSTS, float), "settled": bool, "slots_needed": float}
+
+
+def _intervals(names: Sequence[str]) -> Columns:
+    return {f"{name}_{part}": float for name in names for part in ("mean", "low", "high")}
+
+
+_LATER_COLUMNS: dict[str, Columns] = {
+    "runs.csv": LATER_RUN_COLUMNS,
+    "points.csv": {**_intervals(COSTS), "unsettled": int, "slots_needed": float},
+    "latencies.csv": {},
+}
+
 
 def columns(varied: Sequence[str]) -> dict[str, Columns]:
     """Of each of a sweep's CSV files."""
     point: Columns = dict.fromkeys(varied, object)
-    figures = (f"{name}_{part}" for name in (*FIGURES, *LIMITS) for part in ("mean", "low", "high"))
-    return {
+    earlier = {
         "runs.csv": {**point, "seed": int, **RUN_COLUMNS, "command": object},
         "points.csv": {
             **point,
             **dict.fromkeys(("runs", "failed", "overloaded"), int),
-            **dict.fromkeys(figures, float),
+            **_intervals((*FIGURES, *LIMITS)),
             "command": object,
         },
         "latencies.csv": {**point, **dict.fromkeys(("latency_ms", "latency_slots", "share"), float)},
     }
+    return {name: kinds | _LATER_COLUMNS[name] for name, kinds in earlier.items()}
 
 
 class SweepResults:
@@ -95,4 +110,15 @@ def read_sweep(folder: str | os.PathLike[str]) -> SweepResults:
     if not isinstance(summary.get("varied"), dict):
         raise InputError(f"{path} is damaged: sweep.json lacks its contents")
     kinds = columns(list(summary["varied"]))
-    return SweepResults(summary, lambda name: read_pieces(path / name, kinds[name]))
+
+    def pieces(name: str) -> Iterator[Sheet]:
+        # A folder of release 1.1.0 lacks the later columns. They read as not known.
+        absent = {} if "unsettled" in summary else _LATER_COLUMNS[name]
+        stored = {column: kind for column, kind in kinds[name].items() if column not in absent}
+        for piece in read_pieces(path / name, stored):
+            rows = len(next(iter(piece.values())))
+            yield piece | {
+                column: np.full(rows, np.nan if kind is float else 0, kind) for column, kind in absent.items()
+            }
+
+    return SweepResults(summary, pieces)

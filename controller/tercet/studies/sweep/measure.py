@@ -5,7 +5,12 @@ from typing import Any
 from tercet.errors import InputError, RunError
 from tercet.experiment.model import Experiment
 from tercet.report.thinning import cumulative
-from tercet.report.wording import sends_per_delivery, verdict_sentence
+from tercet.report.wording import (
+    all_sends_per_delivery,
+    bytes_per_delivery,
+    sends_per_delivery,
+    verdict_sentence,
+)
 from tercet.runner import execute
 from tercet.settings.options import Settings
 from tercet.studies.plans import prepared
@@ -16,6 +21,7 @@ _CURVE_POINTS = 120
 _COPIED = (
     *("verdict", "overloaded", "steady_rate", "offered_rate", "bound_slots", "throughput_per_second"),
     *("expected", "delivered", "late", "relay_sends", "longest_path"),
+    *("sends", "sent_bytes", "settled", "slots_needed"),
 )
 
 
@@ -42,6 +48,8 @@ def measure(settings: Settings) -> dict[str, Any]:
         **summary["latency_slots"],
         **{f"{name}_ms": value for name, value in summary["latency_ms"].items()},
         "sends_per_delivery": sends_per_delivery(summary),
+        "all_sends_per_delivery": all_sends_per_delivery(summary),
+        "bytes_per_delivery": bytes_per_delivery(summary),
         "planned_rate": None if experiment.free_running else summary["rate"],
         "erasure_limit": _erasure_limit(experiment),
         "h": experiment.plan.h,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tercet.results.sweeps import FIGURES, LIMITS, RUN_COLUMNS
+from tercet.results.sweeps import COSTS, FIGURES, LATER_RUN_COLUMNS, LIMITS, RUN_COLUMNS
 from tercet.studies.sweep.measure import FAILED
 
 Row = dict[str, Any]
@@ -26,7 +26,11 @@ def interval(values: Sequence[float]) -> tuple[float | None, float | None, float
 
 
 def run_row(figures: Mapping[str, Any]) -> Row:
-    return {name: figures.get(name) for name in RUN_COLUMNS} | {"overloaded": bool(figures.get("overloaded"))}
+    """A run that failed lacks most figures, and one that an earlier release stored lacks some."""
+    kinds = RUN_COLUMNS | LATER_RUN_COLUMNS
+    return {
+        name: bool(figures.get(name)) if kind is bool else figures.get(name) for name, kind in kinds.items()
+    }
 
 
 def _sound(runs: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
@@ -38,8 +42,10 @@ def point_row(runs: Sequence[Mapping[str, Any]]) -> Row:
     sound = _sound(runs)
     row: Row = {"runs": len(runs), "failed": len(runs) - len(sound)}
     row["overloaded"] = sum(run["overloaded"] for run in sound)
-    for name in *FIGURES, *LIMITS:
-        middle, low, high = interval([run[name] for run in sound if run[name] is not None])
+    needed = [run["slots_needed"] for run in sound if run.get("slots_needed")]
+    row |= {"unsettled": len(needed), "slots_needed": max(needed, default=None)}
+    for name in *FIGURES, *LIMITS, *COSTS:
+        middle, low, high = interval([run[name] for run in sound if run.get(name) is not None])
         row |= {f"{name}_mean": middle, f"{name}_low": low, f"{name}_high": high}
     return row
 
