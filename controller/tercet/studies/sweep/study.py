@@ -30,7 +30,7 @@ from tercet.workers import Workers, on_cores
 _MAX_NOTES = 20
 _UNEQUAL_TRAFFIC = (
     "each scheme is offered a share of its own rate, so compare their rates here; "
-    "to compare latency and relay sends, give all the same --rate"
+    "to compare latency and cost, give all the same --rate"
 )
 # What the tables and the plots load. That takes over a second, in which all other cores would stand idle.
 _NEEDED_AFTERWARDS = (
@@ -191,8 +191,11 @@ class Sweep:
 
     def _results(self, *, recovered: bool = False) -> SweepResults:
         verdicts: Counter[str] = Counter()
+        unsettled = slots_needed = 0
         for row in self._rows("runs.csv"):
             verdicts.update([row["verdict"], *["overloaded"] * row["overloaded"]])
+            if row["slots_needed"]:
+                unsettled, slots_needed = unsettled + 1, max(slots_needed, row["slots_needed"])
         overloaded, settings = verdicts.pop("overloaded", 0), self.grid.settings
         summary = {
             "format": SWEEP_FORMAT,
@@ -205,6 +208,8 @@ class Sweep:
             "runs": verdicts.total(),
             "verdicts": {name: verdicts[name] for name in ("held", "assumption-broken", "violated", FAILED)},
             "overloaded": overloaded,
+            "unsettled": unsettled,
+            "slots_needed": slots_needed or None,
             "interrupted": self.interrupted,
             "recovered": recovered,
             "notes": list(self._notes),
