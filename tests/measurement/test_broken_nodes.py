@@ -1,14 +1,20 @@
 """A standing set of deliberately broken nodes. Loss must hide none of them."""
 
+from random import Random
+
 import pytest
 
 import tercet
+from marks import slow
+from tercet.report.wording import verdict_sentence
 from tercet_node.link import passage
 from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import STALE
+from tercet_node.node import Node
 from tercet_node.protocol.core import Core
 from tercet_node.protocol.port import Port
 from tercet_node.protocol.wide import WideFormat
+from tercet_node.testbed.injection import Injector
 
 LOSSES = [0, 0.01, 0.05]
 TARGETS = ["line:5", "line-star:1,2,3"]
@@ -53,12 +59,12 @@ def repairs_slowly(monkeypatch):
     """It waits ten times as long as it should, with feedback or without."""
     start = Outbox.__init__
 
-    def slow(self, *given, **named):
+    def sluggish(self, *given, **named):
         start(self, *given, **named)
         self._hop_slots *= 10
         self._timeout_slots *= 10
 
-    monkeypatch.setattr(Outbox, "__init__", slow)
+    monkeypatch.setattr(Outbox, "__init__", sluggish)
 
 
 def sends_twice_in_a_slot(monkeypatch):
@@ -83,6 +89,37 @@ def changes_a_payload(monkeypatch):
     )
 
 
+def skips_ticks(monkeypatch):
+    """It even records that it has missed them, as a node on a stalled host would."""
+    tick = Node.tick
+    monkeypatch.setattr(
+        Node,
+        "tick",
+        lambda node, slot: [] if node.setup.node == 3 and slot % 50 in (7, 8) else tick(node, slot),
+    )
+
+
+def drops_without_a_record(monkeypatch):
+    receive, chance = Node.receive, Random(1)
+    monkeypatch.setattr(
+        Node,
+        "receive",
+        lambda node, *given: (
+            None if node.setup.node == 3 and chance.random() < 0.05 else receive(node, *given)
+        ),
+    )
+
+
+def releases_late(monkeypatch):
+    """By three slots."""
+    release = Injector.release
+    monkeypatch.setattr(
+        Injector, "release", lambda own, slot: release(own, slot - 3 * own._name.endswith("/3"))
+    )
+
+
+# On a real host these three could be the host's doing. In the simulator they cannot.
+UNINJECTED = {skips_ticks: "missed_slots", drops_without_a_record: "lost", releases_late: "slow"}
 FLAWS = {
     refuses_good_datagrams: "late_unexplained",
     holds_messages: "late_unexplained",
@@ -108,6 +145,35 @@ def test_a_broken_node_is_violated_wherever_its_flaw_acts(flaw, target, loss, mo
     assert (summary["verdict"], summary[FLAWS[flaw]] > 0) == ("violated" if acts else "held", bool(acts))
 
 
+@pytest.mark.parametrize("loss", [0, 0.02, 0.1])
+@pytest.mark.parametrize("flaw", UNINJECTED, ids=lambda flaw: flaw.__name__)
+@pytest.mark.parametrize(
+    ("target", "options"),
+    [
+        ("line:5", {}),
+        slow("line-star:1,2,3", {"delay": "uniform", "load": "1"}),
+        slow("line:5", {"scheme": "rlnc"}),
+        slow("line:5", {"scheme": "routing", "fec": "4:2"}),
+        slow("cycle:4", {"source_count": 4}),
+    ],
+)
+def test_in_the_simulator_a_cause_that_was_not_injected_is_violated(target, options, flaw, loss, monkeypatch):
+    flaw(monkeypatch)
+    summary = judged(target, loss, slots=150, **options)
+    assert (summary["verdict"], summary["uninjected"][UNINJECTED[flaw]] > 0) == ("violated", True)
+    assert "although nothing injected that" in verdict_sentence(summary)
+    assert {entry["cause"] for entry in summary["explanations"]} <= ({"loss"} if loss else set())
+
+
+@pytest.mark.parametrize("flaw", UNINJECTED, ids=lambda flaw: flaw.__name__)
+def test_a_fault_on_the_same_node_covers_only_its_own_slots(flaw, monkeypatch):
+    options = {"slots": 150, "fault": "pause,node=3,at=20,for=10"}
+    sound = judged("line:5", 0, **options)
+    assert (sound["verdict"], set(sound["uninjected"].values())) == ("assumption-broken", {0})
+    flaw(monkeypatch)
+    assert judged("line:5", 0, **options)["uninjected"][UNINJECTED[flaw]] > 0
+
+
 @pytest.mark.parametrize(
     ("flaw", "scheme"), [(repairs_slowly, "routing"), (repairs_slowly, "sync"), (holds_messages, "sync")]
 )
@@ -119,11 +185,11 @@ def test_the_other_schemes_are_held_to_the_same(flaw, scheme, monkeypatch):
 def test_a_slow_timer_alone_is_found_where_no_later_datagram_shows_the_gap(monkeypatch):
     start = Outbox.__init__
 
-    def slow(self, *given, **named):
+    def sluggish(self, *given, **named):
         start(self, *given, **named)
         self._timeout_slots *= 10
 
-    monkeypatch.setattr(Outbox, "__init__", slow)
+    monkeypatch.setattr(Outbox, "__init__", sluggish)
     assert judged("line:5", 0.05, load="0.02", slots=3000)["verdict"] == "violated"
 
 

@@ -1,7 +1,8 @@
 """What happened to a run from outside the protocol: losses, slow hops, stalls and deaths.
 
 Only these can excuse a late message. A datagram that came intact and on time is no cause, even if the
-receiver refused it. Times here count data slots, as the codes do.
+receiver refused it. In the simulator, neither is anything that was not injected. Times here count data
+slots, as the codes do.
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,8 @@ from tercet.experiment.model import Design
 from tercet.measurement.hops import NEVER, UNRECORDED
 from tercet.measurement.records import Records, Span
 from tercet.measurement.spans import NO_CAUSE, Spans
-from tercet.measurement.tables import Column, Slots, Table, groups
+from tercet.measurement.tables import Column, Slots, Table, groups, picked
+from tercet.measurement.uninjected import Uninjected
 from tercet_node.link.outcomes import FAILED_CHECK, STALE
 from tercet_node.testbed.injection import CUT, DAMAGED, LOST
 from tercet_node.testbed.records import MISSED_SLOTS
@@ -59,7 +61,9 @@ class Causes:
         self.frame = design.first.frame
         self.end = float(self.data_slots(np.array(window.end_ns / design.slot_ns)))
         """Nothing is known of what was sent after this."""
-        self.stall_rows = records.rows("stalls", window)
+        uninjected, stalls = Uninjected(design, records), records.rows("stalls", window)
+        self.stall_rows = picked(stalls, uninjected.missed_slots(stalls) == 0)
+        self._is_uninjected = np.logical_or(*uninjected.lost_and_slow(hops))
         self._window = window
         self.stall_times = {
             name: self.data_slots(self.stall_rows[f"{name}_ns"] / design.slot_ns) for name in ("start", "end")
@@ -127,7 +131,7 @@ class Causes:
         # A receiver may fairly refuse what is very late, or what comes before its own roles have.
         lost |= (outcome == STALE) & (overdue | (stall != NO_CAUSE))
         self.arrived[rows[lost]] = np.inf
-        troubled = lost | overdue
+        troubled = (lost | overdue) & ~self._is_uninjected[rows]
         if self.frame.parity:
             troubled = self._beyond_parity(sender, rows, sent, troubled)
         by_chance = troubled & (flags & (LOST | DAMAGED) != 0) & (flags & CUT == 0)

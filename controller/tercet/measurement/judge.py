@@ -14,6 +14,7 @@ from tercet.measurement.links import LinkFigures
 from tercet.measurement.records import ALWAYS, Records, Span
 from tercet.measurement.tables import Table, picked
 from tercet.measurement.timing import Timing
+from tercet.measurement.uninjected import Uninjected
 
 # Real nodes report one after another, so in this time before the last commit an excuse may be lacking.
 UNSETTLED_NS = 500_000_000
@@ -27,7 +28,7 @@ class Findings:
         scratch = Journal(records.journal.folder)
         self.deliveries = Deliveries(scratch)
         self.links, self.host = LinkFigures(design, scratch), HostTiming(design, scratch)
-        self.counts = Counts(design, records)
+        self.counts, self.uninjected = Counts(design, records), Uninjected(design, records)
         until_ns = ALWAYS.end_ns if self.ledger.complete else self._cut_short()
         checker, timing = Checker(design, records), Timing(design, records)
         self.delivered, self.causes = checker.delivered, timing.register.found
@@ -45,6 +46,7 @@ class Findings:
             if piece != ALWAYS:
                 hops = picked(hops, piece.holds(hops["sent_ns"]))
             self.counts.add(hops)
+            self.uninjected.add(hops)
             self.links.add(hops)
             self.host.add(hops)
             if piece is not self.pieces[-1]:

@@ -46,6 +46,8 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
     lacking = sum(max(0, count - findings.delivered[pair]) for pair, count in wanted.items())
     missing, in_flight = (lacking, 0) if ledger.complete else (0, lacking)
     wrong = missing + statuses["corrupt"] + statuses["repeated"] + statuses["out-of-order"] + statuses["late"]
+    uninjected = findings.uninjected.to_json()
+    misbehaved = crowded or any((uninjected or {}).values())
     rates = [first.rate(stream) * len(stream.destinations) for stream in first.streams]
     offered = sum(rate * Fraction(*one.load) for rate, one in zip(rates, design.traffic, strict=True))
     steady = steady_rates(design, deliveries)
@@ -68,7 +70,7 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
         "longest_path": first.plan.longest_path,
         "bound_slots": design.bound(first),
         "verdict": "violated"
-        if wrong or crowded or spoilt or ledger.failure
+        if wrong or misbehaved or spoilt or ledger.failure
         else "assumption-broken"
         if statuses["excused"]
         else "held",
@@ -90,6 +92,7 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
         "sends": sends(everyone),
         "sent_bytes": findings.counts.sent_bytes,
         "crowded_slots": crowded,
+        "uninjected": uninjected,
         "checked": deliveries.count,
         "error": ledger.failure,
         "interrupted": ledger.interrupted,

@@ -83,6 +83,17 @@ def _listed(drops: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in drops.items() if count)
 
 
+def _uninjected(summary: Summary) -> str:
+    counts = summary.get("uninjected") or {}
+    words = {
+        "missed_slots": ("slot was missed", "slots were missed"),
+        "lost": ("datagram vanished", "datagrams vanished"),
+        "slow": ("hop took longer than D", "hops took longer than D"),
+    }
+    found = " and ".join(counted(counts[name], *forms) for name, forms in words.items() if counts.get(name))
+    return found and f"{found}, although nothing injected that"
+
+
 def _reason(summary: Summary) -> str:
     bound, expected = summary["bound_slots"], summary["expected"]
     if summary["verdict"] == "violated":
@@ -98,6 +109,7 @@ def _reason(summary: Summary) -> str:
         parts = [
             summary["error"],
             crowded and f"a node sent twice in {counted(crowded, 'slot')}",
+            _uninjected(summary),
             spoilt and f"{spoilt} not arrive whole and unchanged",
             found and f"of {counted(expected, 'delivery', 'deliveries')}, {found}",
         ]
