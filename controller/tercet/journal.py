@@ -2,6 +2,9 @@
 
 Each entry is its length, a CRC-32, its kind and its bytes. A *commit* is an entry that holds JSON. Whoever
 recovers a journal reads up to its last commit, so what is found belongs together.
+
+A named journal begins with a *note* of a fixed length, which is written over in place. That needs no new
+room, so the journal can still say why it ends when the disk is full.
 """
 
 import contextlib
@@ -21,6 +24,9 @@ from tercet.errors import InputError, RunError
 from tercet_node.kernel import crc
 
 COMMIT = 0
+_NOTE = 255
+# With its head it fits a page, so a killed process leaves the old note or the new one.
+_NOTE_BYTES = 2000
 COMMIT_SECONDS = 0.5
 # A scratch journal that stays below this never needs a file.
 BUFFER_BYTES = 2 << 20
@@ -42,9 +48,10 @@ class Journal:
         self.folder = folder or Path(tempfile.gettempdir())
         self.path: Path | None = None
         self.error: str | None = None
-        """Why the disk takes no more. What comes after that is kept in memory."""
+        """Why the disk first took no more. What it refuses is kept in memory, and offered again."""
         self._file: IO[bytes] | None = None
         self._written = 0
+        self._goes_on = False
         self._buffer = bytearray()
         self._committed_at = time.monotonic()
 
@@ -95,8 +102,13 @@ class Journal:
 
     def append(self, kind: int, data: bytes) -> int:
         """Return where the entry starts."""
+        if self.path and not self.size:
+            self._buffer += _note_entry({})
+        if self._goes_on:  # what ended it before is no longer why it ends
+            self._goes_on = False
+            self.amend_note(error=None)
         start = self.size
-        self._buffer += _HEAD.pack(len(data), crc(data, kind + 1), kind)
+        self._buffer += _head(kind, data)
         self._buffer += data
         if len(self._buffer) > (_WRITE_BYTES if self._file else BUFFER_BYTES):
             self._flush()
@@ -110,13 +122,28 @@ class Journal:
 
     def _flush(self) -> None:
         try:
-            while self._buffer and not self.error:
+            while self._buffer:
                 file = self._file or self._adopt(tempfile.TemporaryFile(buffering=0, dir=self.folder))  # noqa: SIM115
                 count = os.pwrite(file.fileno(), self._buffer, self._written)
                 del self._buffer[:count]
                 self._written += count
         except OSError as error:
-            self.error = f"cannot write {self.path or f'the records in {self.folder}'}: {error.strerror}"
+            if not self.error:
+                self.error = f"cannot write {self.path or f'the records in {self.folder}'}: {error.strerror}"
+                self.amend_note(error=self.error)
+
+    @property
+    def note(self) -> dict[str, Any]:
+        """Empty if the journal has none, as in release 1.1."""
+        first = next(self._all_entries(0, self.size), None)
+        return dict(json.loads(first.data)) if first and first.kind == _NOTE else {}
+
+    def amend_note(self, **facts: str | int | None) -> None:
+        """A disk that copies on writing may refuse even this. The ending is then unknown."""
+        first = next(self._all_entries(0, self._written), None)
+        if self._file and first and first.kind == _NOTE:
+            with contextlib.suppress(OSError):
+                os.pwrite(self._file.fileno(), _note_entry(self.note | facts), 0)
 
     def _read(self, start: int, count: int) -> bytes:
         stored = max(0, min(count, self._written - start))
@@ -129,7 +156,10 @@ class Journal:
 
     def entries(self, start: int = 0, end: int | None = None) -> Iterator[Entry]:
         """They stop at the first that is cut short or damaged."""
-        end = self.size if end is None else end
+        found = self._all_entries(start, self.size if end is None else end)
+        return (entry for entry in found if entry.kind != _NOTE)
+
+    def _all_entries(self, start: int, end: int) -> Iterator[Entry]:
         while start + _HEAD.size <= end:
             length, check, kind = _HEAD.unpack(self._read(start, _HEAD.size))
             if (following := start + _HEAD.size + length) > end:
@@ -145,6 +175,7 @@ class Journal:
         self._written = max((entry.end for entry in self.entries()), default=0)
         if self._file:
             self._file.truncate(self._written)
+        self._goes_on = True
 
     def close(self) -> None:
         if self._file:
@@ -164,6 +195,18 @@ class Journal:
             self._file.close()
             self._file = None
         self.path = None
+
+
+def _head(kind: int, data: bytes) -> bytes:
+    return _HEAD.pack(len(data), crc(data, kind + 1), kind)
+
+
+def _note_entry(facts: Mapping[str, Any], most_characters: int = _NOTE_BYTES) -> bytes:
+    """A long text keeps its end, where an error has its cause."""
+    cut = {name: one[-most_characters:] if isinstance(one, str) else one for name, one in facts.items()}
+    if len(data := json.dumps(cut).encode().ljust(_NOTE_BYTES)) > _NOTE_BYTES:
+        return _note_entry(facts, most_characters // 2)
+    return _head(_NOTE, data) + data
 
 
 def is_being_written(path: Path) -> bool:

@@ -1,18 +1,21 @@
 """One run, from its start to its stored report. A killed run is only one that has not been judged yet."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 from tercet.control.bookkeeper import JOURNAL_FORMAT, Bookkeeper
+from tercet.control.ledger import SHORT_OF_DISK
 from tercet.control.simulator import Simulator
 from tercet.control.supervisor import Supervisor
 from tercet.control.transfers import Transfers
-from tercet.errors import InputError
+from tercet.errors import InputError, RunError
 from tercet.experiment.disk import check_room
 from tercet.experiment.model import Experiment
 from tercet.experiment.progress import Observer
 from tercet.experiment.stored import design_from_json
 from tercet.journal import Journal
+from tercet.measurement.ending import DISK_FULL, DISK_NEARLY_FULL, note_verdict, recall_ending
 from tercet.measurement.records import Records
 from tercet.measurement.summary import Outcome, judge
 from tercet.report.capture import write_capture
@@ -46,11 +49,20 @@ def execute(
         if not books.has_stored_records:
             journal.remove()
         raise
-    books.ledger.files, books.ledger.complete = transfers.check(), True
-    books.commit()
+    supervisor.store_last()
     if journal.size > _LONG_BYTES:
         observer.stage(f"judging and storing {journal.size / 1e6:,.0f} MB of records")
-    return judge(supervisor.experiment, Records(journal))
+    outcome = judge(supervisor.experiment, records := Records(journal))
+    note_verdict(records, outcome.summary)
+    return outcome
+
+
+def insist_on_whole(summary: Mapping[str, Any]) -> None:
+    """For a study of many runs: one that was cut short is no sample, and what cut it ends the study too."""
+    if summary["ending"] in (DISK_FULL, DISK_NEARLY_FULL):
+        raise RunError(summary["error"] or f"a run was ended early, because {SHORT_OF_DISK}")
+    if summary["interrupted"]:
+        raise KeyboardInterrupt
 
 
 def _keep_scenario(folder: Folder, experiment: Experiment, again: bool = False) -> None:
@@ -84,7 +96,8 @@ def recover(journal: Journal, folder: Folder) -> Outcome:
     try:
         records = Records(journal)
         if not records.heading:
-            raise InputError(f"{path} ends before the run began, so there is nothing to judge")
+            why = f" ({cause})" if (cause := journal.note.get("error")) else ""
+            raise InputError(f"{path} ends before the run began{why}, so there is nothing to judge")
         if (number := records.heading["format"]) != JOURNAL_FORMAT:
             raise InputError(f"{path} has format {number!r}; this version reads format {JOURNAL_FORMAT}")
         topology = load_topology(folder.path / "topology.json")
@@ -93,14 +106,20 @@ def recover(journal: Journal, folder: Folder) -> Outcome:
         raise
     except (LookupError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error!r}") from None
+    recall_ending(records)
     return judge(design, records, recovered=True)
 
 
 def store(outcome: Outcome, folder: Folder, *, report: bool = True) -> Results:
-    results = store_records(outcome, folder)
-    if outcome.findings.design.settings.pcap:
-        write_capture(outcome.findings, folder)
-    outcome.findings.records.journal.remove()
+    journal = outcome.findings.records.journal
+    try:
+        results = store_records(outcome, folder)
+        if outcome.findings.design.settings.pcap:
+            write_capture(outcome.findings, folder)
+    except RunError as error:
+        journal.amend_note(unfinished=str(error))
+        raise
+    journal.remove()
     if report:
         _store_report(results, folder)
     return results

@@ -7,8 +7,6 @@ import random
 import shutil
 import signal
 import socket
-import subprocess
-import sys
 
 import pytest
 
@@ -164,7 +162,7 @@ def test_a_second_ctrl_c_does_not_wait_and_loses_nothing(launch, tmp_path):
     process.send_signal(signal.SIGINT)
     read_until(process.stderr, "finishing what was sent")
     process.send_signal(signal.SIGINT)
-    assert "what was measured is kept, and `tercet report out` judges it" in process.stderr.read()
+    assert "what was stored is kept, and `tercet report out` judges it" in process.stderr.read()
     assert (process.wait(), launch("report", "out").wait()) == (130, 0)
     assert stored(tmp_path / "out", "run")["in_flight"] > 0
 
@@ -305,18 +303,10 @@ def test_a_run_ends_in_good_order_before_the_disk_is_full(command, monkeypatch):
     assert summary["notes"] == ["the run was ended early, because the disk is nearly full"]
 
 
-@pytest.mark.slow
-def test_when_the_disk_takes_no_more_the_run_ends_and_says_what_it_measured(tmp_path):
-    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))"
-    words = [*map(str, ENDLESS["run"]), "--json", "--out", "out"]
-    program = f"{limit}; import sys; from tercet import cli; sys.exit(cli.main())"
-    done = subprocess.run(
-        [sys.executable, "-c", program, *words], capture_output=True, text=True, cwd=tmp_path
-    )
-    summary = json.loads(done.stdout)
-    assert (done.returncode, summary["error"]) == (1, f"cannot write out/{JOURNAL}: File too large")
-    assert summary["delivered"] > 0
-    assert "Traceback" not in done.stderr
+def test_a_recovered_run_with_nothing_delivered_says_just_that(killed, command, without_reports):
+    done = command("report", killed("line:10", 32, delay="max", size=8))
+    assert "held: No delivery is on record, so none was judged. 64 were on their way" in done.out
+    assert "The controller died" in done.out
 
 
 def test_replaying_with_another_version_says_so(command, tmp_path):

@@ -100,7 +100,7 @@ def test_a_full_disk_loses_neither_the_summary_nor_the_whole_files(command, tmp_
     monkeypatch.setattr(sheets, "_open", full)
     done = command(*RUN, "--out", "out")
     assert (done.status, done.json["verdict"]) == (1, "held")
-    assert "cannot write out/messages.csv: No space left on device; what was measured is kept" in done.err
+    assert "cannot write out/messages.csv: No space left on device; what was stored is kept" in done.err
     kept = {path.name for path in (tmp_path / "out").iterdir()}
     assert kept == {
         "summary.json",

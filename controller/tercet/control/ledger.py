@@ -14,7 +14,7 @@ from tercet_node.roles import Address
 SHORT_OF_DISK = "the disk is nearly full"
 _GROWING = ("deaths", "given_up")
 _BY_NODE = ("clocks", "reported_slots")
-_REPLACED = ("expected", "end_slot", "failure", "interrupted", "capture_truncated", "complete")
+_REPLACED = ("expected", "end_slot", "failure", "disk_error", "interrupted", "capture_truncated", "complete")
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,8 @@ class Ledger:
     """Each node's running totals, over all its lives."""
     end_slot: int = 0
     failure: str | None = None
+    disk_error: str | None = None
+    """Why records or a file's copy could not be stored. That ends a run, but is no fault of the network's."""
     interrupted: bool = False
     capture_truncated: bool = False
     complete: bool = False

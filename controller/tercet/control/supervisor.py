@@ -114,8 +114,8 @@ class Supervisor:
     def begin(self) -> None:
         self.orders += self._tally.feeds(self._streams)
 
-    def _event(self, kind: str, text: str) -> None:
-        self.ledger.events.append(event := Event(self._slot, kind, text))
+    def _event(self, kind: str, text: str, slot: int | None = None) -> None:
+        self.ledger.events.append(event := Event(self._slot if slot is None else slot, kind, text))
         self.observer.event(event)
 
     def fail(self, cause: str) -> None:
@@ -142,8 +142,21 @@ class Supervisor:
             books.commit()
             if books.is_short_of_disk and not self.finished:
                 self.interrupt(SHORT_OF_DISK)
-        if books.journal.error:
-            self.fail(books.journal.error)
+        if self._note_disk_error() and not self.finished:
+            # What is on its way must still arrive, or the disk's fault would pass for the network's.
+            self.interrupt("the disk takes no more")
+
+    def _note_disk_error(self) -> bool:
+        ledger = self.ledger
+        ledger.disk_error = ledger.disk_error or self._books.journal.error or self._transfers.error
+        return bool(ledger.disk_error)
+
+    def store_last(self) -> None:
+        """Commit the end of a run whose nodes have handed in all that they had."""
+        self.ledger.files, self.ledger.complete = self._transfers.check(), True
+        self._books.commit()
+        if self._note_disk_error():
+            self._books.commit()
 
     def advance(self, slot: int) -> None:
         self._slot = self.ledger.end_slot = max(slot, self._slot)
@@ -347,4 +360,5 @@ class Supervisor:
         self._progress_at = max(self._progress_at, epoch.start_slot)
         self.orders += [(node, self.roles(node)) for node in sorted(involved)]
         blocks, relays = counted(len(plan.blocks), "block"), counted(len(plan.relays), "relay")
-        self._event("replanned", f"re-planned: {blocks} on {relays}")
+        # It has the slot in which the new plan starts, as in the epochs and the explanations.
+        self._event("replanned", f"re-planned: {blocks} on {relays}", epoch.start_slot)

@@ -28,7 +28,11 @@ class _Copy:
         self._hash = hashlib.sha256()
         self._length = 0
         self._is_whole = False
+        self.error: str | None = None
+        """Why the disk took no more of it."""
         self.append(b"")
+        if self.error:
+            raise RunError(self.error)
 
     @property
     def _path(self) -> Path | None:
@@ -37,11 +41,16 @@ class _Copy:
     def append(self, data: bytes) -> None:
         self._hash.update(data)
         self._length += len(data)
-        if path := self._path:
-            with _writing(path), path.open("ab") as file:
-                file.write(data)
-        if self._length >= self._whole_length:
-            self._settle(self.so_far().intact)
+        if self.error:
+            return
+        try:
+            if path := self._path:
+                with _writing(path), path.open("ab") as file:
+                    file.write(data)
+            if self._length >= self._whole_length:
+                self._settle(self.so_far().intact)
+        except RunError as error:
+            self.error = str(error)
 
     def _settle(self, is_whole: bool) -> None:
         before, self._is_whole = self._path, is_whole
@@ -53,7 +62,8 @@ class _Copy:
                 before.parent.parent.rmdir()
 
     def _described(self, digest: str) -> ReceivedFile:
-        return ReceivedFile(*self._ends, self._length, digest, bool(digest) and digest == self._original)
+        is_intact = bool(digest) and digest == self._original and not self.error
+        return ReceivedFile(*self._ends, self._length, digest, is_intact)
 
     def so_far(self) -> ReceivedFile:
         return self._described(self._hash.hexdigest())
@@ -104,6 +114,10 @@ class Transfers:
             parts.setdefault(stream, []).append(message)
         for stream, messages in parts.items():
             self._copies[stream, destination].append(b"".join(messages))
+
+    @property
+    def error(self) -> str | None:
+        return next((copy.error for copy in self._copies.values() if copy.error), None)
 
     def so_far(self) -> list[ReceivedFile]:
         return [copy.so_far() for copy in self._copies.values()]

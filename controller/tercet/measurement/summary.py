@@ -6,12 +6,13 @@ from math import fsum
 from pathlib import Path
 from typing import Any
 
-from tercet.control.ledger import SHORT_OF_DISK, Ledger
+from tercet.control.ledger import Ledger
 from tercet.control.recent import door_drops
 from tercet.experiment.model import Design
 from tercet.measurement.counts import sends
 from tercet.measurement.deliveries import Deliveries
 from tercet.measurement.distribution import NO_PERCENTILES
+from tercet.measurement.ending import FINISHED, ending, ending_notes
 from tercet.measurement.judge import Findings
 from tercet.measurement.rates import counted_slots, is_overloaded, steady_rates
 from tercet.measurement.records import Records
@@ -53,7 +54,7 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
     steady = steady_rates(design, deliveries)
     steady_rate = None if steady is None else fsum(steady.values())
     links = findings.links.to_json()
-    spoilt = ledger.complete and not ledger.interrupted and not all(file.intact for file in ledger.files)
+    spoilt = ending(ledger) == FINISHED and not all(file.intact for file in ledger.files)
     paced = not (design.open_ended or design.free_running)
     latency, decoding = (
         dict(NO_PERCENTILES) if design.free_running else times_ns.percentiles(slot_ns)
@@ -94,7 +95,8 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
         "crowded_slots": crowded,
         "uninjected": uninjected,
         "checked": deliveries.count,
-        "error": ledger.failure,
+        "ending": ending(ledger),
+        "error": ledger.failure or ledger.disk_error,
         "interrupted": ledger.interrupted,
         "recovered": recovered,
         "in_flight": in_flight,
@@ -147,7 +149,8 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
         "notes": [
             *design.notes,
             *_unfired_faults(design, ledger),
-            *_limits_reached(ledger),
+            *ending_notes(records),
+            *["the capture reached its size limit and stops early"] * ledger.capture_truncated,
         ],
         "command": settings.command(design.verb),
     }
@@ -248,13 +251,3 @@ def _unfired_faults(design: Design, ledger: Ledger) -> list[str]:
         for fault in design.settings.fault
         if fault.at > ledger.end_slot
     ]
-
-
-def _limits_reached(ledger: Ledger) -> list[str]:
-    notes = {
-        f"the run was ended early, because {SHORT_OF_DISK}": any(
-            event.text.startswith(SHORT_OF_DISK) for event in ledger.events
-        ),
-        "the capture reached its size limit and stops early": ledger.capture_truncated,
-    }
-    return [note for note, applies in notes.items() if applies]

@@ -4,11 +4,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from tercet.control.recent import door_drops
+from tercet.measurement.ending import DISK_FULL, FINISHED, INTERRUPTED, UNKNOWN
 from tercet.phrases import counted
 
 Summary = Mapping[str, Any]
 _SHOWN_CAUSES = 3
-RECOVERED = "The controller died, and these results were recovered from what it had stored."
+RECOVERED = "The controller died or could store no more, and these results were recovered from its journal."
+_FINISHED_LATER = "The command did not finish this folder, so these results were recovered from its journal."
 
 
 def relay_sends(summary: Summary) -> int:
@@ -61,16 +63,29 @@ def unsettled_sentence(summary: Summary) -> str | None:
     return sentence + (f"; it needs --slots {needed}" if needed else "")
 
 
-def _spoilt_files(summary: Summary) -> str:
-    count = sum(not file["intact"] for file in summary.get("files", ()))
-    return f"{counted(count, 'copy', 'copies')} of a file did" if count else ""
+def _not_arrived(copies: int) -> str:
+    return f"{counted(copies, 'copy', 'copies')} of a file did not arrive"
+
+
+def ending_sentences(summary: Summary) -> list[str]:
+    """What the summary's notes do not say of its ending. Older folders have no `ending`."""
+    ending, sentences = summary.get("ending", INTERRUPTED if summary["interrupted"] else UNKNOWN), []
+    if ending == INTERRUPTED:
+        sentences.append("The run was ended by an interrupt, such as Ctrl-C.")
+    if summary.get("recovered"):
+        sentences.append(RECOVERED if ending == UNKNOWN else _FINISHED_LATER)
+    return sentences
 
 
 def verdict_sentence(summary: Summary) -> str:
     """Why the verdict is what it is, and what it does not cover."""
     sentences = [_reason(summary)]
     if in_flight := summary.get("in_flight"):
-        sentences.append(f"{in_flight:,} more were on their way when the records end.")
+        more = "more " * bool(summary["expected"])
+        on_way = counted(in_flight, f"{more}was on its way", f"{more}were on their way")
+        sentences.append(f"{on_way} when the records end.")
+    if summary.get("ending") == DISK_FULL:
+        sentences.append("The disk filled up, which is no fault of the network's.")
     if doors := door_drops(summary["drops"]):
         dropped = counted(
             sum(doors.values()), "datagram of applications was", "datagrams of applications were"
@@ -96,6 +111,7 @@ def _uninjected(summary: Summary) -> str:
 
 def _reason(summary: Summary) -> str:
     bound, expected = summary["bound_slots"], summary["expected"]
+    spoilt = sum(not file["intact"] for file in summary.get("files", ()))
     if summary["verdict"] == "violated":
         flaws = {
             "missing": summary["missing"],
@@ -105,18 +121,22 @@ def _reason(summary: Summary) -> str:
             "late with no measured cause": summary["late_unexplained"],
         }
         found = ", ".join(f"{count:,} {flaw}" for flaw, count in flaws.items() if count)
-        crowded, spoilt = summary.get("crowded_slots"), _spoilt_files(summary)
+        crowded = summary.get("crowded_slots")
         parts = [
             summary["error"],
             crowded and f"a node sent twice in {counted(crowded, 'slot')}",
             _uninjected(summary),
-            spoilt and f"{spoilt} not arrive whole and unchanged",
+            f"{_not_arrived(spoilt)} whole and unchanged" if spoilt else "",
             found and f"of {counted(expected, 'delivery', 'deliveries')}, {found}",
         ]
         sentence = "; ".join(filter(None, parts))
         return f"{sentence[0].upper()}{sentence[1:]}."
-    if spoilt := _spoilt_files(summary):
-        return f"The run was interrupted, and {spoilt} not arrive whole."
+    if not expected and summary.get("recovered") and summary.get("ending") != FINISHED:
+        return "No delivery is on record, so none was judged."
+    if spoilt and summary.get("ending") == DISK_FULL:
+        return f"{counted(spoilt, 'copy', 'copies')} of a file could not be stored whole."
+    if spoilt:
+        return f"The run was interrupted, and {_not_arrived(spoilt)} whole."
     if not expected:
         return "No message was sent."
     arrived = (

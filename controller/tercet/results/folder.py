@@ -76,7 +76,7 @@ class Folder:
                 folder._give_back(created)
             elif any(unjudged(folder.path)):
                 command = shlex.join(["tercet", "report", str(folder.path)])
-                error.__notes__ = [f"what was measured is kept, and `{command}` judges it"]
+                error.__notes__ = [f"what was stored is kept, and `{command}` judges it"]
             raise
 
     @classmethod

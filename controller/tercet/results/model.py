@@ -4,6 +4,7 @@ import json
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -106,8 +107,11 @@ def read_results(folder: str | os.PathLike[str]) -> Results:
     if "verdict" not in summary or not epochs.get("epochs"):
         raise InputError(f"{path} is damaged: summary.json or epochs.json lacks its contents")
     return Results(
-        summary,
-        load_topology(path / "topology.json"),
-        epochs["epochs"],
-        lambda name: read_pieces(path / name),
+        summary, load_topology(path / "topology.json"), epochs["epochs"], partial(_pieces_in, path)
     )
+
+
+def _pieces_in(path: Path, name: str) -> Iterator[Sheet]:
+    if not (path / name).exists() and (path / JOURNAL).is_file():
+        raise InputError(f"{path} was not finished, and lacks {name}. `tercet report` finishes it")
+    return read_pieces(path / name)

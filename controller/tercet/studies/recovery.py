@@ -1,6 +1,9 @@
 """Finishes the folder of a command that died: a run, a comparison, a search or a sweep."""
 
+from collections.abc import Mapping
+from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 from tercet.control.desk_address import remove_desk
 from tercet.journal import Journal
@@ -15,18 +18,31 @@ from tercet.studies.sweep.study import Sweep, store_tables
 def finish(path: Path) -> bool:
     """Return whether there was anything to recover."""
     if (path / SWEEP_JOURNAL).exists() and not (path / "sweep.json").exists():
+        with closing(Journal.reopen(path / SWEEP_JOURNAL)) as journal:
+            note = journal.note
         store_tables(Sweep(read_scenario(path / CLAIM)).recover(Folder(path)), Folder(path))
+        _tell_of_disk(note, Folder(path), "sweep.json")
         return True
     places = list(unjudged(path))
     for folder in map(Folder, places):
         journal = Journal.reopen(folder.path / JOURNAL)
         remove_desk(folder.path)
         if is_search(journal):
+            note = journal.note
             store_search(journal, folder, recovered=True)
+            _tell_of_disk(note, folder, "chaos.json")
         else:
             store(recover(journal, folder), folder, report=folder.path.parent == path)
     is_listed = (path / "compare.json").exists() and _list_last_run(Folder(path), bool(places))
     return is_listed or bool(places)
+
+
+def _tell_of_disk(note: Mapping[str, Any], folder: Folder, name: str) -> None:
+    """Add to the notes of a sweep or a search that the disk ended it, if its journal says so."""
+    if error := note.get("error"):
+        document = read_document(folder.path / name)
+        notes = [*document.get("notes", ()), f"the disk took no more: {error}"]
+        folder.write_json(name, document | {"notes": notes})
 
 
 def _list_last_run(folder: Folder, recovered: bool) -> bool:

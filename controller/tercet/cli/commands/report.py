@@ -20,18 +20,28 @@ Examples:
 def command(folder: str, plots: str | None) -> int:
     """Rebuild report.html from the records in a results folder. A run that was killed is judged first."""
     from tercet.report.rebuild import write_report
-    from tercet.report.wording import RECOVERED, verdict_sentence
-    from tercet.results.model import read_document
     from tercet.studies.recovery import finish
 
     path = Path(folder)
     if finish(path):
-        say(RECOVERED)
-        if (path / "summary.json").exists():
-            summary = read_document(path / "summary.json")
-            say(f"{summary['verdict']}: {verdict_sentence(summary)}")
+        _tell_of_recovery(path)
     report = write_report(path, *filter(None, [plots]))
     say(
         f"the report is in {report}" + (f", and its pictures in {report.with_name('plots')}" if plots else "")
     )
     return 0
+
+
+def _tell_of_recovery(path: Path) -> None:
+    from tercet.report.wording import RECOVERED, ending_sentences, verdict_sentence
+    from tercet.results.model import read_document
+
+    names = "summary.json", "chaos.json", "sweep.json"
+    document = next((read_document(path / name) for name in names if (path / name).exists()), {})
+    is_run = "verdict" in document
+    for sentence in ending_sentences(document) if is_run else [RECOVERED]:
+        say(sentence)
+    for note in document.get("notes", ()):
+        say(f"note: {note}")
+    if is_run:
+        say(f"{document['verdict']}: {verdict_sentence(document)}")
