@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import socket
 import subprocess
@@ -6,11 +7,13 @@ import sys
 
 import pandas
 import pytest
+from matplotlib.figure import Figure
 
 import tercet
 from report import hostile
 from report.pages import Page, svg_words
 from tercet.report.rebuild import write_report
+from tercet.report.run_page import run_page
 from tercet.report.wording import verdict_sentence
 
 RUN_PICTURES = ["plan", "latency distribution", "latency over time", "slowest message", "link delays"]
@@ -178,3 +181,33 @@ def test_the_report_of_a_million_messages_stays_under_5_mb(tmp_path):
     assert (
         f"slowest: {summary['latency_slots']['max']:g} slots" in Page(tmp_path).pictures["latency over time"]
     )
+
+
+def _drawn_as_killed(results):
+    """For each picture of a plan: how many crosses it has, and the words in it."""
+    for picture in run_page(results).sections["The network and its plan"]:
+        figure = Figure()
+        picture.draw(figure)
+        crosses = [line for line in figure.axes[0].lines if line.get_marker() == "x"]
+        yield len(crosses), [text.get_text() for legend in figure.legends for text in legend.get_texts()]
+
+
+@pytest.mark.parametrize(
+    ("target", "fault", "crosses"),
+    [
+        ("demo", "kill,node=7,at=20", [1, 1]),
+        ("line:3", "kill,node=2,at=20", [1]),
+        ("line:3", "restart,node=2,at=20,for=5", [1]),
+        ("line:3", "pause,node=2,at=20,for=5", [0]),
+    ],
+)
+def test_a_killed_node_is_drawn_as_killed(target, fault, crosses):
+    drawn = list(_drawn_as_killed(tercet.run(target, on="sim", size=8, slots=40, fault=fault)))
+    assert [(count, "killed" in keys) for count, keys in drawn] == [(one, bool(one)) for one in crosses]
+
+
+def test_a_replan_has_one_slot_wherever_it_is_named(command, without_reports):
+    done = command("run", "demo", "--on", "sim", "--size", 8, "--load", 0.4, "--fault", "kill,node=7,at=50")
+    told = " ".join((done.err + done.out).split())
+    assert re.findall(r"slot (\d+): re-planned", told) == ["51"]
+    assert set(re.findall(r"re-planned at slot (\d+)", told)) == {"51"}

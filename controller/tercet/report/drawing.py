@@ -1,7 +1,9 @@
 """The network with its plan: sources marked, each block in its own colour, idle nodes faint."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence, Set
 from functools import partial
+from itertools import pairwise
 from math import ceil
 from typing import Any
 
@@ -20,6 +22,7 @@ from tercet.report.picture import (
     FAINT,
     GREY,
     INK,
+    RED,
     WIDTH_INCHES,
     Picture,
     segments,
@@ -49,21 +52,26 @@ def plan_picture(topology: Topology, plan: Plan) -> Picture:
     return plan_pictures(topology, [plan])[0]
 
 
-def plan_pictures(topology: Topology, plans: list[Plan]) -> list[Picture]:
-    """A run's first plan, and the last one that differs from it, if any does."""
-    plans = plans[:1] + [plan for plan in plans if plan.blocks != plans[0].blocks][-1:]
-    layout = lay_out(topology, plans)
+def plan_pictures(topology: Topology, plans: list[Plan], dead: Sequence[Set[str]] = ()) -> list[Picture]:
+    """A run's first plan, and the last one that differs from it, if any does.
+
+    `dead` has, for each plan, the nodes that were dead at some time while it held.
+    """
+    shown = [0, *[epoch for epoch, plan in enumerate(plans) if plan.blocks != plans[0].blocks][-1:]]
+    layout = lay_out(topology, [plans[epoch] for epoch in shown])
+    # A picture also stands for the plans after it that are not shown.
+    killed = [set().union(*dead[epoch:following]) for epoch, following in pairwise([*shown, len(plans)])]
     words = (
         ("plan", _CAPTION),
         ("new-plan", "After a fault the network was re-planned. This is the last plan that differed."),
     )
     return [
-        Picture(name, caption, partial(_draw, topology, plan, layout))
-        for plan, (name, caption) in zip(plans, words, strict=False)
+        Picture(name, caption, partial(_draw, topology, plans[epoch], layout, own & layout.nodes.keys()))
+        for epoch, own, (name, caption) in zip(shown, killed, words, strict=False)
     ]
 
 
-def _draw(topology: Topology, plan: Plan, layout: Layout, figure: Figure) -> None:
+def _draw(topology: Topology, plan: Plan, layout: Layout, killed: Set[str], figure: Figure) -> None:
     named = layout.used <= MAX_NAMED_NODES
     radius = 2.0 if not named else 9.0 if layout.used <= 25 else 7.5
     places, height = _on_page(layout, 2.7 * radius if named else 0)
@@ -77,10 +85,11 @@ def _draw(topology: Topology, plan: Plan, layout: Layout, figure: Figure) -> Non
         for role, shape in _SHAPES.items()
         if role in roles.values()
     ]
-    keys += _draw_idle(axes, topology, layout, places, roles, height)
+    keys += _draw_idle(axes, topology, layout, places, roles.keys() | killed, height)
     qualities = draw_qualities(axes, topology, plan, layout, places)
     blocks = _draw_blocks(axes, plan, layout, places) + [_key(label, **style) for label, style in qualities]
     at = {node: complex(places[layout.nodes[node]]) for node in roles}
+    keys += _draw_killed(axes, {node: places[layout.nodes[node]] for node in sorted(killed)}, roles, radius)
     _draw_nodes(axes, topology, at, roles, radius, height)
 
     columns = 2 if all(text_points(str(key.get_label()), 8.5) < _WIDTH / 2 - 45 for key in blocks) else 1
@@ -93,7 +102,7 @@ def _draw(topology: Topology, plan: Plan, layout: Layout, figure: Figure) -> Non
     )
     axes.set_axis_off()
     figure.legend(
-        handles=keys, ncols=4, loc="upper center", bbox_to_anchor=(0.5, (below + 4) / (height + below))
+        handles=keys, ncols=5, loc="upper center", bbox_to_anchor=(0.5, (below + 4) / (height + below))
     )
     if blocks:
         figure.legend(handles=blocks, ncols=columns, loc="lower center", handlelength=2.6, borderaxespad=0.1)
@@ -144,15 +153,16 @@ def _on_page(layout: Layout, gap: float) -> tuple[Places, float]:
 
 
 def _draw_idle(
-    axes: Axes, topology: Topology, layout: Layout, places: Places, roles: dict[str, str], height: float
+    axes: Axes, topology: Topology, layout: Layout, places: Places, others: Set[str], height: float
 ) -> list[Line2D]:
+    """The idle links, and the nodes that are not among the `others`."""
     inside = (places.real > 0) & (places.real < _WIDTH) & (places.imag > 0) & (places.imag < height)
     links = layout.links[inside[layout.links].any(axis=1)]
     crowded = len(links) > MAX_IDLE_LINKS
     if not crowded:
         segments(axes, places[links], color=FAINT, linewidth=0.8 if len(links) < 100 else 0.4)
-    inside[[layout.nodes[node] for node in roles]] = False
-    idle, total = places[inside].round(1), len(topology.nodes) - len(roles)
+    inside[[layout.nodes[node] for node in others]] = False
+    idle, total = places[inside].round(1), len(topology.nodes) - len(others)
     style: dict[str, Any] = {"marker": "o", "color": "#b8b8b8", "markeredgewidth": 0, "linestyle": "none"}
     axes.plot(idle.real, idle.imag, markersize=6 if len(idle) < 40 else 3, **style)
     if total <= MAX_NAMED_IDLE_NODES:
@@ -169,6 +179,17 @@ def _draw_idle(
     omitted = [f"{len(idle):,} of {total:,} shown"] * (len(idle) < total) + ["idle links left out"] * crowded
     label = "idle node" + (f" ({'; '.join(omitted)})" if omitted else "")
     return [_key(label, markersize=5, **style)] if total or crowded else []
+
+
+def _draw_killed(axes: Axes, at: dict[str, complex], roles: dict[str, str], radius: float) -> list[Line2D]:
+    """A cross in the node's place. A node that the plan uses is drawn over it, so that its name shows."""
+    style: dict[str, Any] = {"marker": "x", "color": RED, "markeredgewidth": 2}
+    for node, place in at.items():
+        size = 2 * max(radius, 9 * (roles.get(node) == "source")) + 7 if node in roles else 9
+        axes.plot(place.real, place.imag, markersize=size, **style)
+        if node not in roles and len(at) <= MAX_NAMED_IDLE_NODES:
+            axes.text(place.real + 7, place.imag + 3, legible(node, 12), size=8, color=RED, clip_on=True)
+    return [_key("killed", **style)] if at else []
 
 
 def _draw_blocks(axes: Axes, plan: Plan, layout: Layout, places: Places) -> list[Line2D]:

@@ -13,8 +13,8 @@ from tercet.report.links import link_parts
 from tercet.report.page import Command, Page, Part, Table, number, tally
 from tercet.report.slowest import slowest_parts
 from tercet.report.wording import (
-    RECOVERED,
     Summary,
+    ending_sentences,
     explanation,
     host_advice,
     overload_sentence,
@@ -61,7 +61,7 @@ def run_page(results: Results) -> Page:
     delivered = latencies.count > 0
     figures = dict(summary_rows(summary))
     sections: dict[str, list[Part]] = {
-        "The network and its plan": [*plan_pictures(results.topology, plans)],
+        "The network and its plan": [*plan_pictures(results.topology, plans, _dead_by_epoch(results))],
         "Latency": [_latency_sentence(summary), distribution(latencies), over_time(latencies)]
         if delivered
         else ["Nothing was delivered."],
@@ -73,8 +73,7 @@ def run_page(results: Results) -> Page:
         "Repeat this run": repeating(summary["command"], summary),
     }
     notes = [
-        *(["The run was ended by an interrupt, such as Ctrl-C."] if summary["interrupted"] else []),
-        *([RECOVERED] if summary.get("recovered") else []),
+        *ending_sentences(summary),
         *([f"Overloaded: {overload}."] if (overload := overload_sentence(summary)) else []),
         *([f"The steady rate is not settled: {short}."] if (short := unsettled_sentence(summary)) else []),
         *filter(None, [host_advice(summary)]),
@@ -82,6 +81,21 @@ def run_page(results: Results) -> Page:
     ]
     title = f"Tercet run of {results.topology.name or summary['target']} ({figures['Run']})"
     return Page(title, summary["verdict"], verdict_sentence(summary), notes, sections)
+
+
+def _dead_by_epoch(results: Results) -> list[set[str]]:
+    """The nodes that were dead at some time under each plan. An event names its node after its role."""
+    dead: set[str] = set()
+    by_epoch: list[set[str]] = [set()]
+    for event in results.summary["events"]:
+        if event["kind"] == "replanned":
+            by_epoch.append(set(dead))
+        elif event["kind"] in ("died", "rejoined"):
+            words = event["text"].partition(" ")[2]
+            node = max((one for one in results.topology.nodes if words.startswith(f"{one} ")), key=len)
+            (dead.add if event["kind"] == "died" else dead.discard)(node)
+            by_epoch[-1] |= dead
+    return by_epoch
 
 
 def repeating(command: str, document: Summary) -> list[Part]:
