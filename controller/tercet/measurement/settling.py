@@ -13,21 +13,19 @@ factors were fitted to simulated runs, and docs/results.md says how well they do
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
-from itertools import permutations
 from math import ceil, floor, fsum, log10, sqrt
 from typing import Any, NamedTuple
 
 from tercet.experiment.epoch import lane_links
 from tercet.experiment.model import Design
+from tercet.measurement.expected_loss import worst_losses
 from tercet.measurement.rates import group_slots, least_counted_slots, trip_slots
-from tercet.settings.specs import Fault
-from tercet_node.roles import Lane, Stream
+from tercet_node.roles import Stream
 
 TOLERANCE = 0.03
 # A lane carries at least 1 − 3ε of its rate. A line carries 1 − ε, but a hub repeats for each of three arms.
 _COST_OF_LOSS = 3
-# The round trips of queue that repairs leave at each hop, if every repair arrives.
+# The queue that repairs leave at each hop, on average, in round trips.
 _QUEUED_ROUND_TRIPS = 0.5
 # So many standard deviations of the number of losses are allowed for.
 _DEVIATIONS = 1.5
@@ -35,8 +33,6 @@ _DEVIATIONS = 1.5
 _ADVICE_MARGIN = 1.1
 # The controller gives a link up after so many round trips without an answer.
 _SILENT_ROUND_TRIPS = 16
-# A link that loses more than this is given up sooner or later.
-_MOST_LOSS = 0.9
 
 
 class Settling(NamedTuple):
@@ -56,19 +52,20 @@ class _Course:
     """The share of the lane's turns that the stream would fill if nothing were lost."""
     loss: float
     burst: float
-    slots_per_loss: float
-    """How long the lane stands for each datagram that its worst link loses."""
+    locked_ways: int
+    """In lock step, the directions of links on which a loss stops the whole lane. Otherwise 0."""
 
     @property
     def least_capacity(self) -> float:
         """As a share of the lossless rate."""
-        stopped = self.loss * self.slots_per_loss
-        return max(1 - _COST_OF_LOSS * self.loss, 0) if self.slots_per_loss == 1 else 1 / (1 + stopped)
+        if self.locked_ways:
+            return 1 / (1 + self.loss * self.locked_ways * self.round_trip_slots)
+        return max(0, 1 - _COST_OF_LOSS * self.loss)
 
     @property
     def variance(self) -> float:
-        """Of the slots that one link loses in a slot, as a share of those that it keeps. Bursts raise it."""
-        if self.slots_per_loss > 1:
+        """Of the slots by which one link, or a lane in lock step, falls behind in a slot."""
+        if self.locked_ways:
             return self.burst * self.round_trip_slots * (1 - self.least_capacity)
         return self.loss * (2 * self.burst - 1) / (1 - self.loss)
 
@@ -78,12 +75,13 @@ class _Course:
         A repair takes a round trip, and a busy hop never makes that up. Besides, each hop in turn is the
         unluckiest, so the queues grow as the root of the time, unless spare turns drain them.
         """
-        queued = _QUEUED_ROUND_TRIPS * self.hops * self.round_trip_slots / (1 - self.loss) * bool(self.loss)
-        fixed, by_chance = other_lag_slots + queued, _DEVIATIONS * sqrt(self.variance * self.hops)
+        queued = _QUEUED_ROUND_TRIPS * self.hops * self.round_trip_slots / (1 - self.loss) if self.loss else 0
+        variance = self.variance * (1 if self.locked_ways else self.hops)
+        fixed, by_chance = other_lag_slots + queued, _DEVIATIONS * sqrt(variance)
         # This solves fixed + by_chance·√W = TOLERANCE·W.
         slots = ((by_chance + sqrt(by_chance**2 + 4 * TOLERANCE * fixed)) / (2 * TOLERANCE)) ** 2
         if (spare := self.least_capacity - self.busy) > 0:
-            return min(slots, (fixed + self.hops * self.variance / spare) / TOLERANCE)
+            return min(slots, (fixed + variance / spare) / TOLERANCE)
         return slots
 
 
@@ -92,8 +90,8 @@ class Settler:
         """`links` are as in the summary, and `stalled_slots` is the longest that a real host stood still."""
         self._design, self._settings, self._first = design, design.settings, design.first
         self._stalled_slots = stalled_slots
-        self._measured = {(link["from"], link["to"]): link for link in links}
-        self._losses = {lane.id: self._worst_loss(lane) for lane in design.first.lanes}
+        self._losses = worst_losses(design, links)
+        self._hops = [lane.longest_path for lane in design.first.lanes]
         self._courses = {stream.id: list(self._courses_of(stream)) for stream in design.first.streams}
 
     def judge(self, counted: range, steady_rate: float | None) -> Settling:
@@ -141,11 +139,9 @@ class Settler:
             fault.slots + (fault.delay or 0) + recovery for fault in self._settings.fault if fault.slots
         ]
         if (last := self._last_change()) >= 0:
-            lengths.append(last + recovery + answer * any(self._lasting("cut", "loss", "spike")))
+            may_fall_silent = any(fault.end is None and fault.node is None for fault in self._settings.fault)
+            lengths.append(last + recovery + answer * may_fall_silent)
         return fsum(lengths)
-
-    def _lasting(self, *kinds: str) -> list[Fault]:
-        return [fault for fault in self._settings.fault if fault.slots is None and fault.kind in kinds]
 
     def _last_change(self) -> int:
         """The last slot in which the network changes for good, or −1."""
@@ -161,40 +157,17 @@ class Settler:
 
     def _courses_of(self, stream: Stream) -> Iterator[_Course]:
         first, load = self._first, Fraction(*self._design.traffic[stream.id].load)
-        for lane, strand in {first.lanes[one].id: s for s in stream.strands for one in s.lanes}.items():
-            own = first.lanes[lane]
-            round_trip = first.frame.longest(2 * (own.hop_slots + own.turn_slots))
-            # In lock step the whole lane waits for the repair of any datagram.
-            stands = 2 * len(lane_links(own)) * round_trip if first.reaches[lane] else 1
-            busy = load * Fraction(*strand.share) / first.plan.blocks[strand.block].share
-            yield _Course(self._hops[lane], round_trip, float(busy), *self._losses[lane], stands)
-
-    @cached_property
-    def _hops(self) -> list[int]:
-        return [lane.longest_path for lane in self._first.lanes]
-
-    def _worst_loss(self, lane: Lane) -> tuple[float, float]:
-        """The greatest share of its datagrams that a link loses or delays beyond D, and the longest burst."""
-        names = self._design.names
-        ways = [(names[one], names[other]) for link in lane_links(lane) for one, other in permutations(link)]
-        losses, bursts = zip(*map(self._loss_on, ways), strict=True)
-        return min(max(losses), _MOST_LOSS), max(bursts)
-
-    def _loss_on(self, way: tuple[str, str]) -> tuple[float, float]:
-        """Where several settings apply in turn, this takes the worst."""
-        settings = self._settings
-        own = [link for link in settings.link if (link.sender, link.receiver) == way]
-        faults = [one for one in self._lasting("loss") if (one.sender, one.receiver) in (way, (None, None))]
-        quality = self._design.topology.losses.get(way, 0.0) if settings.link_quality else 0.0
-        chances = [link.loss for link in own] + [fault.chance for fault in faults]
-        loss = max([settings.loss + quality * (1 - settings.loss), *filter(None, chances)])
-        loss += max([settings.corrupt, *(link.corrupt or 0 for link in own)])
-        loss += max((link.lose.count("x") / len(link.lose) for link in own if link.lose), default=0)
-        # What a trace or a host does to a link is in no setting, so that is taken as it was measured.
-        if (measured := self._measured.get(way)) and not settings.fault:
-            loss += (measured["overruns"] + measured["lost"] * settings.trace_loss) / measured["datagrams"]
-        runs = [len(run) for link in own for run in (link.lose or "").split(".")]
-        return loss, max([1, settings.burst or 1, *(link.burst or 1 for link in own), *runs])
+        strands = {lane: one for one in stream.strands for lane in one.lanes}
+        for number, strand in strands.items():
+            lane = first.lanes[number]
+            yield _Course(
+                hops=self._hops[number],
+                round_trip_slots=first.frame.longest(2 * (lane.hop_slots + lane.turn_slots)),
+                busy=float(load * Fraction(*strand.share) / first.plan.blocks[strand.block].share),
+                loss=self._losses[number].share,
+                burst=self._losses[number].burst,
+                locked_ways=2 * len(lane_links(lane)) if first.reaches[number] else 0,
+            )
 
 
 def _rounded_up(slots: float) -> int:

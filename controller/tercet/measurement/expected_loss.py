@@ -1,0 +1,66 @@
+"""The losses that a run's settings put on a lane in the long run, whatever a short run happened to meet."""
+
+from collections.abc import Mapping, Sequence
+from itertools import permutations
+from math import comb, fsum
+from typing import Any, NamedTuple
+
+from tercet.experiment.epoch import lane_links
+from tercet.experiment.model import Design
+from tercet_node.roles import Frame, Lane
+
+# A link that loses more than this is given up sooner or later.
+_MOST_LOSS = 0.9
+
+Way = tuple[str, str]  # one direction of a link
+
+
+class Loss(NamedTuple):
+    share: float
+    """Of the datagrams, those that need a repair."""
+    burst: float
+    """How many of them come in a row."""
+
+
+def worst_losses(design: Design, links: Sequence[Mapping[str, Any]]) -> list[Loss]:
+    """For each lane of the first plan, those of its worst link. `links` are as in the summary."""
+    measured, names = {(link["from"], link["to"]): link for link in links}, design.names
+
+    def worst(lane: Lane) -> Loss:
+        ways = [(names[one], names[other]) for link in lane_links(lane) for one, other in permutations(link)]
+        shares, bursts = zip(*(_loss_on(design, way, measured.get(way)) for way in ways), strict=True)
+        return Loss(min(max(shares), _MOST_LOSS), max(bursts))
+
+    return [worst(lane) for lane in design.first.lanes]
+
+
+def _loss_on(design: Design, way: Way, measured: Mapping[str, Any] | None) -> Loss:
+    """Where several settings apply one after another, this takes the worst."""
+    settings = design.settings
+    own = [link for link in settings.link if (link.sender, link.receiver) == way]
+    lasting = [
+        fault.chance or 0
+        for fault in settings.fault
+        if fault.end is None and (fault.sender, fault.receiver) in (way, (None, None))
+    ]
+    quality = design.topology.losses.get(way, 0.0) if settings.link_quality else 0.0
+    share = max([settings.loss + quality * (1 - settings.loss), *lasting, *(link.loss or 0 for link in own)])
+    share += max([settings.corrupt, *(link.corrupt or 0 for link in own)])
+    patterns = [link.lose for link in own if link.lose]
+    share += max((pattern.count("x") / len(pattern) for pattern in patterns), default=0)
+    # What a trace or a real host does is in no setting, so it is taken as measured, unless a fault hides it.
+    if measured and not settings.fault:
+        share += (measured["overruns"] + measured["lost"] * settings.trace_loss) / measured["datagrams"]
+    in_a_row = [len(run) for pattern in patterns for run in pattern.split(".")]
+    burst = max([1, settings.burst or 1, *(link.burst or 1 for link in own), *in_a_row])
+    return Loss(share, burst) if burst > 1 else _beyond_parity(min(share, 1), design.first.frame)
+
+
+def _beyond_parity(share: float, frame: Frame) -> Loss:
+    """A loss needs a repair only if as many others of its group are lost as there is parity."""
+    others = frame.slots - 1
+    chances = (
+        comb(others, lost) * share**lost * (1 - share) ** (others - lost)
+        for lost in range(frame.parity, others + 1)
+    )
+    return Loss(share * fsum(chances), frame.parity + 1)
