@@ -85,7 +85,7 @@ def verdict_sentence(summary: Summary) -> str:
         on_way = counted(in_flight, f"{more}was on its way", f"{more}were on their way")
         sentences.append(f"{on_way} when the records end.")
     if summary.get("ending") == DISK_FULL:
-        sentences.append("The disk filled up, which is no fault of the network's.")
+        sentences.append("The disk took no more, which is no fault of the network's.")
     if doors := door_drops(summary["drops"]):
         dropped = counted(
             sum(doors.values()), "datagram of applications was", "datagrams of applications were"
