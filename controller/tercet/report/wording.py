@@ -4,11 +4,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from tercet.control.recent import door_drops
+from tercet.measurement.ending import DISK_FULL, FINISHED, INTERRUPTED, UNKNOWN
 from tercet.phrases import counted
 
 Summary = Mapping[str, Any]
 _SHOWN_CAUSES = 3
-RECOVERED = "The controller died, and these results were recovered from what it had stored."
+RECOVERED = "The controller died or could store no more, and these results were recovered from its journal."
+_FINISHED_LATER = "The command did not finish this folder, so these results were recovered from its journal."
 
 
 def relay_sends(summary: Summary) -> int:
@@ -61,16 +63,29 @@ def unsettled_sentence(summary: Summary) -> str | None:
     return sentence + (f"; it needs --slots {needed}" if needed else "")
 
 
-def _spoilt_files(summary: Summary) -> str:
-    count = sum(not file["intact"] for file in summary.get("files", ()))
-    return f"{counted(count, 'copy', 'copies')} of a file did" if count else ""
+def _not_arrived(copies: int) -> str:
+    return f"{counted(copies, 'copy', 'copies')} of a file did not arrive"
+
+
+def ending_sentences(summary: Summary) -> list[str]:
+    """What the summary's notes do not say of its ending. Older folders have no `ending`."""
+    ending, sentences = summary.get("ending", INTERRUPTED if summary["interrupted"] else UNKNOWN), []
+    if ending == INTERRUPTED:
+        sentences.append("The run was ended by an interrupt, such as Ctrl-C.")
+    if summary.get("recovered"):
+        sentences.append(RECOVERED if ending == UNKNOWN else _FINISHED_LATER)
+    return sentences
 
 
 def verdict_sentence(summary: Summary) -> str:
     """Why the verdict is what it is, and what it does not cover."""
     sentences = [_reason(summary)]
     if in_flight := summary.get("in_flight"):
-        sentences.append(f"{in_flight:,} more were on their way when the records end.")
+        more = "more " * bool(summary["expected"])
+        on_way = counted(in_flight, f"{more}was on its way", f"{more}were on their way")
+        sentences.append(f"{on_way} when the records end.")
+    if summary.get("ending") == DISK_FULL:
+        sentences.append("The disk took no more, which is no fault of the network's.")
     if doors := door_drops(summary["drops"]):
         dropped = counted(
             sum(doors.values()), "datagram of applications was", "datagrams of applications were"
@@ -83,8 +98,20 @@ def _listed(drops: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in drops.items() if count)
 
 
+def _uninjected(summary: Summary) -> str:
+    counts = summary.get("uninjected") or {}
+    words = {
+        "missed_slots": ("slot was missed", "slots were missed"),
+        "lost": ("datagram vanished", "datagrams vanished"),
+        "slow": ("hop took longer than D", "hops took longer than D"),
+    }
+    found = " and ".join(counted(counts[name], *forms) for name, forms in words.items() if counts.get(name))
+    return found and f"{found}, although nothing injected that"
+
+
 def _reason(summary: Summary) -> str:
     bound, expected = summary["bound_slots"], summary["expected"]
+    spoilt = sum(not file["intact"] for file in summary.get("files", ()))
     if summary["verdict"] == "violated":
         flaws = {
             "missing": summary["missing"],
@@ -94,17 +121,22 @@ def _reason(summary: Summary) -> str:
             "late with no measured cause": summary["late_unexplained"],
         }
         found = ", ".join(f"{count:,} {flaw}" for flaw, count in flaws.items() if count)
-        crowded, spoilt = summary.get("crowded_slots"), _spoilt_files(summary)
+        crowded = summary.get("crowded_slots")
         parts = [
             summary["error"],
             crowded and f"a node sent twice in {counted(crowded, 'slot')}",
-            spoilt and f"{spoilt} not arrive whole and unchanged",
+            _uninjected(summary),
+            f"{_not_arrived(spoilt)} whole and unchanged" if spoilt else "",
             found and f"of {counted(expected, 'delivery', 'deliveries')}, {found}",
         ]
         sentence = "; ".join(filter(None, parts))
         return f"{sentence[0].upper()}{sentence[1:]}."
-    if spoilt := _spoilt_files(summary):
-        return f"The run was interrupted, and {spoilt} not arrive whole."
+    if not expected and summary.get("recovered") and summary.get("ending") != FINISHED:
+        return "No delivery is on record, so none was judged."
+    if spoilt and summary.get("ending") == DISK_FULL:
+        return f"{counted(spoilt, 'copy', 'copies')} of a file could not be stored whole."
+    if spoilt:
+        return f"The run was interrupted, and {_not_arrived(spoilt)} whole."
     if not expected:
         return "No message was sent."
     arrived = (
