@@ -1,5 +1,6 @@
 """Remakes the plots, and prints the table, of docs/loss.md and docs/schemes.md. It takes a few minutes."""
 
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,8 @@ Run = tuple[str, dict[str, Any]]
 
 LOSSES = (0, 0.01, 0.05, 0.1, 0.15, 0.2, 0.3)
 COLOURS = {"coded": BLUE, "rlnc": GREEN, "routing": ORANGE}
-TABLE_TARGETS = ("line:3", "line:5", "ring:2,2,3", "star", "line-star:1,2,3", "demo")
+COSTS = {"relay_sends": "relay sends", "sends": "all sends", "sent_bytes": "all bytes"}
+TABLE_TARGETS = ("line:3", "line:5", "line:20", "ring:2,2,3", "star", "line-star:1,2,3", "demo")
 TABLE_COLUMNS: list[dict[str, Any]] = [
     *({"max_delay": max_delay, "loss": loss} for max_delay in (1, 4) for loss in (0.01, 0.05, 0.1)),
     {"max_delay": 4, "loss": 0.2},
@@ -72,25 +74,37 @@ def rate_against_loss() -> Picture:
     return Picture("rate-against-loss", "", partial(_draw_rates, rates))
 
 
-def _draw_savings(savings: dict[str, tuple[list[float], list[float], float]], figure: Figure) -> None:
-    for axes, (target, (loads, ratios, most)) in zip(_panels(figure), savings.items(), strict=True):
+def _draw_savings(
+    savings: dict[str, tuple[dict[str, list[float]], float]], loads: list[float], figure: Figure
+) -> None:
+    for axes, (target, (ratios, most)) in zip(_panels(figure), savings.items(), strict=True):
         axes.axvspan(most, 1, color=GREY, alpha=0.15, linewidth=0, label="more than routing can carry")
-        axes.plot(loads, ratios, marker="o", markersize=4, color=BLUE)
-        axes.set(title=target, xlabel="load of the coded scheme", xlim=(0, 1.02), ylim=(0.95, 2.05))
+        for (cost, own), colour, marker in zip(ratios.items(), COLOURS.values(), "oxs", strict=True):
+            axes.plot(loads, own, marker=marker, markersize=4, color=colour, label=COSTS[cost])
+        axes.set(title=target, xlabel="load of the coded scheme", xlim=(0, 1.02), ylim=(0.9, 2.05))
         axes.grid()
-    figure.axes[0].set_ylabel("routing's relay sends ÷ coding's")
+    figure.axes[0].set_ylabel("routing's cost ÷ coding's")
     figure.axes[1].legend(loc="upper left")
 
 
 def saving_against_traffic() -> Picture:
-    """Routing sends the same for each delivery at any load, so one run of it serves for all."""
+    """Routing gets the same traffic as coding, or all that it can carry if that is less."""
     loads, savings = [0.02, *(tenths / 10 for tenths in range(1, 11))], {}
-    for target in "line:5", "line-star:2,2,3":
-        routing, *coded = _summaries(target, [{"scheme": "routing"}, *({"load": load} for load in loads)])
-        costs = [summary["relay_sends"] / summary["delivered"] for summary in (routing, *coded)]
-        savings[target] = loads, [costs[0] / cost for cost in costs[1:]], routing["rate"] / coded[0]["rate"]
-        print(target, *(f"{load}: {ratio:.2f}" for load, ratio in zip(*savings[target][:2], strict=True)))
-    return Picture("saving-against-traffic", "", partial(_draw_savings, savings))
+    for target, most in ("line:5", Fraction(1, 2)), ("line-star:2,2,3", Fraction(2, 3)):
+        coded = _summaries(target, [{"load": load, "size": 1200} for load in loads])
+        same = [min(1, Fraction(str(load)) / most) for load in loads]
+        routed = _summaries(target, [{"scheme": "routing", "load": load, "size": 1200} for load in same])
+        ratios = {
+            cost: [
+                other[cost] / other["delivered"] / (own[cost] / own["delivered"])
+                for own, other in zip(coded, routed, strict=True)
+            ]
+            for cost in COSTS
+        }
+        savings[target] = ratios, float(most)
+        for cost, own in ratios.items():
+            print(target, cost, *(f"{load}: {ratio:.2f}" for load, ratio in zip(loads, own, strict=True)))
+    return Picture("saving-against-traffic", "", partial(_draw_savings, savings, loads))
 
 
 def main() -> None:

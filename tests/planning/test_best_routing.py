@@ -84,15 +84,14 @@ def test_a_plan_for_the_fewest_sends_is_near_the_fewest(seed):
     assert packets * block.share / block.frame_slots <= 1.03 * solve(multicast_ways(topology), float(rate))
 
 
-def test_coding_takes_the_line_star_with_the_fewest_relays_when_sends_count():
-    # The hub h gives the shortest paths, with four relays. The way through source 2 needs two.
-    topology = network("1-a a-2 2-b b-c c-3 1-d d-h 2-h h-e e-3 1-f f-g g-i i-3 1-j j-k k-l l-2")
-    usual, frugal = (
-        tercet.plan(topology, sources="1,2,3", multicast_rate="1/4", fewest_sends=choice)
-        for choice in (False, True)
-    )
-    assert frugal.multicast_rate == usual.multicast_rate
-    assert len(frugal.relays) == 3 <= len(usual.relays)
+@pytest.mark.parametrize(
+    ("target", "seed", "rate"), [("geometric:40,0.3", 2, "0.6"), slow("er:30,0.2", 1, "0.6")]
+)
+def test_codings_plan_for_the_fewest_sends_needs_fewer_than_that_for_short_paths(target, seed, rate):
+    options = {"seed": seed, "multicast_rate": rate, "slots": 60}
+    usual, frugal = (simulate("coded", target, fewest_sends=choice, **options) for choice in (False, True))
+    assert frugal.summary["offered_rate"] == usual.summary["offered_rate"]
+    assert frugal.summary["sends"] < 0.9 * usual.summary["sends"]
 
 
 @pytest.mark.parametrize(

@@ -66,8 +66,12 @@ def test_with_link_qualities_the_saturated_runs_offer_more_than_is_carried(comma
 @pytest.mark.slow
 def test_a_saturated_run_is_as_long_as_its_rate_needs_unless_slots_are_given(command):
     options = "line:4", "--loss", 0.1, "--size", 8, "--schemes", "coded,routing"
+    long_runs = [
+        tercet.run("line:4", on="sim", loss=0.1, size=8, scheme=scheme, slots=10_000).summary["steady_rate"]
+        for scheme in ("coded", "routing")
+    ]
     chosen = [summary["saturated"] for summary in command("compare", *options, "--json").json]
-    assert [one["steady_rate"] for one in chosen] == pytest.approx([1.8, 0.9], rel=0.03)
+    assert [one["steady_rate"] for one in chosen] == pytest.approx(long_runs, rel=0.03)
     assert [one["settled"] for one in chosen] == [True, True]
     given = command("compare", *options, "--slots", 200).out
     assert "(needs --slots " in given

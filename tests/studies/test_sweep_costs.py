@@ -25,7 +25,7 @@ def test_a_rate_that_is_not_settled_is_marked_with_the_length_that_settles_it(co
     assert swept.points["steady_rate_mean"][1] < 1.5
     assert finished.out.count(f"(needs --slots {needed})") == 1
     for name in "report.html", "plots/rate-against-loss.svg":
-        assert f"not settled: needs --slots {needed}" in (tmp_path / "out" / name).read_text()
+        assert f"needs --slots {needed}" in (tmp_path / "out" / name).read_text()
 
     long = tercet.sweep("line:10", vary={"loss": "0.1"}, size=8, slots=needed, jobs=1)
     assert long.summary["unsettled"] == 0

@@ -26,5 +26,6 @@ def test_its_commands_give_its_figures(tmp_path):
     assert len(files) > 3
     assert [name for name in files if not (tmp_path / name).exists()] == []
     assert not tercet.read_sweep(tmp_path / "latency").points["overloaded"].any()
+    assert [tercet.read_sweep(tmp_path / name).summary["unsettled"] for name in ("latency", "rate")] == [0, 0]
     rates = tercet.read_sweep(tmp_path / "rate").points
     assert (rates["steady_rate_mean"] > 0.9 * rates["erasure_limit_mean"]).all()

@@ -1,4 +1,5 @@
 from contextlib import closing
+from textwrap import fill
 
 import click
 
@@ -30,7 +31,7 @@ def command(nodes: str, **flags: object) -> int:
     from tercet.settings import values
     from tercet.settings.options import Settings, flag
     from tercet.studies.reproduce.figures import write_figures
-    from tercet.studies.reproduce.findings import beside_the_paper, findings
+    from tercet.studies.reproduce.findings import REMARKS, beside_the_paper, findings
     from tercet.studies.reproduce.graphs import draws, study
     from tercet.workers import in_parallel
 
@@ -59,6 +60,8 @@ def command(nodes: str, **flags: object) -> int:
             else:
                 say()
                 say_table(beside_the_paper(found))
+                for remark in REMARKS:
+                    say(f"\n{fill(remark, 80)}")
                 say()
     tell(f"plots and CSV are in {folder.path}")
     return 0

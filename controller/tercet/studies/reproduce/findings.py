@@ -58,6 +58,15 @@ def findings(graphs: Sequence[Graph], planner: str, seed: int) -> dict[str, Any]
     }
 
 
+# The rows below would puzzle a reader, or flatter coding, without these.
+REMARKS = (
+    "By the paper's own counts, routing needs 50% more on a line-star and 100% more on a ring, so no plan "
+    "gives 30% more. The paper's figure fits as the share that coding saves on line-stars, which is 33%.",
+    "As in the paper, routing here takes coding's blocks, and only the relays' sends are counted. "
+    "`tercet compare` gives the smaller gain over the best routing, with all nodes counted.",
+)
+
+
 def beside_the_paper(found: Mapping[str, Any]) -> list[Sequence[str]]:
     """A row of headings, then each result with what the paper says."""
     rates, ring = found["multicast_rate"], found["four_source_ring"]
