@@ -1,4 +1,4 @@
-"""Prints the rows of "What coding buys" in docs/schemes.md: python docs/images/gains.py TARGET..."""
+"""Prints the rows of the table in docs/comparing.md: python docs/images/gains.py TARGET..."""
 
 import json
 import subprocess

@@ -10,7 +10,7 @@ _EXAMPLES = """
 
 @experiment_command("compare", _EXAMPLES)
 def command(settings: Settings) -> int:
-    """Run each scheme saturated, and then all at the same traffic. It is simulated by default."""
+    """Show what coding buys: run each scheme saturated, and then all at the same traffic. It is simulated by default."""
     from tercet.cli.comparing import carry_out
 
     return carry_out(settings)
