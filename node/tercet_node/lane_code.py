@@ -1,6 +1,7 @@
 """The interface of a code, which `scheme` hands on. It stands apart so that it can be compiled."""
 
 from abc import ABC, abstractmethod
+from collections.abc import MutableMapping, Sequence
 from typing import Any
 
 from tercet_node.compiled.marks import mypyc_attr
@@ -22,13 +23,14 @@ class BaseCode(ABC):
     feedback by which an outbox learns what was lost. The code sends that again in a turn of its own.
     """
 
-    widths: tuple[int, ...]
+    # The compiled path would insist on a tuple or a dict, and leaves these types to the code.
+    widths: Sequence[int]
     """The bits that travel of each header field; at most four fields."""
     counters: int
     """How many of the leading fields are counters that wrap."""
-    neighbours: tuple[int, ...]
-    outboxes: tuple[Outbox, ...]
-    inflows: dict[tuple[int, int], Passage[Any]]
+    neighbours: Sequence[int]
+    outboxes: Sequence[Outbox]
+    inflows: MutableMapping[tuple[int, int], Passage[Any]]
     """By the (neighbour, flow) of each outbox that faces this node, where its units arrive."""
     decoded: list[tuple[int, bytes]]
     """At a source: (origin, message), in order for each origin. The endpoint empties it."""

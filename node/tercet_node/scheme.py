@@ -9,6 +9,7 @@ from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import OVERTAKEN, STALE, USED
 from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane, Roles
+from tercet_node.wire import Indices
 
 __all__ = [
     "OVERTAKEN",
@@ -21,11 +22,15 @@ __all__ = [
     "Outbox",
     "Packet",
     "Passage",
+    "Repair",
     "Scheme",
 ]
 
 Delivery = tuple[int, int, int, int, bytes]
 """Stream, lane, the message's index on that lane, when it was decoded, and the message."""
+
+Repair = tuple[Indices, bytes, int]
+"""For a code of release 1.0.0: the full indices, body and unit of a packet that replaces a lost one."""
 
 
 class Endpoint(Protocol):

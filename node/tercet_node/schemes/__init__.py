@@ -7,7 +7,9 @@ import traceback
 from functools import lru_cache
 from types import ModuleType
 
-from tercet_node.scheme import Scheme
+from tercet_node.release_1_0.code import Adapter, is_earlier
+from tercet_node.roles import Lane, Roles
+from tercet_node.scheme import BaseCode, Scheme
 
 _USERS_MODULE = "tercet_users_scheme_"
 
@@ -23,6 +25,11 @@ def load(name: str, source: bytes | None = None) -> Scheme:
     if not isinstance(scheme, Scheme):
         raise TypeError("it must define SCHEME as an instance of tercet_node.scheme.Scheme")
     return scheme
+
+
+def runnable(code: BaseCode, lane: Lane, roles: Roles) -> BaseCode:
+    """The code as the core can run it: itself, unless it was written for release 1.0.0."""
+    return Adapter(code, lane, roles) if is_earlier(code) else code
 
 
 @lru_cache(maxsize=16)

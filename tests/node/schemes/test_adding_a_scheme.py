@@ -16,7 +16,7 @@ from tercet_node.scheme import Code, Endpoint, Scheme
 PAGE = (Path(__file__).parents[3] / "docs" / "adding-a-scheme.md").read_text(encoding="utf-8")
 
 
-EXAMPLE = re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1]
+EXAMPLE, CODE_EXAMPLE = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 SHORT = "--slots", 20, "--size", 8
 
 
@@ -35,6 +35,12 @@ def test_the_example_holds_its_bound_and_saves_transmissions(xor):
 
 def test_the_example_is_repaired(xor):
     assert_complete(simulate(xor, "ring", loss=0.1))
+
+
+def test_the_example_of_a_code_holds_its_bound_and_is_repaired(tmp_path):
+    (path := tmp_path / "direct.py").write_text(CODE_EXAMPLE, encoding="utf-8")
+    assert simulate(path, "link", delay="extremes").verdict == "held"
+    assert_complete(simulate(path, "link", loss=0.1))
 
 
 def test_the_example_refuses_what_it_cannot_run(xor):
