@@ -9,7 +9,7 @@ from fractions import Fraction
 MAX_SLOTS = 10**8
 MAX_DELAY_SLOTS = 1024
 MAX_SLOT_NS = 10 * 10**9
-_UNITS_NS = {"s": 10**9, "ms": 10**6, "us": 10**3, "µs": 10**3, "μs": 10**3, "ns": 1}
+UNITS_NS = {"s": 10**9, "ms": 10**6, "us": 10**3, "µs": 10**3, "μs": 10**3, "ns": 1}
 _NUMBER = r"[-+]?(?:\d{1,18}(?:\.\d{0,18})?|\.\d{1,18})(?:[eE][-+]?\d{1,2})?"
 
 
@@ -100,9 +100,9 @@ def duration_ns(value: object) -> int:
         return 0
     if parts and not parts[2]:
         raise ValueError(f"{value} needs a unit, such as {parts[1]}ms")
-    if not parts or parts[2] not in _UNITS_NS:
+    if not parts or parts[2] not in UNITS_NS:
         raise ValueError(f"expected a duration in s, ms, us or ns, such as 10ms, not {value!r}")
-    return round(Fraction(parts[1]) * _UNITS_NS[parts[2]])
+    return round(Fraction(parts[1]) * UNITS_NS[parts[2]])
 
 
 def slot_ns(value: object) -> int:
@@ -113,8 +113,8 @@ def slot_ns(value: object) -> int:
 
 
 def show_duration(length_ns: int) -> str:
-    unit = next(unit for unit, size in _UNITS_NS.items() if length_ns % size == 0)
-    return f"{length_ns // _UNITS_NS[unit]}{unit}" if length_ns else "0"
+    unit = next(unit for unit, size in UNITS_NS.items() if length_ns % size == 0)
+    return f"{length_ns // UNITS_NS[unit]}{unit}" if length_ns else "0"
 
 
 def show_fraction(number: Fraction) -> str:

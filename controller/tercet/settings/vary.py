@@ -4,11 +4,11 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from decimal import Decimal
 from itertools import islice
 from typing import Any, NamedTuple
 
 from tercet.settings import values
+from tercet.settings.ranges import expanded
 
 MAX_VALUES = 10_000
 DEFAULT = "default"
@@ -19,8 +19,7 @@ _ALIASES = {"topology": TARGET, "d": "max_delay", "faults": "fault", "links": "l
 _WITH_COMMAS = ("sources", "unicast_rates", "fault", "link")
 # In a value of these, a comma before a bare number belongs to it, as in line-star:1,2,3.
 _WITH_NUMBERS = (TARGET, "delay")
-_NUMBER = r"\d{1,18}(?:\.\d{1,18})?"
-_RANGE = re.compile(rf"(?<![\w./])({_NUMBER})\.\.({_NUMBER})(?::({_NUMBER}))?(?![\d./])")
+_COMMA_BEFORE_NO_NUMBER = r",(?!\+?[\d.](?:[\d._/:+]|[eE][-+]?\d)*(?:,|$))"
 
 
 class Vary(NamedTuple):
@@ -74,8 +73,8 @@ def _values(name: str, written: object) -> Iterator[str]:
     if ";" in text or name in _WITH_COMMAS:
         parts = text.split(";")
     else:
-        parts = re.split(r",(?![\d.]+(?::[\d.]+)?(?:,|$))" if name in _WITH_NUMBERS else ",", text)
-    return (value for part in parts for value in _expanded(part.strip()))
+        parts = re.split(_COMMA_BEFORE_NO_NUMBER if name in _WITH_NUMBERS else ",", text)
+    return (value for part in parts for value in expanded(part.strip()))
 
 
 def _text(item: object) -> str:
@@ -86,18 +85,3 @@ def _text(item: object) -> str:
     if isinstance(item, Mapping):
         raise ValueError(f"write each value as text or a number, not as the table {item!r}")
     return ",".join(map(str, item)) if isinstance(item, list | tuple) else str(item)
-
-
-def _expanded(text: str) -> Iterator[str]:
-    """Each text that a range in it stands for: line:3..5 is line:3, line:4 and line:5."""
-    if not (found := _RANGE.search(text)):
-        yield text
-        return
-    first, last, step = Decimal(found[1]), Decimal(found[2]), Decimal(found[3] or 1)
-    if not found[3] and (first % 1 or last % 1):
-        raise ValueError(f"{found[0]} needs a step, as in 0..0.2:0.05")
-    if last < first or not step:
-        raise ValueError(f"{found[0]} must run upwards, in steps above 0")
-    for count in range(int((last - first) / step) + 1):
-        number = format((first + count * step).normalize(), "f")
-        yield from (text[: found.start()] + number + rest for rest in _expanded(text[found.end() :]))
