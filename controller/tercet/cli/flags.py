@@ -17,7 +17,7 @@ def experiment_command(verb: str, examples: str) -> Callable[[Callable[..., int]
     """Make a command from a function that takes `Settings`, then any click options of its own."""
 
     def decorate(function: Callable[..., int]) -> click.Command:
-        def callback(target: str, source: tuple[str, ...], **flags: Any) -> int:
+        def callback(target: str | None, source: tuple[str, ...], **flags: Any) -> int:
             from tercet.settings.scenario import settings_for
 
             given = {
@@ -37,7 +37,7 @@ def experiment_command(verb: str, examples: str) -> Callable[[Callable[..., int]
             verb,
             callback=callback,
             params=[
-                click.Argument(["target"]),
+                click.Argument(["target"], required=verb not in OPTIONS["vary"].commands),
                 sources,
                 one_source,
                 *others,

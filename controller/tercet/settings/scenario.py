@@ -3,7 +3,7 @@
 import os
 import shlex
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +15,7 @@ from tercet.errors import InputError
 from tercet.settings import values
 from tercet.settings.options import LOCAL_OPTIONS, OPTIONS, Settings, is_scheme_file, parse_options, shown
 from tercet.settings.specs import Assignment, LinkSetting
+from tercet.settings.unused import for_other_commands, refuse_a_sweep, replaced_by_vary
 from tercet.settings.vary import TARGET, Vary, merged
 from tercet.textfile import Snapshot, read_decoded
 from tercet.topology.built_in import is_built_in
@@ -31,22 +32,42 @@ _RIVALS = (("demand", "multicast_rate", "unicast_rates"), ("load", "rate"), ("so
 
 
 def settings_for(
-    target: str | os.PathLike[str],
+    target: str | os.PathLike[str] | None,
     given: Mapping[str, Any],
     naming: Callable[[str], str] = str,
     verb: str = "run",
 ) -> Settings:
-    """Settings from a target and options. If the target is a scenario file, the options win over it."""
-    target = _located(os.fspath(target))
+    """Settings from a target and options. If the target is a scenario file, the options win over it.
+
+    A sweep that varies its target needs none.
+    """
     options = parse_options(given, naming)
-    own = _with_paths(Settings(target, **options), _located)
-    if not target.lower().endswith(".toml"):
-        return _with_snapshots(own)
-    options = {name: getattr(own, name) for name in options}
-    scenario = read_scenario(Path(target))
+    name = _first_varied_target(options.get("vary", ())) if target is None else os.fspath(target)
+    if name is None:
+        raise InputError(f"name a target, or several with {naming('vary')} target=...")
+    settings = _with_paths(Settings(_located(name), **options), _located)
+    if target is not None and name.lower().endswith(".toml"):
+        settings = _over_scenario(settings, options.keys(), naming, verb)
+    if verb == "sweep":
+        settings = replace(settings, notes=(*settings.notes, *replaced_by_vary(settings, options, naming)))
+    return _with_snapshots(settings)
+
+
+def _first_varied_target(varied: Iterable[Vary]) -> str | None:
+    return next((one.values[0] for one in varied if one.name == TARGET), None)
+
+
+def _over_scenario(
+    own: Settings, flagged: Collection[str], naming: Callable[[str], str], verb: str
+) -> Settings:
+    """The scenario that is the target of `own`, with the `flagged` options of `own` in place of its own."""
+    target = own.target
+    options = {name: getattr(own, name) for name in flagged}
+    scenario, keys = _read(Path(target))
+    refuse_a_sweep(target, scenario, flagged, verb)
     if "vary" in options:  # a flag replaces the file's values for the same option only
-        flagged = {one.name for one in own.vary}
-        options["vary"] = (*(one for one in scenario.vary if one.name not in flagged), *own.vary)
+        replaced = {one.name for one in own.vary}
+        options["vary"] = (*(one for one in scenario.vary if one.name not in replaced), *own.vary)
     named = options.keys() - {"vary"} | {"vary" for one in own.vary if one.name == "scheme"}
     varied = [value for one in scenario.vary if one.name == "scheme" for value in one.values]
     for name, schemes in ("scheme", [scenario.scheme]), ("schemes", scenario.schemes), ("vary", varied):
@@ -59,7 +80,7 @@ def settings_for(
     for rivals in _RIVALS:
         if any(name in options for name in rivals):
             options = {name: getattr(Settings(target), name) for name in rivals} | options
-    return _with_snapshots(replace(scenario, **options))
+    return replace(scenario, **options, notes=tuple(for_other_commands(target, scenario, keys, verb)))
 
 
 def _located(path: str) -> str:
@@ -89,6 +110,11 @@ def _with_snapshots(settings: Settings) -> Settings:
 
 
 def read_scenario(path: Path) -> Settings:
+    return _read(path)[0]
+
+
+def _read(path: Path) -> tuple[Settings, list[str]]:
+    """The settings, and the options that the file names."""
     text, guessed = read_decoded(path)
     if guessed and not all(line.isascii() or line.lstrip().startswith("#") for line in text.splitlines()):
         raise InputError(f"{path} is not UTF-8, so the names in it could be misread: save it as UTF-8")
@@ -121,19 +147,21 @@ def read_scenario(path: Path) -> Settings:
         raise InputError(f"{path}: {twice.pop()} is given twice")
     keys |= own
     topology = keys.pop("topology", None)
+    version = keys.pop("version", None) or _unnamed_version(path)
+    options = parse_options(keys, lambda name: f"{path}: {name}")
+    topology = _first_varied_target(options.get("vary", ())) if topology is None else topology
     if not isinstance(topology, str) or not topology:
         raise InputError(f'{path} must name a topology file or built-in, such as topology = "demo"')
-    version = keys.pop("version", None) or _unnamed_version(path)
-    settings = Settings.parse(topology, keys, lambda name: f"{path}: {name}")
 
     def beside(name: str) -> str:
         return str(path.parent / (name if (path.parent / name).exists() else os.path.expanduser(name)))
 
-    return replace(
-        _with_paths(settings, beside),
+    settings = replace(
+        _with_paths(Settings(topology, **options), beside),
         target=topology if is_built_in(topology) else beside(topology),
         stored_by=version and str(version)[:40],
     )
+    return settings, list(options)
 
 
 def _unnamed_version(path: Path) -> str | None:

@@ -4,7 +4,7 @@ from tercet.settings.options import Settings
 _EXAMPLES = """
     tercet sweep line:5 --vary max-delay=1..8 --vary scheme=coded,routing --seeds 10 --out study
     tercet sweep er:20,0.3 --graph-seed 1 --vary loss=0..0.2:0.05 --seeds 10
-    tercet sweep demo --vary target=line:3..9 --cluster tcp://head:8786
+    tercet sweep --vary target=line:3..9 --cluster tcp://head:8786
 """
 
 

@@ -98,6 +98,8 @@ class Sweep:
         try:
             log.check(grid.names, grid.fixed())
             self._notes = dict.fromkeys(log.heading.get("notes", ()))
+            for note in grid.settings.notes:
+                self._note(note, watcher)
             if any(self._missing()):
                 with workers_for(grid.settings) as workers:
                     self._check(workers, watcher)
