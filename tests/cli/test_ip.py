@@ -148,7 +148,8 @@ def holders(namespace):
         ("exec out 1 -- true", "it is not the folder of a run"),
     ],
 )
-def test_bad_input_is_refused_with_its_cause(command, words, cause):
+def test_bad_input_is_refused_with_its_cause(command, words, cause, monkeypatch):
+    monkeypatch.setattr("tercet.cli.controlling.APPEAR_SECONDS", 0.1)
     done = command(*words.split())
     assert done.status == 2
     assert cause in done.err
@@ -353,3 +354,15 @@ def test_one_message_says_what_a_user_lacks(tmp_path, tun_mode, before, advice):
     assert done.stderr.count("tercet: ") == 1
     assert advice in done.stderr.splitlines()[-1]
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.tools
+def test_a_script_need_not_wait_and_long_pings_and_a_restarted_device_work(lab):
+    early = lab.start(*lab.at(1, "ping", "-c1", "-W30", "10.77.0.3"))
+    lab.up("line:3")
+    assert early.wait() == 0
+    for address in "10.77.0.3", "fd77::3":
+        assert "1 received" in lab.output(*lab.at(1, "ping", "-c1", "-W30", "-s", 50_000, address))
+    lab.output(*lab.at(3, "sh", "-c", "ip link set tercet0 down; ip link set tercet0 up"))
+    assert lab.pings(1, "fd77::3")
+    assert lab.stop()["drops"]["entrance_early_drop"] == 0

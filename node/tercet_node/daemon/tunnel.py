@@ -71,7 +71,7 @@ class Tunnel:
             elif is_closed:
                 self._count("entrance_closed")
             else:
-                queue.put_packet(packets.flow(head), packet, now_ns)
+                queue.put_packet(packets.flow(head), packet, now_ns, packets.fragment_id(head))
         return True
 
     def let_out(self, message: bytes) -> None:

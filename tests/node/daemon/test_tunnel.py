@@ -80,6 +80,21 @@ def test_the_fragments_of_a_datagram_are_one_flow():
     assert packets.flow(first) == packets.flow(last)
 
 
+@pytest.mark.parametrize(
+    "fragment",
+    [
+        ipv4("10.77.0.2", fragment=0x2000),
+        ipv6("fd77::2", struct.pack(">BxHI", 17, 1, 2**32 - 1) + b"portdata", protocol=44),
+    ],
+    ids=["IPv4", "IPv6"],
+)
+def test_a_long_datagram_loses_no_fragment_at_an_idle_entrance(source, fragment):
+    for _ in range(50):
+        source.kernel.send(fragment)
+        source.tunnel.drain()
+    assert [source.queue.take(slot * 10**8)[1] for slot in range(50)] == [IP_ENVELOPE + fragment] * 50
+
+
 def test_a_unicast_line_is_used_where_the_plan_has_one():
     experiment = experiment_of("demo", demand="combined", multicast_rate="1/2", unicast_rates="1:2=1/2")
     one, two, three = (station.interface for station in experiment.workload.stations)

@@ -80,6 +80,37 @@ def test_a_full_queue_sheds_from_its_longest_flow_and_counts_every_packet():
     assert entrance.drops == {"entrance_overload": 502 - 3 - left}
 
 
+def test_a_full_queue_sheds_from_the_flow_with_most_bytes_and_not_most_packets():
+    entrance = Entrance(limit=20)
+    entrance.put(["a"] * 15 + ["long one"] * 6)
+    assert Counter(entrance.take(18)) == {"a": 15, "long one": 3}
+
+
+def put_fragments(entrance, number, count, at=0):
+    for _ in range(count):
+        entrance.queue.put_packet(b"fragments", b"%d" % number, at * MS, number)
+
+
+def test_the_fragments_of_one_datagram_are_no_standing_queue():
+    entrance = Entrance()
+    for number, start in enumerate((0, 2000, 4000)):
+        put_fragments(entrance, number, 53, start)
+        assert [entrance.take(at=start + 10 * slot)[0] for slot in range(53)] == [str(number)] * 53
+    assert not entrance.drops
+
+
+@pytest.mark.parametrize(("limit", "cause"), [(1000, "entrance_early_drop"), (20, "entrance_overload")])
+def test_too_many_fragmented_datagrams_are_dropped_whole(limit, cause):
+    entrance, taken = Entrance(limit), Counter()
+    for number in range(60):
+        put_fragments(entrance, number, 7)
+    for slot in range(420):
+        taken.update(entrance.take(entrance.queue.has_due(0), at=10 * slot))
+    assert set(taken.values()) == {7}
+    assert entrance.drops[cause]
+    assert entrance.drops.total() == 420 - taken.total()
+
+
 def test_forwarded_datagrams_take_turns_in_order_and_are_never_dropped_early():
     entrance = Entrance(limit=20)
     for number in range(50):

@@ -91,6 +91,8 @@ def _make(ipv4: str, ipv6: str | None, mtu: int, offload_bytes: int, groups: str
         # With no link-local address the kernel seeks no routers, so an idle network carries nothing.
         f"ipv6/conf/{DEVICE}/addr_gen_mode": "1",
         f"ipv6/conf/{DEVICE}/accept_ra": "0",
+        # Or a device that goes down and up would come back with only its IPv4 address.
+        f"ipv6/conf/{DEVICE}/keep_addr_on_down": "1",
     }
     for name, value in settings.items():
         with suppress(OSError):  # a container's /proc/sys is read-only, and IP works without these
