@@ -4,6 +4,7 @@ import copy
 import gc
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -48,6 +49,15 @@ class Workers:
             self.count()
         waiting.remove(future := done.pop())
         return future.result()
+
+
+def run_pickled(job: bytes) -> bytes:
+    """On a cluster's worker: from a function and its item to its result and its error."""
+    try:
+        function, item = pickle.loads(job)
+        return pickle.dumps((function(item), None))
+    except Exception as error:
+        return pickle.dumps((None, error))
 
 
 def _follow_parent() -> None:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import shutil
 import signal
 import subprocess
@@ -12,9 +13,26 @@ from distributed import Client
 
 from processes import eventually
 from tercet.results.folder import SWEEP_JOURNAL
+from tercet.studies.cluster import _result, _task
 from tercet_node.schemes import routing
 
 LONG = "sweep", "line:4", "--slots", 400, "--size", 8, "--loss", 0.05, "--vary", "D=1..3", "--seeds", 8
+# The first combination is refused while the others are still on their way.
+ROUNDS = """
+import sys, tercet
+for _ in range(20):
+    try:
+        tercet.sweep("line:3", vary={"scheme": "sync,coded", "D": "2..20"}, slots=5, cluster=sys.argv[1])
+    except tercet.InputError:
+        print("refused", end=" ")
+    good = tercet.sweep("line:3", vary={"D": "1..3"}, slots=5, cluster=sys.argv[1])
+    print(good.summary["runs"], flush=True)
+"""
+# Dask and Tercet both read the version from here. The libraries are loaded first, so they take no notice.
+AS_PYTHON_3_99 = """
+import sys, distributed.cli.dask_worker
+sys.version_info = (3, 99, *sys.version_info[2:])
+"""
 
 
 def stored_runs(folder):
@@ -115,3 +133,37 @@ def test_a_worker_of_another_version_or_a_lost_scheduler_gets_one_message(launch
         True,
         1,
     )
+
+
+@pytest.mark.slow
+def test_sweeps_that_end_early_hold_up_neither_the_next_nor_the_exit(cluster):
+    address, _, start_worker = cluster
+    start_worker(), start_worker()
+    line = [sys.executable, "-c", ROUNDS, address]
+    done = subprocess.run(line, capture_output=True, text=True, timeout=240)
+    assert (done.stdout, done.stderr, done.returncode) == ("refused 3\n" * 20, "", 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("joins_later", [False, True])
+def test_a_worker_on_another_python_is_refused_and_lives_on(launch, tmp_path, cluster, joins_later):
+    address, _, start_worker = cluster
+    (preload := tmp_path / "other_python.py").write_text(AS_PYTHON_3_99)
+    if joins_later:
+        first = start_worker()
+    process = launch(*LONG[:-1], 500, "--cluster", address, "--out", "out")
+    if joins_later:
+        eventually(lambda: stored_runs(tmp_path / "out"))
+        first.kill()
+    other = start_worker(DASK_DISTRIBUTED__WORKER__PRELOAD=repr([str(preload)]))
+    lines = [line for line in process.stderr.read().splitlines() if not line.startswith(("ran", "checked"))]
+    assert [line.partition(" and this host")[0] for line in lines] == [
+        "tercet: --cluster: a worker has Python 3.99"
+    ]
+    assert (process.wait(), other.poll()) == (2, None)
+
+
+def test_a_task_holds_no_bytecode():
+    """Plain pickle refuses a function that it cannot name, which Dask would then send as bytecode."""
+    answer = pickle.loads(pickle.dumps(_task(abs, -3)))()
+    assert _result(answer) == 3

@@ -3,9 +3,12 @@
 import importlib
 import logging
 import pickle
+import sys
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from tercet.errors import InputError, RunError
@@ -16,6 +19,16 @@ from tercet.workers import Workers, on_cores
 CONNECT_SECONDS = 10
 # For the first worker, at the start.
 WORKER_SECONDS = 60
+_PYTHON = "{}.{}".format(*sys.version_info)
+# Each task is this text. A function would travel as bytecode, which crashes another version of Python, and a
+# worker may join at any time. Text also needs no Tercet on the scheduler.
+_ON_A_WORKER = """(
+    found := (
+        "{}.{}".format(*__import__("sys").version_info),
+        __import__("tercet.version").version.VERSION,
+    ),
+    __import__("tercet.workers").workers.run_pickled(job) if found == wanted else None,
+)"""
 
 
 def workers_for(settings: Settings) -> AbstractContextManager[Workers]:
@@ -26,33 +39,31 @@ def workers_for(settings: Settings) -> AbstractContextManager[Workers]:
     return _on_cluster(settings.cluster)
 
 
-def _guarded(version: str) -> Callable[[bytes], Any]:
-    """A closure travels whole, so the scheduler needs no Tercet, and any worker can say which it has."""
-
-    def call(job: bytes) -> Any:
-        try:
-            from tercet.version import VERSION as theirs
-        except ImportError:
-            theirs = "none, or 1.0.0"
-        if theirs != version:
-            return theirs, None
-        function, item = pickle.loads(job)
-        try:
-            return theirs, pickle.dumps((function(item), None))
-        except Exception as error:
-            return theirs, pickle.dumps((None, error))
-
-    return call
+def _task(function: Callable[[Any], Any], item: Any) -> Callable[[], Any]:
+    names = {"wanted": (_PYTHON, VERSION), "job": pickle.dumps((function, item))}
+    return partial(eval, _ON_A_WORKER, names)
 
 
-def _result(answer: tuple[str, bytes | None]) -> Any:
-    theirs, outcome = answer
+def _result(answer: tuple[tuple[str, str], bytes | None] | BaseException) -> Any:
+    if isinstance(answer, ImportError):
+        answer = (_PYTHON, "none, or 1.0.0"), None
+    elif isinstance(answer, BaseException):
+        raise answer
+    (python, version), outcome = answer
+    _check_python("a worker", python)
     if outcome is None:
-        raise InputError(f"--cluster: a worker has another Tercet ({theirs}) than this host ({VERSION})")
+        raise InputError(f"--cluster: a worker has another Tercet ({version}) than this host ({VERSION})")
     result, error = pickle.loads(outcome)
     if error:
         raise error
     return result
+
+
+def _check_python(who: str, version: str) -> None:
+    if (minor := ".".join(version.split(".")[:2])) != _PYTHON:
+        raise InputError(
+            f"--cluster: {who} has Python {minor} and this host {_PYTHON}, but Dask needs the same"
+        )
 
 
 @contextmanager
@@ -61,8 +72,14 @@ def _on_cluster(address: str) -> Iterator[Workers]:
         importlib.import_module("distributed")
     except ImportError:
         raise InputError("--cluster needs Dask: pip install 'tercet[cluster]'") from None
-    with _dask_silenced(), _connected(address) as client:
-        yield _workers_of(client, address)
+    with _dask_silenced(), ExitStack() as stack:
+        # Dask warns of any versions that differ. That can wait until none has proved to be a refusal.
+        with warnings.catch_warnings(record=True) as warned:
+            client = stack.enter_context(_connected(address))
+            workers = _workers_of(client, address)
+        for one in warned:
+            warnings.showwarning(one.message, one.category, one.filename, one.lineno)
+        yield workers
 
 
 @contextmanager
@@ -99,44 +116,53 @@ def _connected(address: str) -> Iterator[Any]:
 
 
 def _workers_of(client: Any, address: str) -> Workers:
+    import asyncio
+
     from distributed import KilledWorker
 
-    lost, guarded = RunError(f"lost the Dask scheduler at {address}"), _guarded(VERSION)
+    lost = RunError(f"lost the Dask scheduler at {address}")
     try:
+        _check_python("the scheduler", client.get_versions()["scheduler"]["host"]["python"])
         client.wait_for_workers(1, timeout=WORKER_SECONDS)
-        # A worker that is lost just now is no reason to stop, and every run checks its worker again.
-        answers = client.run(guarded, pickle.dumps((str, "")), on_error="ignore")
+        for versions in client.get_versions()["workers"].values():
+            _check_python("a worker", versions["host"]["python"])
+        answers = client.run(_task(str, ""), on_error="return")
         threads: int = sum(client.nthreads().values())
     except TimeoutError:
         raise RunError(f"the Dask scheduler at {address} got no worker in {WORKER_SECONDS} seconds") from None
     except OSError:
         raise lost from None
     for answer in answers.values():
-        _result(answer)
-    pending: set[Any] = set()  # Dask drops a task that nobody refers to
+        # A worker that is lost just now is no reason to stop, and every run checks its worker again.
+        with suppress(OSError):
+            _result(answer)
 
     def count() -> int:
         if client.status != "running":
             raise lost
         return threads
 
+    async def outcome(theirs: Any) -> Any:
+        try:
+            answer = await theirs
+        except ImportError as error:
+            answer = error
+        except CancelledError:
+            raise lost from None
+        except KilledWorker:
+            raise RunError("one run has ended several workers; they may be out of memory") from None
+        except Exception as error:
+            raise (error if client.status == "running" else lost) from None
+        return _result(answer)
+
     def submit(function: Callable[[Any], Any], item: Any) -> Future[Any]:
-        ours: Future[Any] = Future()
+        """The result is awaited in the client's own event loop, so the wait ends with the client.
 
-        def settle(theirs: Any) -> None:
-            pending.discard(theirs)
-            try:
-                ours.set_result(_result(theirs.result()))
-            except CancelledError:
-                ours.set_exception(lost)
-            except KilledWorker:
-                ours.set_exception(RunError("one run has ended several workers; they may be out of memory"))
-            except Exception as error:
-                ours.set_exception(error if client.status == "running" else lost)
-
+        Dask runs all callbacks of a process in one thread. One that waited there for a client that was
+        closing would block every later sweep, and the exit of the process.
+        """
         count()
-        pending.add(future := client.submit(guarded, pickle.dumps((function, item)), pure=False))
-        future.add_done_callback(settle)
-        return ours
+        theirs = client.submit(_task(function, item), pure=False)
+        return asyncio.run_coroutine_threadsafe(outcome(theirs), client.loop.asyncio_loop)
 
     return Workers(submit, count)
