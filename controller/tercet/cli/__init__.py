@@ -8,6 +8,7 @@ import sys
 
 import click
 
+import tercet.report as _report  # noqa: F401, so that its guard is there before any command loads matplotlib
 from tercet.cli import commands, interrupts, streams
 from tercet.cli.terminal import INTERRUPTED, tell
 from tercet.errors import InputError, RunError
