@@ -40,7 +40,7 @@ def stations(first: Epoch, mtu: int, slot_ns: int) -> tuple[Station, ...]:
     names, has_ipv6 = first.plan.sources, _has_ipv6()
     texts = [(f"10.77.0.{n}", f"fd77::{n}" if has_ipv6 else None) for n in _host_numbers(names)]
     packed = [tuple(ip_address(text).packed for text in pair if text) for pair in texts]
-    bundle_bytes = 0 if slot_ns else _bundle_bytes(first)
+    bundled = 0 if slot_ns else bundle_bytes(first, udp.granted_bytes())
     found = []
     for source, name in enumerate(names):
         ways = {end: way for end in range(len(names)) if (way := stream_between(first.streams, source, end))}
@@ -48,8 +48,8 @@ def stations(first: Epoch, mtu: int, slot_ns: int) -> tuple[Station, ...]:
             packed[source],
             mtu,
             tuple((address, way.id) for end, way in ways.items() for address in packed[end]),
-            tuple(_queueing(first, way, slot_ns, bundle_bytes) for way in dict.fromkeys(ways.values())),
-            bundle_bytes if bundle_bytes > 2 * mtu else 0,
+            tuple(_queueing(first, way, slot_ns, bundled) for way in dict.fromkeys(ways.values())),
+            bundled if bundled > 2 * mtu else 0,
         )
         found.append(Station(name, *texts[source], interface))
     return tuple(found)
@@ -85,14 +85,14 @@ def _has_ipv6() -> bool:
     return True
 
 
-def _bundle_bytes(first: Epoch) -> int:
+def bundle_bytes(first: Epoch, buffer_bytes: int) -> int:
     """A socket's buffer must hold a full window from two neighbours, and the kernel counts each twice."""
-    return min(_MOST_BUNDLE_BYTES, udp.granted_bytes() // (4 * max(lane.window for lane in first.lanes)))
+    return min(_MOST_BUNDLE_BYTES, buffer_bytes // (4 * max(lane.window for lane in first.lanes)))
 
 
-def _queueing(first: Epoch, stream: Stream, slot_ns: int, bundle_bytes: int) -> Queueing:
+def _queueing(first: Epoch, stream: Stream, slot_ns: int, bundled: int) -> Queueing:
     if not slot_ns:
-        return Queueing(stream.id, _TARGET_NS, _INTERVAL_NS, _MOST_PACKETS, bundle_bytes)
+        return Queueing(stream.id, _TARGET_NS, _INTERVAL_NS, _MOST_PACKETS, bundled)
     packet_ns = slot_ns / first.rate(stream)
     hops = first.plan.longest_path
     one_way_ns = slot_ns * (first.bound or first.frame.longest(hops * first.lanes[0].hop_slots))

@@ -65,6 +65,22 @@ def granted_bytes() -> int:
         return sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)
 
 
+def _knows_segments() -> bool:
+    """Linux before 4.18 would ignore the request to cut a run up, and send it as one datagram.
+
+    It does refuse to read the socket option of the same name.
+    """
+    try:
+        with socket.socket(type=socket.SOCK_DGRAM) as sock:
+            sock.getsockopt(socket.IPPROTO_UDP, _UDP_SEGMENT)
+    except OSError:
+        return False
+    return True
+
+
+SENDS_RUNS: Final = LINUX and _knows_segments()
+
+
 def connected_twin(sock: socket.socket, target: Address) -> socket.socket:
     """A second socket on the same port, which takes what comes from the target."""
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
@@ -146,10 +162,10 @@ def send_all(
 ) -> list[OSError]:
     """Send in order, and return the error of each datagram that could not be sent.
 
-    On Linux a run of equal lengths takes one call. They are still separate datagrams to the receiver.
+    Where it can, a run of equal lengths takes one call. They are still separate datagrams to the receiver.
     A call may fail with the error of an earlier datagram. If `excused` says that it did, it is made again.
     """
-    if len(datagrams) == 1 or not LINUX:
+    if len(datagrams) == 1 or not SENDS_RUNS:
         return _send_each(sock, datagrams, address, notes, excused)
     errors = []
     for size, group in groupby(datagrams, len):
@@ -165,7 +181,7 @@ def _send_run(sock: socket.socket, run: list[bytes], address: SocketAddress | No
     segment = socket.IPPROTO_UDP, _UDP_SEGMENT, len(run[0]).to_bytes(2, sys.byteorder)
     try:
         sock.sendmsg(run, [*notes, segment], 0, address)
-    except OSError:  # an older kernel, or datagrams above the MTU
+    except OSError:  # a device that cannot cut it up, or datagrams above the MTU
         return False
     return True
 

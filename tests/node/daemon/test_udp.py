@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from contextlib import closing
 
 import pytest
@@ -8,6 +10,20 @@ from tercet_node.daemon import udp
 from tercet_node.daemon.alarm import Alarm
 
 LENGTHS = [5, 5, 5, 0, 0, 9, 5, 5, *[3] * 70, 40_000, 40_000]
+# Linux before 4.18 refuses UDP_SEGMENT as a socket option, and ignores it beside a message.
+ON_AN_OLD_KERNEL = """
+import errno, socket
+def getsockopt(sock, level, option):
+    raise OSError(errno.ENOPROTOOPT, "Protocol not available")
+send = socket.socket.sendmsg
+socket.socket.getsockopt = getsockopt
+socket.socket.sendmsg = lambda sock, parts, notes, *others: send(sock, parts, [], *others)
+from tercet_node.daemon import udp
+with udp.open_socket(("127.0.0.1", 0)) as sock:
+    udp.send_all(sock, [b"one", b"two"], sock.getsockname())
+    sock.settimeout(60)
+    print(sock.recv(99))
+"""
 
 
 @pytest.mark.parametrize("batched", [False, True])
@@ -24,6 +40,10 @@ async def test_a_batch_arrives_as_the_same_datagrams_in_order(batched):
                 sender, run = udp.read_run(far)
                 arrived += [(sender, datagram) for datagram in run]
         assert arrived == [(near.getsockname(), datagram) for datagram in datagrams]
+
+
+def test_a_kernel_that_cannot_cut_a_run_up_is_given_none():
+    assert subprocess.check_output([sys.executable, "-c", ON_AN_OLD_KERNEL], text=True) == "b'one'\n"
 
 
 def test_a_datagram_that_cannot_be_sent_does_not_stop_the_others():

@@ -15,10 +15,12 @@ Examples:
 @click.option("--json", "as_json", is_flag=True, help="Print JSON alone on standard output.")
 def command(nodes: int, as_json: bool) -> int:
     """Measure this host's timing and recommend a slot length."""
+    from tercet.experiment import socket_buffers
     from tercet.report.wording import spread
     from tercet.studies import doctor, field_check
     from tercet.workers import cores
     from tercet_node.compiled import choice
+    from tercet_node.daemon import udp
 
     timer, loopback, trials = doctor.timer_error(), doctor.loopback_error(), []
     for trial in doctor.slot_trials(nodes):
@@ -27,6 +29,12 @@ def command(nodes: int, as_json: bool) -> int:
     shortest = trials[-1]["slot_ms"] if trials[-1]["held"] else None
     recommended = shortest and doctor.recommended_ms(shortest)
     problems = field_check.problems()
+    buffers = f"{udp.granted_bytes():,} bytes"
+    if limit := socket_buffers.low_limit():
+        buffers += (
+            f", since net.core.rmem_max is {limit:,}. With --slot 0, long messages may overflow that, "
+            f"and --ip is slower; {socket_buffers.ADVICE}"
+        )
     if as_json:
         say_json(
             {
@@ -37,6 +45,9 @@ def command(nodes: int, as_json: bool) -> int:
                 "nodes": nodes,
                 "timer_error_ms": timer,
                 "loopback_ms": loopback,
+                "socket_buffer_bytes": udp.granted_bytes(),
+                "notes": [f"a socket's buffer holds {buffers}"] if limit else [],
+                "sends_runs": udp.SENDS_RUNS,
                 "trials": trials,
                 "shortest_slot_ms": shortest,
                 "recommended_slot_ms": recommended,
@@ -50,6 +61,11 @@ def command(nodes: int, as_json: bool) -> int:
                 ("Path", choice.described()),
                 ("Timer lateness", spread(timer, "ms", 3)),
                 ("Loopback", spread(loopback, "ms", 3)),
+                ("Socket buffer", buffers),
+                (
+                    "Sending",
+                    "a run of datagrams in one call" if udp.SENDS_RUNS else "one call for each datagram",
+                ),
                 ("Field arithmetic", "; ".join(problems) or "agrees with galois"),
                 (
                     "Shortest slot held",
