@@ -4,13 +4,20 @@ import os
 import pty
 import socket
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import pytest
 
 import tercet
 from processes import eventually, read_until
-from tercet.control.desk_address import DESK_FOLDER, desk_address
+from tercet.cli import controlling
+from tercet.control.desk_address import DESK_FOLDER, desk_address, is_starting
+from tercet.experiment.changes import refuse_if_dead
+from tercet.experiment.prepare import prepare
 from tercet.report.status import status_lines
+from tercet.settings.options import Settings
+from tercet.settings.specs import Fault
 
 ENDLESS = "--slots", 10**6, "--size", 8, "--load", 0.3, "--out", "out"
 
@@ -57,6 +64,7 @@ def test_faults_and_settings_are_applied_judged_and_stored(running, command, tmp
     )
     for words, cause in {
         ("fault", "kill,node=99"): "99",
+        ("fault", "kill,node=7"): "node 7 is dead",
         ("fault", "kill,node=4,at=1"): "slot 1 has passed",
         ("fault", "explode"): "unknown",
         ("link", "from=1,to=2,loss=1"): "no link between 1 and 2",
@@ -115,6 +123,52 @@ def test_a_change_outlives_a_killed_controller(running, command, tmp_path):
         fault in tercet.read_results("out").summary["command"],
         (tmp_path / "out" / DESK_FOLDER).exists(),
     ) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("earlier", "dead", "fault", "refusal"),
+    [
+        ("kill,node=4,at=10", "4", "kill,node=4,at=100", "dead from slot 10 on"),
+        ("kill,node=4,at=10", "4", "restart,node=4,at=100,for=5", "dead from slot 10 on"),
+        ("kill,node=4,at=150", "", "pause,node=4,at=200,for=5", "dead from slot 150 on"),
+        ("kill,node=4,at=150", "", "kill,node=4,at=100", None),
+        ("kill,node=4,at=10", "4", "kill,node=5,at=100", None),
+        ("kill,node=4,at=10", "4", "cut,from=1,to=4,at=100", None),
+        ("restart,node=4,at=90,for=30", "4", "kill,node=4,at=100", "dead until slot 120"),
+        ("restart,node=4,at=90,for=30", "4", "kill,node=4,at=200", None),
+        (None, "4", "kill,node=4,at=100", "is dead, so kill"),
+        (None, "4", "restart,node=4,at=100,for=5", None),
+    ],
+)
+def test_a_fault_that_a_dead_node_would_not_notice_is_refused(earlier, dead, fault, refusal):
+    experiment = prepare(Settings.parse("demo", {"fault": earlier}))
+    with pytest.raises(tercet.InputError, match=refusal) if refusal else nullcontext():
+        refuse_if_dead(experiment, Fault.parse(fault), dead.split(), now=100)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("network", ["1 2\n", ""], ids=["starts", "fails"])
+def test_a_run_is_waited_for_however_long_it_takes_to_start(launch, tmp_path, monkeypatch, network):
+    """It cannot plan until its network comes down the pipe."""
+    monkeypatch.setattr(controlling, "APPEAR_SECONDS", 0)
+    process = launch("run", "/dev/stdin", *ENDLESS, stdin=subprocess.PIPE)
+    eventually(lambda: is_starting(tmp_path / "out"))
+    with ThreadPoolExecutor() as threads:
+        asked = threads.submit(controlling.ask, tmp_path / "out", "status", "")
+        with process.stdin, pytest.raises(TimeoutError):
+            process.stdin.write(network)
+            asked.result(0.5)
+        if network:
+            assert sorted(asked.result(60)["pids"]) == ["1", "2"]
+        else:
+            assert "failed to start" in str(asked.exception(60))
+
+
+@pytest.mark.slow
+def test_a_run_that_has_no_folder_yet_is_waited_for(launch, command, monkeypatch):
+    monkeypatch.setattr(controlling, "APPEAR_SECONDS", 60)
+    process = launch("up", "line:2", "--attach", 1, 0, "127.0.0.1:9", "--out", "out")
+    assert (command("ctl", "out", "stop").status, process.wait()) == (0, 0)
 
 
 @pytest.mark.slow

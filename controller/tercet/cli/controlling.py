@@ -9,16 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from tercet.cli.terminal import say, say_json
-from tercet.control.desk_address import DESK_FOLDER, desk_address
+from tercet.control.desk_address import DESK_FOLDER, desk_address, is_starting
 from tercet.errors import InputError, RunError
 from tercet.journal import is_being_written
 from tercet.report.status import status_lines
-from tercet.results.folder import JOURNAL
+from tercet.results.folder import CLAIM, JOURNAL
 from tercet.settings.specs import LinkSetting
 
 # A controller that is seeking a new plan answers only after that.
 ANSWER_SECONDS = 120
 _REPORT_SECONDS = 60
+# The time that a command gets to load and to claim its folder. After that it may take as long as it needs.
+APPEAR_SECONDS = 10
+_LOOK_SECONDS = 0.05
 
 
 def carry_out(folder: str, request: str, spec: str | None, as_json: bool) -> int:
@@ -60,6 +63,7 @@ def _with_full_path(spec: str) -> str:
 
 
 def ask(path: Path, request: str, spec: str) -> dict[str, Any]:
+    _wait_for_start(path)
     try:
         with socket.socket(socket.AF_UNIX) as sock, desk_address(path) as address:
             sock.settimeout(ANSWER_SECONDS)
@@ -81,6 +85,27 @@ def ask(path: Path, request: str, spec: str) -> dict[str, Any]:
     return answer
 
 
+def _wait_for_start(path: Path) -> None:
+    """A script may ask just after it has put `tercet up` in the background, before there is a folder."""
+    deadline = time.monotonic() + APPEAR_SECONDS
+    while _may_yet_be_claimed(path) and not is_starting(path) and time.monotonic() < deadline:
+        time.sleep(_LOOK_SECONDS)
+    was_starting = False
+    while is_starting(path):
+        was_starting = True
+        time.sleep(_LOOK_SECONDS)
+    if was_starting and _may_yet_be_claimed(path):
+        raise RunError(f"the run in {path} failed to start")
+
+
+def _may_yet_be_claimed(path: Path) -> bool:
+    """A command claims its folder with an empty file, and fills that when it has planned."""
+    try:
+        return not (path / CLAIM).stat().st_size
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+
+
 def _why_not(path: Path) -> str:
     if (path / DESK_FOLDER).exists():
         return "its controller has died, and `tercet report` judges what it stored"
@@ -91,9 +116,9 @@ def _why_not(path: Path) -> str:
 
 def _wait_for_results(path: Path) -> None:
     while is_being_written(path / JOURNAL):
-        time.sleep(0.05)
+        time.sleep(_LOOK_SECONDS)
     if (path / JOURNAL).exists():
         raise RunError(f"the run has ended without its results; `tercet report` judges what is in {path}")
     deadline = time.monotonic() + _REPORT_SECONDS
     while not (path / "report.html").exists() and time.monotonic() < deadline:
-        time.sleep(0.05)
+        time.sleep(_LOOK_SECONDS)

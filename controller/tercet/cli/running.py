@@ -3,12 +3,26 @@
 import sys
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from shlex import quote
 from typing import Any
 
 from tercet.cli.interrupts import Request, deferred
-from tercet.cli.terminal import INTERRUPTED, Meter, coloured, printable, say, say_json, say_rows, tell
+from tercet.cli.planning import prepare_shown
+from tercet.cli.terminal import (
+    INTERRUPTED,
+    Meter,
+    coloured,
+    note_lines,
+    row,
+    say,
+    say_json,
+    say_rows,
+    tell,
+    wrapped,
+)
+from tercet.control.desk_address import marked_as_starting
 from tercet.experiment.model import Experiment
 from tercet.experiment.progress import Event, Observer, Progress
 from tercet.phrases import counted
@@ -16,6 +30,7 @@ from tercet.report.status import status_lines
 from tercet.report.wording import host_advice, summary_rows, verdict_sentence
 from tercet.results.folder import Folder
 from tercet.runner import execute, store
+from tercet.settings.options import Settings
 from tercet_node.roles import ATTACH_ROUTE, Address
 
 _COLOURS = {"held": "green", "assumption-broken": "yellow", "violated": "red"}
@@ -25,8 +40,14 @@ class Display(Observer):
     wants_progress = True
 
     def __init__(
-        self, experiment: Experiment, meter: Meter, request: Request, folder: Path | None = None
+        self,
+        experiment: Experiment,
+        meter: Meter,
+        request: Request,
+        folder: Path | None = None,
+        on_ready: Callable[[], None] = lambda: None,
     ) -> None:
+        self._on_ready = on_ready
         self._folder = folder
         self._request = request
         self._experiment = experiment
@@ -41,12 +62,13 @@ class Display(Observer):
         self._meter.line(text)
 
     def note(self, text: str) -> None:
-        self._meter.line(f"note: {text}")
+        self._meter.line(note_lines(text))
 
     def event(self, event: Event) -> None:
         self._meter.line(f"slot {event.slot}: {event.text}")
 
     def ready(self, pids: Mapping[str, int], doors: Sequence[tuple[str, int, Address]]) -> None:
+        self._on_ready()
         settings = self._experiment.settings
         if not self._experiment.open_ended:
             return
@@ -108,11 +130,22 @@ def exit_status(summary: Mapping[str, Any], strict: bool) -> int:
     return int(summary["verdict"] == "violated" or (strict and summary["verdict"] != "held"))
 
 
-def carry_out(experiment: Experiment) -> int:
-    settings = experiment.settings
-    with Folder.claim(settings.out, experiment.topology.name or "run") as folder, deferred() as request:
+def carry_out(settings: Settings, *, open_ended: bool = False) -> int:
+    with ExitStack() as starting, ExitStack() as whole:
+
+        def claim(label: str) -> Folder:
+            folder = whole.enter_context(Folder.claim(settings.out, label))
+            if settings.on != "sim":
+                starting.enter_context(marked_as_starting(folder.path))
+            return folder
+
+        # Planning can take long, and meanwhile `ctl` and `exec` must see that there is something to wait for.
+        named = claim("") if settings.out and settings.on != "sim" else None
+        experiment = prepare_shown(settings, open_ended=open_ended)
+        folder = named or claim(experiment.topology.name or "run")
+        request = whole.enter_context(deferred())
         with Meter() as meter:
-            display = Display(experiment, meter, request, folder.path)
+            display = Display(experiment, meter, request, folder.path, starting.close)
             for note in experiment.notes:
                 display.note(note)
             display.stage(_headline(experiment))
@@ -122,7 +155,7 @@ def carry_out(experiment: Experiment) -> int:
         finally:  # a full disk must not cost the summary as well
             show(outcome.summary, settings.json)
             for note in outcome.summary["notes"][len(experiment.notes) :]:
-                tell(f"note: {note}")
+                tell(note_lines(note))
     tell(f"results are in {folder.path}")
     return exit_status(outcome.summary, settings.strict)
 
@@ -144,9 +177,10 @@ def show(summary: Mapping[str, Any], as_json: bool) -> None:
     else:
         say()
         say_rows(summary_rows(summary))
-        verdict = coloured(summary["verdict"], _COLOURS[summary["verdict"]])
-        print(f"{'Verdict':<21}{verdict}: {printable(verdict_sentence(summary))}\n", flush=True)
+        verdict = summary["verdict"]
+        lines = row("Verdict", f"{verdict}: {verdict_sentence(summary)}")
+        print(lines.replace(verdict, coloured(verdict, _COLOURS[verdict]), 1) + "\n", flush=True)
         if summary["error"]:
             tell(f"tercet: {summary['error']}")
     if advice := host_advice(summary):
-        tell(advice)
+        tell(wrapped(advice, sys.stderr))

@@ -7,7 +7,7 @@ from typing import Any
 
 from tercet.cli.interrupts import deferred
 from tercet.cli.planning import prepare_shown
-from tercet.cli.terminal import INTERRUPTED, Meter, say, say_json, say_rows, tell
+from tercet.cli.terminal import INTERRUPTED, LABEL_COLUMNS, Meter, note_lines, row, say, say_json, tell
 from tercet.errors import RunError
 from tercet.experiment.target import is_drawn
 from tercet.journal import Journal
@@ -29,7 +29,7 @@ def carry_out(settings: Settings) -> int:
         log = SearchLog(Journal.create(folder.path / JOURNAL))
         with Meter() as meter:
             for note in experiment.notes:
-                meter.line(f"note: {note}")
+                meter.line(note_lines(note))
             try:
                 findings = search(settings, partial(_watch, meter, log))
             finally:
@@ -53,7 +53,9 @@ def _show(document: Mapping[str, Any], as_json: bool) -> None:
     if as_json:
         say_json(document)
         return
-    say_rows(_rows(document))
+    for label, value in _rows(document):
+        # The row without a label is a command, which must stay on one line to be copied.
+        say(row(label, value) if label else " " * LABEL_COLUMNS + value)
     for failure in document["failures"][:SHRUNK_FAILURES]:
         say(f"\nRun {failure['run']}: {failure['reason']}\n  {failure['replay']}")
 

@@ -4,10 +4,12 @@ import json
 import os
 import re
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, Self, TextIO
 
 import click
 
@@ -15,6 +17,7 @@ INTERRUPTED = 130  # the exit status
 # When standard error is piped, progress is a plain line this often.
 PLAIN_SECONDS = 2.0
 DETAIL_SECONDS = 0.5
+LABEL_COLUMNS = 21
 
 
 def printable(text: str) -> str:
@@ -40,9 +43,37 @@ def say_json(document: Any) -> None:
     print(json.dumps(document), flush=True)
 
 
+def wrapped(text: str, stream: TextIO, label: str = "") -> str:
+    """Printable, and broken between words to fit the terminal. Further lines are indented past the label.
+
+    For a file or a pipe it stays one line, which can be searched, unless COLUMNS gives a width.
+    """
+    width = int(columns) if (columns := os.environ.get("COLUMNS", "")).isdecimal() else 0
+    with suppress(OSError, ValueError):
+        width = width or os.get_terminal_size(stream.fileno()).columns
+    if width <= len(label) or not text:
+        return printable(label + text)
+    return textwrap.fill(
+        printable(text),
+        width,
+        initial_indent=label,
+        subsequent_indent=" " * len(label),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def row(label: str, value: str) -> str:
+    return wrapped(value, sys.stdout, label.ljust(LABEL_COLUMNS))
+
+
 def say_rows(rows: Iterable[tuple[str, str]]) -> None:
     for label, value in rows:
-        say(f"{label:<21}{value}")
+        say(row(label, value))
+
+
+def note_lines(text: str) -> str:
+    return wrapped(text, sys.stderr, "note: ")
 
 
 def say_table(rows: Sequence[Sequence[str]]) -> None:

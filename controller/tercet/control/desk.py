@@ -17,7 +17,7 @@ import trio
 from tercet.control.desk_address import DESK_FOLDER, desk_address, remove_desk
 from tercet.control.supervisor import Supervisor
 from tercet.errors import InputError, RunError
-from tercet.experiment.changes import Change, changed
+from tercet.experiment.changes import Change, changed, refuse_if_dead
 from tercet.experiment.model import Experiment
 from tercet.experiment.workload import Sources
 from tercet.launchers.choice import make_launcher
@@ -111,6 +111,8 @@ class Desk:
         else:
             raise InputError(f"{verb!r} is no request")
         experiment, change = changed(experiment, change, now)
+        if isinstance(change, Fault):
+            refuse_if_dead(supervisor.experiment, change, supervisor.status()["dead"], now)
         make_launcher(experiment)  # it refuses a fault that it cannot inject
         self._adopt(experiment, change)
         return {"format": 1, verb: str(change), "slot": change.at}

@@ -1,12 +1,15 @@
-"""Where in a results folder a running command listens for `tercet ctl`."""
+"""Where in a results folder a running command listens for `tercet ctl`, and whether it is about to."""
 
 import contextlib
+import fcntl
 import os
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 DESK_FOLDER = ".control"
 _SOCKET = "socket"
+_LOCK_TRIES = 100
 
 
 @contextlib.contextmanager
@@ -24,3 +27,38 @@ def remove_desk(folder: Path) -> None:
     with contextlib.suppress(OSError):
         (folder / DESK_FOLDER / _SOCKET).unlink(missing_ok=True)
         (folder / DESK_FOLDER).rmdir()
+
+
+@contextlib.contextmanager
+def marked_as_starting(folder: Path) -> Iterator[None]:
+    """The mark is a lock on the folder, so it goes with the process however that ends."""
+    with contextlib.ExitStack() as held:
+        # `is_starting` holds the lock for an instant. Any other program that holds it must not stop the run.
+        for _ in range(_LOCK_TRIES):
+            try:
+                held.enter_context(_locked(folder, fcntl.LOCK_EX))
+            except BlockingIOError:
+                time.sleep(0.01)
+                continue
+            except OSError:
+                pass  # some file systems have no locks
+            break
+        yield
+
+
+def is_starting(folder: Path) -> bool:
+    try:
+        with _locked(folder, fcntl.LOCK_SH):
+            return False
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+
+
+@contextlib.contextmanager
+def _locked(folder: Path, how: int) -> Iterator[None]:
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        fcntl.flock(descriptor, how | fcntl.LOCK_NB)
+        yield
+    finally:
+        os.close(descriptor)

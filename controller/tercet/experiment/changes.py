@@ -1,5 +1,6 @@
 """A fault or a link's settings, added to an experiment that is running."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 from tercet.errors import InputError
@@ -37,3 +38,18 @@ def changed(experiment: Experiment, change: Change, soonest: int) -> tuple[Exper
         if name is not None and name not in experiment.numbers:
             raise InputError(f"node {name} was not started, since it is far from the plan")
     return replace(experiment, settings=settings, conditions=conditions), change
+
+
+def refuse_if_dead(experiment: Experiment, fault: Fault, dead: Collection[str], now: int) -> None:
+    """A fault that could do nothing must not be stored as if it had. `dead` are the nodes that are so now."""
+    earlier = [one for one in experiment.settings.fault if fault.node and one.node == fault.node]
+    if killed := [one.at for one in earlier if one.kind == "kill" and one.at <= fault.at]:
+        raise InputError(
+            f"node {fault.node} is dead from slot {min(killed):,} on, so {fault.kind} would do nothing"
+        )
+    restarts = [(one.at, one.end) for one in earlier if one.kind == "restart" and one.end is not None]
+    if fault.kind == "kill" and (ends := [end for start, end in restarts if start <= fault.at < end]):
+        raise InputError(f"node {fault.node} is dead until slot {max(ends):,}: give an at= after that")
+    # A restart brings back a node that died by itself.
+    if fault.node in dead and fault.kind != "restart" and not any(end >= now for _, end in restarts):
+        raise InputError(f"node {fault.node} is dead, so {fault.kind} would do nothing")

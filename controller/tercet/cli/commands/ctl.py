@@ -18,7 +18,7 @@ Examples:
 def command(folder: str, request: str, spec: str | None, as_json: bool) -> int:
     """Look at or change the running `up` or `run` whose results folder is DIR.
 
-    SPEC is as for --fault or --link, and its at= defaults to now.
+    SPEC is as for --fault or --link, and its at= defaults to now. A run that is still starting is waited for.
     """
     from tercet.cli.controlling import carry_out
 

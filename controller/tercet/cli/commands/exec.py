@@ -15,7 +15,8 @@ Examples:
 def command(folder: str, source: str, words: tuple[str, ...]) -> int:
     """Run a program at a source of the `tercet up --ip` whose results folder is DIR.
 
-    The exit status is the program's. It is ended when the network ends.
+    It waits for a network that is still starting. The exit status is the program's. The program is ended
+    when the network ends.
     """
     from tercet.cli.executing import carry_out
 
