@@ -168,7 +168,8 @@ def test_a_run_is_waited_for_however_long_it_takes_to_start(launch, tmp_path, mo
 def test_a_run_that_has_no_folder_yet_is_waited_for(launch, command, monkeypatch):
     monkeypatch.setattr(controlling, "APPEAR_SECONDS", 60)
     process = launch("up", "line:2", "--attach", 1, 0, "127.0.0.1:9", "--out", "out")
-    assert (command("ctl", "out", "stop").status, process.wait()) == (0, 0)
+    assert command("ctl", "out", "stop").status == 0
+    assert process.wait() == 0
 
 
 @pytest.mark.slow

@@ -17,16 +17,24 @@ from tercet.studies.cluster import _result, _task
 from tercet_node.schemes import routing
 
 LONG = "sweep", "line:4", "--slots", 400, "--size", 8, "--loss", 0.05, "--vary", "D=1..3", "--seeds", 8
-# The first combination is refused while the others are still on their way.
+# The fourth combination is refused while others are still on their way. A wait in the one thread in which
+# Dask runs all callbacks would hang only now and again, so in the end that thread is held up on purpose.
 ROUNDS = """
-import sys, tercet
+import sys, threading, distributed, tercet
 for _ in range(20):
     try:
-        tercet.sweep("line:3", vary={"scheme": "sync,coded", "D": "2..20"}, slots=5, cluster=sys.argv[1])
+        tercet.sweep("line:3", vary={"D": "1..40", "scheme": "coded,sync"}, slots=5, cluster=sys.argv[1])
     except tercet.InputError:
         print("refused", end=" ")
     good = tercet.sweep("line:3", vary={"D": "1..3"}, slots=5, cluster=sys.argv[1])
     print(good.summary["runs"], flush=True)
+print("From here on, a client that is not silenced may log.", file=sys.stderr)
+with distributed.Client(sys.argv[1]) as client:
+    held, released = threading.Event(), threading.Event()
+    client.submit(int).add_done_callback(lambda _: (held.set(), released.wait()))
+    held.wait()
+    tercet.sweep("line:3", slots=5, cluster=sys.argv[1])
+    released.set()
 """
 # Dask and Tercet both read the version from here. The libraries are loaded first, so they take no notice.
 AS_PYTHON_3_99 = """
@@ -141,7 +149,8 @@ def test_sweeps_that_end_early_hold_up_neither_the_next_nor_the_exit(cluster):
     start_worker(), start_worker()
     line = [sys.executable, "-c", ROUNDS, address]
     done = subprocess.run(line, capture_output=True, text=True, timeout=240)
-    assert (done.stdout, done.stderr, done.returncode) == ("refused 3\n" * 20, "", 0)
+    assert (done.stdout, done.returncode) == ("refused 3\n" * 20, 0)
+    assert done.stderr.startswith("From here on")
 
 
 @pytest.mark.slow
