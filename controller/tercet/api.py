@@ -21,7 +21,7 @@ from tercet.topology import Topology
 Target = str | os.PathLike[str] | Topology
 
 
-def _settings(target: Target, options: dict[str, Any], verb: str = "run") -> Settings:
+def _settings(target: Target | None, options: dict[str, Any], verb: str = "run") -> Settings:
     if isinstance(target, Topology):
         if options.get("range") is not None:
             raise InputError("range applies to a file of positions, and this network has its links")
@@ -32,7 +32,7 @@ def _settings(target: Target, options: dict[str, Any], verb: str = "run") -> Set
 
 def plan(target: Target, **options: Any) -> Plan:
     """Plan a topology, a topology file, a scenario file or a built-in."""
-    return plan_for(_settings(target, options))[1]
+    return plan_for(_settings(target, options, "plan"))[1]
 
 
 def run(target: Target, **options: Any) -> Results:
@@ -44,7 +44,7 @@ def run(target: Target, **options: Any) -> Results:
         return store(execute(experiment, folder), folder)
 
 
-def sweep(target: Target, **options: Any) -> SweepResults:
+def sweep(target: Target | None = None, **options: Any) -> SweepResults:
     """Run every combination of `vary`, with `seeds` seeds. With `out`, the same call resumes it."""
     study = Sweep(settings := _settings(target, options, "sweep"))
     with study.claim() if settings.out else nullcontext() as folder:

@@ -1,9 +1,11 @@
 """Shows a comparison as it goes, and its tables."""
 
+import sys
+
 from tercet.cli.interrupts import deferred
 from tercet.cli.planning import shown_steps
 from tercet.cli.running import Display, exit_status
-from tercet.cli.terminal import INTERRUPTED, Meter, say, say_json, say_table, tell
+from tercet.cli.terminal import INTERRUPTED, Meter, say, say_json, say_table, tell, wrapped
 from tercet.experiment.model import Experiment
 from tercet.report.comparison_conclusion import conclusion
 from tercet.report.comparison_tables import tables
@@ -62,5 +64,6 @@ def _show(comparison: Comparison, as_json: bool) -> None:
         say(f"\n{table.title}")
         say_table([*zip(*table.headings, strict=True), *table.rows])
     if sentence := conclusion(comparison.runs):
-        say(f"\n{sentence}")
+        say()
+        say(wrapped(sentence, sys.stdout))
     say()

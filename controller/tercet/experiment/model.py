@@ -124,7 +124,7 @@ def with_headers(epoch: Epoch, settings: Settings, scheme: ChosenScheme) -> Epoc
         + max(
             trees.header_bits(lane) if lane.trees else scheme.header_bits(lane, roles) for lane in epoch.lanes
         ),
-        field_widths=tuple((code.widths, code.counters) for code in captured),
+        field_widths=tuple((tuple(code.widths), code.counters) for code in captured),
     )
 
 

@@ -28,6 +28,7 @@ from tercet.experiment.model import (
     most_overhead_bytes,
     with_headers,
 )
+from tercet.experiment.socket_buffers import buffer_notes
 from tercet.experiment.target import read_target
 from tercet.planning import Plan, Purpose, make_plan
 from tercet.settings.options import Settings
@@ -59,7 +60,7 @@ Planned = tuple[Topology, Plan, list[str]]
 
 def plan_for(settings: Settings, topology: Topology | None = None, progress: Steps | None = None) -> Planned:
     topology = topology or read_target(settings)
-    notes = [*topology.notes, *quality_notes(topology, settings)]
+    notes = [*settings.notes, *topology.notes, *quality_notes(topology, settings)]
     network = usable(topology, settings)
     with naming_the_loss_limit(topology, settings):
         sources = choose_sources(network, settings.sources, settings.source_count)
@@ -126,7 +127,12 @@ def prepare(settings: Settings, planned: Planned | None = None, *, open_ended: b
                 *notes,
                 f"--rate is above the {most} that {scheme.label} carries here, so a queue will grow",
             ]
-    notes = [*notes, *plan.notes, *conditions.notes]
+    notes = [
+        *notes,
+        *plan.notes,
+        *conditions.notes,
+        *buffer_notes(settings, first, load.stations, open_ended),
+    ]
     design = settings, topology, names, first, load.traffic, open_ended, tuple(notes), VERSION
     return Experiment(*design, scheme, conditions, load)
 

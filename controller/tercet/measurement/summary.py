@@ -9,6 +9,7 @@ from typing import Any
 from tercet.control.ledger import Ledger
 from tercet.control.recent import door_drops
 from tercet.experiment.model import Design
+from tercet.experiment.socket_buffers import OVERFLOW_NOTE
 from tercet.measurement.counts import sends
 from tercet.measurement.deliveries import Deliveries
 from tercet.measurement.distribution import NO_PERCENTILES
@@ -151,6 +152,7 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
             *_unfired_faults(design, ledger),
             *ending_notes(records),
             *["the capture reached its size limit and stops early"] * ledger.capture_truncated,
+            *[OVERFLOW_NOTE] * (everyone["kernel_overflow"] > 0),
         ],
         "command": settings.command(design.verb),
     }

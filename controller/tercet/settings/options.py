@@ -206,6 +206,8 @@ class Settings:
     # fmt: on
     stored_by: str | None = field(default=None, compare=False)
     """The version of Tercet that wrote the scenario, if it came from a results folder."""
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    """What was given but will not be used."""
     snapshots: tuple[Snapshot, ...] = ()
     """Files that were read once: a pipe gives its bytes no second time, and a worker may have no copy."""
     topology: "Topology | None" = field(default=None, compare=False, repr=False)

@@ -21,6 +21,7 @@ REMEMBERED_TAGS: Final = 512
 
 
 def _port(roles: Roles, lane: Lane, code: BaseCode, key: bytes) -> BasePort[Any]:
+    code = schemes.runnable(code, lane, roles)
     return (
         RowPort(roles, lane, code, key)
         if isinstance(code, Trees)

@@ -27,6 +27,8 @@ class Port(BasePort[Code]):
         by_name: Any = code
         self._rests: int = by_name.rests
         self._sends_apart = bool(by_name.sends_apart)
+        # Such a window can fill, and hold the node back, before anything has widened the header.
+        self._has_narrow_window = any(outbox.window < lane.wide_window for outbox in self.outboxes)
         self._free_turn = 0
         self._places = [self.neighbours.index(inflow.neighbour) for inflow in self._inflows]
         self._told = [0] * len(self._inflows)
@@ -41,7 +43,7 @@ class Port(BasePort[Code]):
     def turn(self, turn: int, slot: int, out: list[Transmission]) -> None:
         """At most one datagram for each neighbour, and only one in all unless the code sends apart."""
         self._watch(slot, self.outboxes, self._inflows)
-        if self._wide_until is not None or self.blocked:
+        if self._wide_until is not None or self.blocked or self._has_narrow_window:
             self.blocked = [outbox.neighbour for outbox in self.outboxes if not outbox.has_room]
         packet = self.code.turn(turn, slot)
         second = self.code.turn(turn, slot) if self._sends_apart and packet is not None else None
