@@ -113,7 +113,9 @@ def test_a_full_disk_loses_neither_the_summary_nor_the_whole_files(command, tmp_
     monkeypatch.undo()
     assert command("report", tmp_path / "out").status == 0
     results = tercet.read_results(tmp_path / "out")
-    assert results.summary == done.json | {"recovered": True}
+    why = "cannot write out/messages.csv: No space left on device"
+    notes = [f"the folder was finished later, after this error: {why}"]
+    assert results.summary == done.json | {"recovered": True, "notes": notes}
     assert len(results.messages["status"]) == done.json["delivered"]
 
 
