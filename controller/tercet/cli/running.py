@@ -25,6 +25,7 @@ from tercet.cli.terminal import (
 from tercet.control.desk_address import marked_as_starting
 from tercet.experiment.model import Experiment
 from tercet.experiment.progress import Event, Observer, Progress
+from tercet.measurement.ending import DISK_FULL
 from tercet.phrases import counted
 from tercet.report.status import status_lines
 from tercet.report.wording import host_advice, summary_rows, verdict_sentence
@@ -125,6 +126,8 @@ class Display(Observer):
 
 
 def exit_status(summary: Mapping[str, Any], strict: bool) -> int:
+    if summary["ending"] == DISK_FULL:
+        return 1
     if summary["interrupted"]:
         return INTERRUPTED
     return int(summary["verdict"] == "violated" or (strict and summary["verdict"] != "held"))

@@ -1,12 +1,13 @@
 """Shows a sweep as it goes, and its table."""
 
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
 from tercet.cli.interrupts import deferred
-from tercet.cli.terminal import INTERRUPTED, Meter, say, say_json, say_table, tell
+from tercet.cli.terminal import INTERRUPTED, Meter, say, say_json, say_table, tell, wrapped
 from tercet.report.sweep_table import UNITS, point_table, sweep_sentence
 from tercet.results.sweeps import SweepResults
 from tercet.settings.options import Settings
@@ -61,4 +62,5 @@ def _show(results: SweepResults) -> None:
     say_table([[heading.removeprefix("#") for heading in header], *rows])
     if len(rows) == MAX_SHOWN_POINTS:
         say("points.csv has every row.")
-    say(f"\n{UNITS}\n{sweep_sentence(results.summary)}\n")
+    for paragraph in "", UNITS, sweep_sentence(results.summary), "":
+        say(wrapped(paragraph, sys.stdout))

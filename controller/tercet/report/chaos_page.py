@@ -63,6 +63,7 @@ def chaos_page(path: Path) -> Page:
     notes = ["The search was interrupted before its end."] if document["interrupted"] else []
     if document.get("recovered"):
         notes.append(RECOVERED)
+    notes += document.get("notes", ())
     if redrawn:
         notes.append("Each run has a new random graph. The drawing shows the one for the search's own seed.")
     verdict = "violated" if document["failures"] else "held" if document["runs"] else worst_verdict({})

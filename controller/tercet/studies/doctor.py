@@ -12,7 +12,7 @@ import trio
 
 from tercet.experiment.prepare import plan_for, prepare
 from tercet.measurement.distribution import percentiles
-from tercet.runner import execute
+from tercet.runner import execute, insist_on_whole
 from tercet.settings.options import Settings
 from tercet.topology import Topology
 from tercet.workers import cores
@@ -72,8 +72,7 @@ def slot_trials(nodes: int) -> Iterator[dict[str, Any]]:
         if slot_ms >= _LEAST_MS_PER_NODE * nodes / cores():
             settings = Settings("", slot=slot_ms * 10**6, slots=max(20, TRIAL_MS // slot_ms), max_delay=2)
             summary = execute(prepare(settings, planned)).summary
-            if summary["interrupted"]:
-                raise KeyboardInterrupt
+            insist_on_whole(summary)
             held = summary["host"]["held_slot"] and not summary["error"]
             yield {"slot_ms": slot_ms, "held": held, "added_delay_ms": summary["host"]["added_delay_ms"]}
             if held:

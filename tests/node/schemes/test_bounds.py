@@ -22,7 +22,12 @@ def full_load(target, max_delay, delay):
     ).summary
     assert summary["verdict"] == "held"
     assert summary["delivered"] == summary["expected"] == summary["rate"] * slots
-    assert summary["repair"] == {"relay_transmissions": 0, "datagrams": 0, "status_datagrams": 0}
+    assert summary["repair"] == {
+        "relay_transmissions": 0,
+        "datagrams": 0,
+        "status_datagrams": 0,
+        "needless": 0,
+    }
     assert summary["datagrams"]["beyond_window"] == summary["datagrams"]["wide"] == 0
     assert not any(summary["drops"].values())
     return summary

@@ -1,9 +1,9 @@
+import sys
 from contextlib import closing
-from textwrap import fill
 
 import click
 
-from tercet.cli.terminal import Meter, say, say_json, say_table, tell
+from tercet.cli.terminal import Meter, say, say_json, say_table, tell, wrapped
 from tercet.errors import InputError
 
 _EXAMPLES = """\b
@@ -61,7 +61,8 @@ def command(nodes: str, **flags: object) -> int:
                 say()
                 say_table(beside_the_paper(found))
                 for remark in REMARKS:
-                    say(f"\n{fill(remark, 80)}")
+                    say()
+                    say(wrapped(remark, sys.stdout))
                 say()
     tell(f"plots and CSV are in {folder.path}")
     return 0

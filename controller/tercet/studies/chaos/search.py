@@ -9,7 +9,7 @@ from typing import Any
 
 from tercet.errors import InputError
 from tercet.report.wording import verdict_sentence
-from tercet.runner import execute
+from tercet.runner import execute, insist_on_whole
 from tercet.settings.options import Settings
 from tercet.studies.chaos.shrink import shrink
 from tercet.studies.chaos.trials import draw_trial
@@ -135,8 +135,7 @@ def run_trial(base: Settings, number: int) -> Trial:
 
 def _run(number: int, settings: Settings) -> Trial:
     summary = execute(prepared(settings)).summary
-    if summary["interrupted"]:
-        raise KeyboardInterrupt
+    insist_on_whole(summary)
     return Trial(number, settings, summary)
 
 

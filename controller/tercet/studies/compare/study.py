@@ -14,7 +14,7 @@ from tercet.experiment.progress import Observer
 from tercet.report.wording import Summary
 from tercet.results.folder import Folder, unjudged
 from tercet.results.model import RESULTS_FORMAT, Results
-from tercet.runner import execute, store
+from tercet.runner import execute, insist_on_whole, store
 from tercet.settings.options import Settings
 from tercet.studies.compare.common_rate import common_rate, planned_for
 from tercet.studies.compare.entrants import Entrant, entrant_of, entrants_for
@@ -86,8 +86,7 @@ class Comparison:
 
     def _ended(self, name: str, results: Results) -> Results:
         self.summaries.append((name, results.summary))
-        if results.summary["interrupted"]:
-            raise KeyboardInterrupt
+        insist_on_whole(results.summary)
         return results
 
     def _run_again(self, name: str, experiment: Experiment, place: str) -> Results:
@@ -102,6 +101,7 @@ class Comparison:
         experiment = _saturating(entrant.experiment)
         if self.settings.slots is None and self.settings.on == "sim":
             trial = own.summary if experiment is entrant.experiment else execute(experiment).summary
+            insist_on_whole(trial)
             if trial["slots_needed"]:
                 experiment = _changed(experiment, slots=min(trial["slots_needed"], MAX_CHOSEN_SLOTS))
         place, results = entrant.folder, own

@@ -11,7 +11,7 @@ from tercet.report.wording import (
     sends_per_delivery,
     verdict_sentence,
 )
-from tercet.runner import execute
+from tercet.runner import execute, insist_on_whole
 from tercet.settings.options import Settings
 from tercet.studies.plans import prepared
 
@@ -40,8 +40,7 @@ def measure(settings: Settings) -> dict[str, Any]:
     except RunError as error:
         return {"verdict": FAILED, "error": str(error)}
     summary = outcome.summary
-    if summary["interrupted"]:
-        raise KeyboardInterrupt
+    insist_on_whole(summary)
     values_ns, counts = cumulative(outcome.findings.deliveries.latency_ns, _CURVE_POINTS)
     return {
         **{name: summary[name] for name in _COPIED},
