@@ -10,7 +10,7 @@ _EXAMPLES = """
 
 @experiment_command("compare", _EXAMPLES)
 def command(settings: Settings) -> int:
-    """Show what coding buys: run each scheme saturated, and then all at the same traffic. It is simulated by default."""
+    """Show what coding buys: each scheme saturated, then all at the same traffic. Simulated by default."""
     from tercet.cli.comparing import carry_out
 
     return carry_out(settings)
