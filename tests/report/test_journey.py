@@ -19,6 +19,8 @@ def deliveries(results):
         ("line-star:3,1,4", {"delay": "extremes", "max_delay": 6, "load": 0.6}),
         ("line-star:2,3,3", {"loss": 0.15, "duplicate": 0.1, "corrupt": 0.05, "load": 0.5}),
         ("line:5", {"loss": 0.2}),
+        # A source's bare echo names its last message and may overtake it, but does not carry it.
+        ("ring:1,1,2", {"slots": 20}),
         ("line:5", {"sources": "1,3,5", "loss": 0.1}),
         ("star", {"unicast_rates": "1/4,1/4,1/2"}),
     ],
@@ -48,6 +50,15 @@ def test_every_journey_is_a_chain_that_explains_the_time_of_decoding(scheme, tar
         explained += message["decoded_ms"] == hops[-1].arrived_ms
         decoded_before[flow] = message["decoded_ms"]
     assert explained > results.summary["delivered"] / 10
+
+
+@pytest.mark.parametrize("target", ["line:4", "ring:1,1,2"])
+def test_the_best_routing_is_traced_on_its_lines_and_on_its_trees(target):
+    results = tercet.run(target, on="sim", scheme="best-routing", size=4, slots=12, delay="max")
+    for message in deliveries(results):
+        hops = trace(results, message)
+        assert (hops[0].sender, hops[-1].receiver) == (message["source"], message["destination"])
+        assert hops[-1].arrived_ms == message["decoded_ms"]
 
 
 def test_with_the_longest_delays_each_hop_takes_d_slots():

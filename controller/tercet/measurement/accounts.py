@@ -12,7 +12,7 @@ from math import ceil
 import numpy as np
 from numpy.typing import NDArray
 
-from tercet.experiment.epoch import Epoch
+from tercet.experiment.epoch import Epoch, lane_links
 from tercet.measurement.causes import Causes
 from tercet.measurement.spans import LONG_AGO, NO_CAUSE, Spans, StoppedClock
 from tercet.measurement.tables import Column, Slots, groups
@@ -153,6 +153,8 @@ class Account:
         origins = {route[0] for route in lane.routes if (sender, receiver) in pairwise(route)}
         fields = ["pqu"[lane.sources.index(origin)] for origin in origins] + ["k"] * (len(origins) > 1)
         rows = rows[np.searchsorted(rows, row) :][: 2 * lane.wide_window]
+        if sum(sender in link for link in lane_links(lane)) == 1:
+            rows = self._with_units(rows)  # at the end of a lane, any other is an echo with no body
         same = [
             causes.hops["kind"][rows] != STATUS,
             *(causes.hops[f][rows] == causes.hops[f][row] for f in fields),

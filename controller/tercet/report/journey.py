@@ -12,6 +12,7 @@ from tercet.planning import Plan
 from tercet.report.thinning import Values
 from tercet.results.model import Results
 from tercet.results.sheets import Sheet
+from tercet_node.wire import MAX_OVERHEAD_BYTES
 
 _FIELDS = "pqu"  # each counts the messages of one of a lane's sources
 _ARRIVED = ("used", "overtaken")
@@ -92,6 +93,10 @@ class _Trip:
 
 def _coded(trip: _Trip) -> list[Hop]:
     rows = trip.holding(_FIELDS[trip.origin], trip.index)
+    # A source's bare echo names its last message too, but has no body. Up to release 1.1.0 it had one.
+    sent = picked(trip.datagrams, rows)
+    is_echo = (sent["sender"] == trip.inward[0]) & (sent["unit"] == 0) & (sent["bytes"] <= MAX_OVERHEAD_BYTES)
+    rows = rows[~is_echo] if len(trip.inward) > 1 else rows
     return trip.hops(trip.inward, rows) + (_in_pairs(trip, rows) if len(trip.outward) > 1 else [])
 
 
@@ -136,7 +141,11 @@ def _routed(trip: _Trip) -> list[Hop]:
     return trip.hops([*trip.inward, *trip.outward[1:]], rows)
 
 
-_TRACERS: dict[str, Callable[[_Trip], list[Hop]]] = {"coded": _coded, "routing": _routed}
+_TRACERS: dict[str, Callable[[_Trip], list[Hop]]] = {
+    "coded": _coded,
+    "routing": _routed,
+    "best-routing": _routed,
+}
 _NO_TRACE = {
     "sync": "its packets are numbered by step, and no record says in which step a message left its source",
     "rlnc": "it is solved from a whole generation of random mixtures, which take every path of the plan",
