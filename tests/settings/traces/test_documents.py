@@ -1,8 +1,10 @@
 import json
+from pathlib import Path
 
 import pytest
 
 from tercet.errors import InputError
+from tercet.settings.traces import read_trace
 
 
 def atlas(*packets, **fields):
@@ -12,6 +14,11 @@ def atlas(*packets, **fields):
 def flent(**series):
     raw = {f"Ping (ms) {name}": probes for name, probes in series.items()}
     return {"metadata": {}, "x_values": [], "results": {}, "raw_values": raw}
+
+
+def voip(*probes, **pings):
+    document = flent(**pings)
+    return document | {"raw_values": document["raw_values"] | {"VoIP": probes}}
 
 
 def test_atlas_results_in_an_array_or_line_by_line_are_put_in_order(round_trips):
@@ -32,6 +39,22 @@ def test_flent_gives_its_icmp_series_or_else_its_only_one(read, round_trips):
     assert "flent's 'Ping (ms) UDP'" in read(json.dumps(flent(UDP=irtt))).method
 
 
+def test_flents_voip_with_ditg_is_one_way():
+    trace = read_trace(Path(__file__).parent / "samples/flent-voip-a.flent.gz")
+    assert (trace.one_way_ns, trace.lost) == ((12_000_000, 13_500_000, 31_000_000), 0)
+
+
+@pytest.mark.parametrize(("there", "back", "delay_ms"), [(4, 6, 4), (-20, 30, 5)])
+def test_flents_voip_with_irtt_is_one_way_if_the_clocks_agree(read, there, back, delay_ms):
+    reply = {"seq": 0, "val": 10, "owd_up": there, "owd_down": back}
+    trace = read(json.dumps(voip(reply, {"seq": 1, "lost": True, "lost_dir": "up"})))
+    assert (trace.one_way_ns, trace.lost) == ((delay_ms * 10**6,), 1)
+
+
+def test_flents_pings_come_before_its_voip(round_trips):
+    assert round_trips(json.dumps(voip({"seq": 1, "val": 9}, ICMP=[{"seq": 1, "val": 5}]))) == [5]
+
+
 @pytest.mark.parametrize(
     ("document", "cause"),
     [
@@ -46,6 +69,8 @@ def test_flent_gives_its_icmp_series_or_else_its_only_one(read, round_trips):
         (atlas({"rtt": float("nan")}), "expected a round trip in ms"),
         ([atlas(), 5], "not RIPE Atlas's: it needs"),
         (flent(UDP=[{"dur": 0.2, "val": 5}]), "flent file has no single delays"),
+        (voip({"seq": 1, "val": -3}), "clocks did not agree"),
+        ([voip({"seq": 1, "val": 3}), flent(ICMP=[{"seq": 1, "val": 5}])], "measured in different ways"),
         (flent(ICMP1=[{"seq": 1}], ICMP2=[{"seq": 1}]), "flent file has several series of pings"),
     ],
 )

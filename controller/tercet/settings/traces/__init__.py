@@ -8,6 +8,7 @@ from tercet.settings.traces.column import read_column
 from tercet.settings.traces.documents import JSON_START, read_json
 from tercet.settings.traces.fping import FPING_LINE, lists_delays, read_fping
 from tercet.settings.traces.irtt import IRTT_LINE, read_irtt
+from tercet.settings.traces.lookalikes import refuse_mahimahi, refuse_mtr
 from tercet.settings.traces.model import Malformed, Trace
 from tercet.settings.traces.ping import PING_LINE, read_ping
 from tercet.textfile import read_text
@@ -27,7 +28,7 @@ def read_trace(path: str | os.PathLike[str]) -> Trace:
     """Read the output of ping, fping, irtt, flent or RIPE Atlas, or a column: whichever the content is."""
     text = read_text(path)
     try:
-        trace = read_json(text) if JSON_START.match(text) else _read_lines(text)
+        trace = read_json(text) if JSON_START.match(text) else _read_lines(text, os.fspath(path))
         if not trace.one_way_ns:
             raise Malformed(
                 f"none of its {trace.lost} probes got a reply" if trace.lost else "no delays found"
@@ -39,7 +40,7 @@ def read_trace(path: str | os.PathLike[str]) -> Trace:
     return trace
 
 
-def _read_lines(text: str) -> Trace:
+def _read_lines(text: str, path: str) -> Trace:
     if text.count("\n") > MAX_TRACE_LINES:
         raise Malformed(f"more than the limit of {MAX_TRACE_LINES:,} lines")
     # Text copied from a terminal or a web page has colours and no-break spaces.
@@ -51,6 +52,8 @@ def _read_lines(text: str) -> Trace:
         raise Malformed(f"this file mixes the output of {tools}: give each a file of its own")
     if found:
         return found[0][1](lines)
+    refuse_mtr(text)
+    refuse_mahimahi(lines, path)
     if below := _JSON_BELOW.search(text):
         raise Malformed("JSON starts here: delete the lines above", text.count("\n", 0, below.start()) + 2)
     return read_fping(lines) if lists_delays(lines) else read_column(lines)

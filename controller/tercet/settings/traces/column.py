@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+from tercet.settings.traces.lookalikes import look_like_times
 from tercet.settings.traces.model import UNIT_NS, Malformed, Trace, halved, nanoseconds
 from tercet.settings.traces.runs import Target
 
@@ -57,6 +58,10 @@ def read_column(lines: Sequence[str]) -> Trace:
         probes.append(None if cells[column] in _NO_REPLY else _delay_ns(cells[column], unit, number))
     if _ROUND_TRIP_WORD.search(names[column]):
         return halved(probes)
+    if look_like_times([delay_ns for delay_ns in probes if delay_ns is not None]):
+        return Trace.of(
+            probes, "values taken as one-way (but they never fall: are they times, and no delays?)"
+        )
     return Trace.of(probes, "values taken as one-way (a header 'rtt' marks round trips)")
 
 
@@ -144,7 +149,8 @@ def _delay_ns(cell: str, header_unit: str, line: int) -> int:
         raise Malformed(f"expected a delay such as '12.5 ms', but found {shown}", line)
     number, unit = value[1], value[2] or header_unit
     if not unit:
-        raise Malformed(f"{shown} has no unit: add one to each value, or a header such as 'delay_ms'", line)
+        advice = "if these are delays, add one to each value, or a header such as 'delay_ms'"
+        raise Malformed(f"{shown} has no unit: {advice}", line)
     if unit not in UNIT_NS:
         raise Malformed(f"{shown} has an unknown unit: use ns, us, ms or s", line)
     if number.startswith("-"):

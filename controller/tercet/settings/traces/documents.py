@@ -9,6 +9,7 @@ from tercet.settings.traces.atlas import read_atlas
 from tercet.settings.traces.flent import read_flent
 from tercet.settings.traces.fping import FPING_EVENTS, read_fping_json
 from tercet.settings.traces.irtt import read_irtt_json
+from tercet.settings.traces.lookalikes import refuse_mtr
 from tercet.settings.traces.model import Malformed, Trace
 
 # A text line may start with a bracket too, as in "[Connecting]" or a time stamp.
@@ -33,6 +34,7 @@ def read_json(text: str) -> Trace:
                 return read(documents)
             except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
                 raise Malformed(f"this JSON is not {tool}'s: it needs {needs}") from None
+    refuse_mtr(text)
     raise Malformed("this JSON is not irtt's, flent's, fping's or RIPE Atlas's")
 
 
