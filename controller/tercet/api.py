@@ -2,11 +2,10 @@
 
 import os
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any
 
-from tercet.errors import InputError
 from tercet.experiment.prepare import plan_for, prepare
+from tercet.experiment.target import with_network
 from tercet.planning import Plan
 from tercet.results.convert import to_results
 from tercet.results.folder import Folder
@@ -23,10 +22,8 @@ Target = str | os.PathLike[str] | Topology
 
 def _settings(target: Target, options: dict[str, Any], verb: str = "run") -> Settings:
     if isinstance(target, Topology):
-        if options.get("range") is not None:
-            raise InputError("range applies to a file of positions, and this network has its links")
         # That is the name under which a results folder keeps it.
-        return replace(settings_for("topology.json", options, verb=verb), topology=target)
+        return with_network(settings_for("topology.json", options, verb=verb), target)
     return settings_for(target, options, verb=verb)
 
 

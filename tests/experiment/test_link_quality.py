@@ -127,3 +127,58 @@ def test_a_link_with_the_worst_etx_is_down():
     links = run(path, slots=2000).summary["links"]
     losses = [link["lost"] / link["datagrams"] for link in links if {link["from"], link["to"]} == {"a", "y"}]
     assert losses == pytest.approx([1 - 1 / 1.1] * 2, abs=0.02)
+
+
+def test_plan_says_how_the_file_was_read_and_what_its_figure_means(mesh, command):
+    done = command("plan", mesh("a,r,0.1 r,b,0.3 a,b,0.9"), "--sources", "a,b", "--link-quality", "--json")
+    assert done.json["format_read"] == "edges"
+    assert "as --format edges, by its content: 3 nodes and 3 links, such as 'a' – 'r'\n" in done.err
+    assert "'loss' as loss: the median link loses 30.0% and the worst 90.0%; left out 1 link" in done.err
+    assert "--quality" not in done.err
+    built_in = command("plan", "line:3", "--json")
+    assert (built_in.json["format_read"], built_in.err) == (None, "")
+
+
+@pytest.mark.parametrize(("links", "status"), [("a,r,0.9 r,b,0.9", 2), ("a,r,0.9 r,b,0.9 a,b,0.2", 0)])
+def test_when_most_links_are_left_out_the_figure_is_doubted(mesh, command, links, status):
+    done = command("plan", mesh(links), "--sources", "a,b", "--link-quality")
+    assert (done.status, "may mean something else: --quality" in done.err) == (status, True)
+
+
+@pytest.mark.parametrize(
+    ("column", "cause"),
+    [("weight", "have 'weight', .* --quality COLUMN=MEANING"), ("lqi", "have 'lqi', but .* does not tell")],
+)
+def test_a_figure_that_is_no_loss_is_named(tmp_path, column, cause):
+    (path := tmp_path / "mesh.csv").write_text(f"source,target,{column}\na,b,200\n")
+    with pytest.raises(tercet.InputError, match=cause):
+        tercet.plan(path, link_quality=True)
+
+
+@pytest.fixture
+def misnamed(tmp_path):
+    """It can be read only with both --format and --quality."""
+    (path := tmp_path / "mesh.gml").write_text("a r 0.7\nr b 0.6\n")
+    return path
+
+
+@pytest.mark.usefixtures("without_reports")
+def test_the_folder_repeats_a_run_that_needed_format_and_quality(misnamed, tmp_path):
+    first = run(misnamed, format="edges", quality="delivery", slots=100, out=tmp_path / "out")
+    misnamed.unlink()
+    again = tercet.run(tmp_path / "out/scenario.toml")
+    assert again.topology.losses["r", "b"] == pytest.approx(0.4)
+    assert again.summary["latency_slots"] == first.summary["latency_slots"]
+    assert "--format edges --quality delivery" in first.summary["command"]
+
+
+def test_a_sweep_varies_the_meaning(misnamed):
+    options = {"sources": "a,b", "link_quality": True, "max_loss": 0.9, "slots": 20, "size": 8, "jobs": 1}
+    runs = tercet.sweep(misnamed, format="edges", vary={"quality": "delivery,loss"}, **options).runs
+    assert runs["planned_rate"][0] / runs["planned_rate"][1] == pytest.approx(0.6 / 0.3)
+
+
+@pytest.mark.parametrize("options", [{"quality": "loss"}, {"vary": {"format": "edges,matrix"}}])
+def test_a_network_from_python_is_not_read_again(options):
+    with pytest.raises(tercet.InputError, match="is for a topology file"):
+        tercet.sweep(tercet.load_topology("line:3"), **options)

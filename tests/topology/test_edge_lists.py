@@ -114,7 +114,6 @@ def test_doubts_are_noted(load, text, warning):
         ("id,von,nach\n1,a,b\n2,b,c\n", "line 1: name the columns"),
         ("1 2 3 4\n2 3\n", "line 1: 4 columns"),
         ("1: 2 3\n2: 3\n", "line 1: a link needs two"),
-        ("3 2\n1 2\n1 3\n", "line 1: .* could be a link, or the numbers"),
         ("Hall 1,Hall 2\n", "line 1: cannot tell whether commas or blanks"),
         ("from node to node km\na b 1\nb c 2\n", "line 1: 5 columns"),
         ("# nothing\n", "no nodes or links"),
@@ -124,6 +123,14 @@ def test_doubts_are_noted(load, text, warning):
 def test_errors_name_the_file_and_line(load, text, cause):
     with pytest.raises(InputError, match=f"bad.edges.*{cause}"):
         load(text, "bad.edges")
+
+
+def test_a_first_line_that_may_be_counts_stops_only_a_guess(load):
+    text = "3 2\n1 2\n1 3\n"
+    with pytest.raises(InputError, match=r"line 1: .* could be a link, or the numbers"):
+        load(text)
+    topology = load(text, "mesh.edges")
+    assert len(topology.links) == 3 and "line 1 was read as a link" in topology.notes[-1]
 
 
 names = st.text("abé1 ,;'\"", min_size=1, max_size=6).map(lambda name: " ".join(name.split())).filter(bool)

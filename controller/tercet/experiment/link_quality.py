@@ -1,11 +1,13 @@
 """Planning with the losses that a topology file gives (`--link-quality`)."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from statistics import median
 
 from tercet.errors import InputError
-from tercet.phrases import counted
+from tercet.phrases import counted, listed
 from tercet.planning import Plan
 from tercet.settings.options import Settings
 from tercet.topology import Topology
@@ -15,6 +17,8 @@ DEFAULT_MAX_LOSS = 0.5
 # The search for reliable links plans again at most so often. Large networks and trees get fewer tries.
 MOST_TRIES, FEWEST_TRIES = 64, 4
 _LINKS_TRIED = 200_000
+_SIGNAL = re.compile(r"rssi?|snr|lqi|gain|signal|(?<![a-z])dbm?(?![a-z])", re.IGNORECASE)
+_MAY_BE_MISREAD = "most links are left out, so their figure may mean something else: --quality says what"
 
 
 def max_loss(settings: Settings) -> float:
@@ -40,21 +44,45 @@ def quality_notes(topology: Topology, settings: Settings) -> list[str]:
         if settings.max_loss is not None:
             raise InputError("--max-loss applies only with --link-quality")
         ignored = f"the file gives link qualities ({topology.loss_method}), which only --link-quality uses"
-        return [ignored] if any(topology.losses.values()) else []
+        return [ignored] if any(topology.losses.values()) or settings.quality else []
     if not topology.losses:
-        raise InputError(
-            f"--link-quality: {settings.target} gives no ETX, LQ, TQ, loss or delivery ratio for its links"
-        )
-    poor = len(topology.links) - len(usable(topology, settings).links)
+        raise InputError(f"--link-quality: {_why_no_losses(topology, settings)}")
+    losses = _known_losses(topology)
+    poor = sum(loss > max_loss(settings) for loss in losses)
     notes = [
-        f"took each link's loss from its {topology.loss_method or 'quality'}, and left out "
-        f"{counted(poor, 'link')} with a loss above {max_loss(settings):.0%}"
+        f"{_meaning(topology)}: the median link loses {median(losses):.1%} and the worst {max(losses):.1%}; "
+        f"left out {counted(poor, 'link')} with a loss above {max_loss(settings):.0%}",
+        *topology.reading.assumptions,
     ]
-    if unknown := sum(
-        (u, v) not in topology.losses and (v, u) not in topology.losses for u, v in topology.links
-    ):
+    if 2 * poor > len(losses):
+        notes.append(_MAY_BE_MISREAD)
+    if unknown := len(topology.links) - len(losses):
         notes.append(f"{counted(unknown, 'link has', 'links have')} no quality, and will lose nothing")
     return notes
+
+
+def _known_losses(topology: Topology) -> list[float]:
+    known = topology.losses
+    return [link_loss(topology, (u, v)) for u, v in topology.links if (u, v) in known or (v, u) in known]
+
+
+def _meaning(topology: Topology) -> str:
+    if topology.reading.meaning:
+        return f"took each link's {topology.reading.meaning}"
+    return f"took each link's loss from its {topology.loss_method or 'quality'}"
+
+
+def _why_no_losses(topology: Topology, settings: Settings) -> str:
+    figures = topology.reading.figures
+    if not figures:
+        return f"{settings.target} gives no ETX, LQ, TQ, loss or delivery ratio for its links"
+    found = f"the links of {settings.target} have {listed(figures, 12)}"
+    if all(map(_SIGNAL.search, figures)):
+        return f"{found}, but a signal's strength or an LQI does not tell how many packets are lost"
+    return (
+        f"{found}, from which no loss could be taken. If one is a loss, a delivery ratio, an ETX or a TQ, "
+        "say so with --quality COLUMN=MEANING"
+    )
 
 
 @contextmanager
@@ -63,11 +91,12 @@ def naming_the_loss_limit(topology: Topology, settings: Settings) -> Iterator[No
     try:
         yield
     except InputError as error:
-        if usable(topology, settings).links == topology.links:
+        if not (poor := len(topology.links) - len(usable(topology, settings).links)):
             raise
-        raise InputError(
-            f"{error} (links that lose over {max_loss(settings):.0%} are left out: see --max-loss)"
-        ) from None
+        cause = f"links that lose over {max_loss(settings):.0%} are left out: see --max-loss"
+        if 2 * poor > len(_known_losses(topology)):
+            cause += f". Tercet {_meaning(topology)}; {_MAY_BE_MISREAD}"
+        raise InputError(f"{error} ({cause})") from None
 
 
 def most_reliable(topology: Topology, plan: Plan, plan_on: Callable[[Topology], Plan], tries: int) -> Plan:

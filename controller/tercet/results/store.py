@@ -60,7 +60,10 @@ def store_scenario(
     settings = with_files(settings, copied)
     if topology:
         folder.write_json("topology.json", topology.to_json())
-        settings = replace(settings, target="topology.json", range=None, graph_seed=None)
+        # The copy is JSON and holds the links and losses as they were read, whatever the original was.
+        settings = replace(
+            settings, target="topology.json", range=None, format=None, quality=None, graph_seed=None
+        )
     elif targets := [one.values for one in settings.vary if one.name == TARGET]:
         settings = replace(settings, target=targets[0][0])
     elif not is_built_in(settings.target):

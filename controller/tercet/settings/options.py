@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 LAUNCHERS = ("processes", "sim", "compose", "swarm", "external")
 # These say where the work and its results go, and change no result. Commands and scenarios leave them out.
 LOCAL_OPTIONS = ("out", "json", "jobs", "cluster")
+# These say how to read the target's file, so they have done their work once it is read.
+FILE_OPTIONS = ("range", "format", "quality")
 MAX_REPEATS = 10_000  # of any one repeatable option
 
 
@@ -60,6 +62,19 @@ def _scheme(value: object) -> str:
         raise ValueError(f"{error} (a scheme of your own is a file that ends in .py)") from None
 
 
+def _format(value: object) -> str:
+    from tercet.topology.detection import parse_format  # which --help does not need
+
+    return parse_format(values.text(value))
+
+
+def _quality(value: object) -> str:
+    from tercet.topology.quality import parse_quality
+
+    parse_quality(text := values.text(value))
+    return text
+
+
 def _names(value: object) -> tuple[str, ...]:
     return tuple(map(values.text, values.commas(value)))
 
@@ -94,6 +109,11 @@ class Settings:
         "2 to 16 sources, by id or unique label.", show=list)
     source_count: int | None = _option(None, values.whole(2, 10**6), "N", _ALL,
         "Choose this many sources, from 2 to 16.", show=int)
+    format: str | None = _option(None, _format, "NAME", _ALL,
+        "Read the topology file as this format, and guess nothing: edges, matrix, positions, graphml, gml, "
+        "dot, json and others.")
+    quality: str | None = _option(None, _quality, "MEANING", _ALL,
+        "What the links' figure means: loss, delivery, etx, tq and others. COLUMN=MEANING names it too.")
     range: float | None = _option(None, values.distance, "DISTANCE", _ALL,
         "Link the nodes of a list of positions that are at most this far apart.", show=float)
     link_quality: bool = _option(False, values.switch, "", _ALL,

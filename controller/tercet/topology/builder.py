@@ -10,9 +10,13 @@ from tercet.errors import InputError
 from tercet.phrases import counted, listed, quoted
 from tercet.topology.attributes import Place, label_and_place
 from tercet.topology.limits import MAX_LINKS, MAX_NESTING, MAX_NODES
-from tercet.topology.quality import Link, Quality, Report, losses
+from tercet.topology.losses import losses
+from tercet.topology.quality import Column, Link, Qualities
+from tercet.topology.reading import Grounds, Reading
 
-__all__ = ["Builder", "Link"]
+__all__ = ["NEEDS_RANGE", "Builder", "Link"]
+
+NEEDS_RANGE = "this lists positions and no links: give --range DISTANCE to link the nodes within it"
 
 # JSON can spell these, but they cannot be printed or sent to a node.
 _HALF_CHARACTER = re.compile("[\ud800-\udfff]")
@@ -21,10 +25,16 @@ _HALF_CHARACTER = re.compile("[\ud800-\udfff]")
 class Builder:
     """Every reader fills one of these, so all formats share their limits, messages and notes."""
 
-    def __init__(self, origin: str, name: str = "", link_range: float | None = None) -> None:
+    def __init__(
+        self, origin: str, name: str = "", link_range: float | None = None, quality: str | None = None
+    ) -> None:
         self.origin = origin
         self.name = name
         self.link_range = link_range
+        self.format: str | None = None
+        """A reader that serves several formats settles which of them it is."""
+        self.grounds = Grounds.GUESS
+        self.qualities = Qualities(quality)
         self.directed = False
         self.complete = False
         """The file states all links, so that having none does not make it a list of positions."""
@@ -37,7 +47,6 @@ class Builder:
         self.left_out: Counter[str] = Counter()
         """How many there were of each kind of thing that is no relay."""
         self._links: list[Link] = []
-        self._reports: list[Report] = []
         self._half_links: list[str] = []
         self._owners: dict[str, str | None] = {}
         self._ends: dict[str, str] = {}
@@ -51,6 +60,19 @@ class Builder:
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(f"{self.origin}{f', line {line}' if line else ''}: {cause}")
+
+    def settle(self, format: str, grounds: Grounds = Grounds.SIGNATURE) -> str:
+        """Say which format the file has turned out to be. Returns that, or the one that the user stated."""
+        if self.grounds is not Grounds.STATED or self.format is None:
+            self.format, self.grounds = format, grounds
+        return self.format
+
+    def doubt(self, cause: str, line: int | None = None) -> None:
+        """Something speaks against the format. That stops a guess, but cannot overrule better grounds."""
+        if self.grounds is Grounds.EXTENSION:
+            self.warnings.append(f"read as its extension says, but {cause}")
+        elif self.grounds is not Grounds.STATED:
+            raise self.error(cause, line)
 
     def check_nesting(self, depth: int, line: int | None = None) -> None:
         if depth > MAX_NESTING:
@@ -90,22 +112,33 @@ class Builder:
         for u, v in links:
             self.add_link(u, v)
 
-    def add_link(self, u: str, v: str, quality: Quality | None = None) -> None:
+    def add_link(
+        self,
+        u: str,
+        v: str,
+        attributes: Mapping[Any, Any] | None = None,
+        directed: bool | None = None,
+        implied: Column | None = None,
+    ) -> None:
+        """The link's quality is looked for among its `attributes`.
+
+        `directed` says whether they hold only from u to v, and is None if the file does not say.
+        `implied` is a quality that the format has under a name that would not tell, such as "cost".
+        """
         # All links of a node share one copy of its name.
         self._links.append((self._ends.setdefault(u, u), self._ends.setdefault(v, v)))
         self.check_size(len(self._ends), len(self._links))
-        if quality:
-            self._reports.append(Report(self._links[-1], quality))
+        if attributes:
+            self.qualities.add(self._links[-1], attributes, directed, implied)
 
     def skip_half_link(self, text: str) -> None:
         """A dump of a live network may catch a link while one of its ends leaves."""
         self._half_links.append(text)
         self.check_size(links=len(self._half_links))
 
-    def require_range(self, otherwise: str = "") -> None:
+    def require_range(self) -> None:
         if self.link_range is None:
-            cause = "this lists positions and no links: give --range DISTANCE to link the nodes within it"
-            raise self.error(cause + otherwise)
+            raise self.error(NEEDS_RANGE)
 
     def finish(self) -> dict[str, Any]:
         """The fields of the `Topology`."""
@@ -126,7 +159,10 @@ class Builder:
         for link in proper:
             first_seen.setdefault(link if link[0] < link[1] else (link[1], link[0]), link)
         changes = self._changes(loops=len(self._links) - len(proper), merged=len(proper) - len(first_seen))
-        found = losses(self._reports, self._kept_ends)
+        try:
+            found = losses(self.qualities, self._kept_ends)
+        except InputError as error:
+            raise self.error(str(error)) from None
         if found.unusable:
             self.warnings.append(
                 f"ignored the quality of {counted(len(found.unusable), 'link')}, which is no number or out "
@@ -141,6 +177,9 @@ class Builder:
             "positions": {node: place.position for node, place in self._places.items() if node in self.nodes},
             "losses": found.by_direction,
             "loss_method": self.loss_method or found.method,
+            "reading": Reading(
+                self.format, self.grounds, tuple(self.qualities.figures), found.meaning, found.assumptions
+            ),
             "notes": tuple(note for note in (", ".join(changes), *self.warnings) if note),
         }
 

@@ -1,14 +1,47 @@
-"""Tells a file's format from its start, and names the formats that Tercet knows but does not read."""
+"""Decides in which format a file is read, and names the formats that Tercet knows but does not read.
+
+What the user says wins. Then comes a format's own signature, then the file's extension, and last a guess.
+"""
 
 import re
 
+from tercet.errors import InputError
+from tercet.phrases import quoted
 from tercet.topology.builder import Builder
+from tercet.topology.reading import Grounds
 
-# Each format is a module of `formats` with `read(text, builder)`, imported only when a file needs it.
+# Each format by the name that --format gives it, with the modules of `formats` that read it. Some formats
+# are written in several syntaxes, and so have several readers. A reader is imported only when it is needed.
+FORMATS = {
+    "edges": ("tabular",),
+    "matrix": ("tabular", "json_graph"),
+    "positions": ("tabular", "json_graph"),
+    "graphml": ("xml_graph",),
+    "gexf": ("xml_graph",),
+    "gml": ("gml",),
+    "dot": ("dot",),
+    "json": ("json_graph",),
+    "pajek": ("pajek",),
+    "matrix-market": ("matrix_market",),
+    "batadv": ("json_graph", "batadv", "dot"),
+    "olsr": ("olsr", "json_graph", "dot"),
+    "k7": ("k7",),
+    "tossim": ("tossim",),
+    "zigbee2mqtt": ("json_graph",),
+    "containerlab": ("containerlab",),
+    "core": ("xml_graph",),
+    "miniedit": ("json_graph",),
+    "sndlib": ("sndlib", "xml_graph"),
+    "rocketfuel": ("rocketfuel",),
+    "inet": ("tabular",),
+    "brite": ("brite",),
+}
+
 _COMMENTS = r"(?:\s+|(?:#|//)[^\n]*|/\*.*?\*/)*+"
 _DOT_NAME = r'(?:"[^"]*"|[\w.]+)?'
-_BY_CONTENT = {
+_READER_BY_SIGNATURE = {
     "xml_graph": r"\A\s*<(?:[?!]|(?:\w+:)?(?:graphml|network|gexf|html|scenario|simconf)\b)",
+    "k7": rf'\A{_COMMENTS}"?\{{[^\n]*\}}[\s",;]*\n[^\n{{:]*\bsrc\b[^\n{{:]*\bdst\b',
     "batadv": rf'\A{_COMMENTS}\{{[ \t]*"(?:primary|secondary|router)"[^\n\[{{]*\}}[ \t,]*$',
     # numpy prints a matrix in brackets, but without commas.
     "json_graph": r"""\A(?!\s*\[\[\s*[\d.]+ +\d)\s*(?:\{\s*["'}]|\[\s*[\[{"\]])""",
@@ -21,26 +54,26 @@ _BY_CONTENT = {
     "pajek": r"^[ \t]*\*[ \t]*vertices\b",
     "rocketfuel": r"^[ \t]*\d+[ \t]+@\S+[ \t][^\n>]*\(\d+\)[^\n>]*->",
     "matrix_market": r"\A\s*%%?MatrixMarket",
+    "tossim": r'^[ \t]*"?gain(?:[ \t",;]++[-−]?\d[\d.e+]*+){3}',
 }
-_BY_EXTENSION = {
-    ".graphml": "xml_graph",
-    ".gexf": "xml_graph",
-    ".xml": "xml_graph",
-    ".json": "json_graph",
-    ".mn": "json_graph",
-    ".dot": "dot",
-    ".gv": "dot",
+_FORMAT_BY_EXTENSION = {
+    **dict.fromkeys((".edges", ".edge", ".edgelist", ".ncol"), "edges"),
+    **dict.fromkeys((".graphml", ".xml"), "graphml"),
+    **dict.fromkeys((".dot", ".gv"), "dot"),
+    **dict.fromkeys((".yml", ".yaml"), "containerlab"),
+    ".gexf": "gexf",
+    ".json": "json",
+    ".mn": "miniedit",
     ".gml": "gml",
-    ".yml": "containerlab",
-    ".yaml": "containerlab",
     ".cch": "rocketfuel",
+    ".k7": "k7",
 }
 
 # These could pass for tables, and give another graph.
 _LIST_LINKS = "write one link on each line, or export GraphML"
 _LIST_PLACES = "list its nodes as 'id,x,y' and give --range"
-_UNREAD_BY_CONTENT = {
-    r"^node n\d+ \{$": ("a CORE or IMUNES .imn file", "save it from CORE as XML"),
+_UNREAD_BY_SIGNATURE = {
+    r"^node n\d+ \{$": ("a CORE or IMUNES .imn file", f"save it from CORE as XML, or {_LIST_LINKS}"),
     r"^\$node_\(\d+\) set [XY]_": ("an ns-2 movement file", _LIST_PLACES),
     r"^[ \t]*\$ns_? (?:duplex|simplex)-link": ("an ns-2 script", _LIST_LINKS),
     r"^(?:NODE_COORD|EDGE_WEIGHT)_SECTION": ("a TSPLIB file", _LIST_PLACES),
@@ -51,11 +84,16 @@ _UNREAD_BY_CONTENT = {
     r"^GRAPH \(#nodes": ("a GT-ITM file", _LIST_LINKS),
     r"\A\s*\(tlp ": ("a Tulip file", _LIST_LINKS),
     r"^\[B\.A\.T\.M\.A\.N\. adv": ("one router's table from batctl", "use the output of batadv-vis"),
+    r"\ABABEL \d+\.\d+\b|^add (?:neighbour|route) \w+ (?:address|prefix) ": (
+        "babeld's dump",
+        "it shows one router's view, so list the links of all routers, one on each line",
+    ),
+    r"\bMtr_Version\b": ("mtr's statistics for the hops of one path", _LIST_LINKS),
     r"^(?:PING \S+ \(|\d+ bytes from )": ("the output of ping", "give it as --delay trace:FILE"),
     r"\A\s*\[\[": ("a matrix as numpy prints it", "save it with numpy.savetxt"),
     r"\A(?:1 [^\d\s][^\n]*\n)(?:\d+ [^\n]+\n)++#\n\d+ \d+": ("a TGF file", _LIST_LINKS),
 }
-_UNREAD_BY_EXTENSION = {".adjlist": "an adjacency list", ".toml": "TOML", ".tgf": "TGF"}
+_UNREAD_BY_EXTENSION = {".adjlist": "an adjacency list", ".lgl": "LGL", ".toml": "TOML", ".tgf": "TGF"}
 _SNIFFED_CHARACTERS = 2**16
 _HTTP_HEADER = re.compile(r"HTTP/1\.[01] 200\b.*\n(?:[\w-]+:.*\n)*+\n")
 
@@ -66,17 +104,32 @@ def without_http_header(text: str) -> str:
     return "\n" * header[0].count("\n") + text[header.end() :] if header else text
 
 
-def reader_name(text: str, extension: str, builder: Builder) -> str:
-    """Content decides first, since files get renamed; the extension places one whose start is damaged."""
+def parse_format(name: str) -> str:
+    if name.lower() not in FORMATS:
+        raise InputError(f"{quoted(name)} is no format that Tercet reads: choose from {', '.join(FORMATS)}")
+    return name.lower()
+
+
+def choose_reader(text: str, extension: str, stated: str | None, builder: Builder) -> str:
+    """Also tells the builder the format and its grounds, as far as they are known before reading."""
+    head = text[:_SNIFFED_CHARACTERS]
+    flags = re.IGNORECASE | re.MULTILINE
+    signatures = _READER_BY_SIGNATURE.items()
+    signed = (reader for reader, pattern in signatures if re.search(pattern, head, flags | re.DOTALL))
+    if stated is not None:
+        readers = FORMATS[builder.settle(parse_format(stated), Grounds.STATED)]
+        return next((reader for reader in signed if reader in readers), readers[0])
+    if reader := next(signed, None):
+        builder.settle(next(name for name, readers in FORMATS.items() if reader in readers))
+        return reader
+    for pattern, (kind, advice) in _UNREAD_BY_SIGNATURE.items():
+        if re.search(pattern, head, flags):
+            raise builder.error(f"this looks like {kind}, which Tercet does not read as a topology: {advice}")
     if extension in _UNREAD_BY_EXTENSION:
         raise builder.error(
-            f"{_UNREAD_BY_EXTENSION[extension]} is not a topology format: write one link on each line"
+            f"{_UNREAD_BY_EXTENSION[extension]} is not a topology format: "
+            "write one link on each line, and give --format edges"
         )
-    head = text[:_SNIFFED_CHARACTERS]
-    for name, pattern in _BY_CONTENT.items():
-        if re.search(pattern, head, re.IGNORECASE | re.MULTILINE | re.DOTALL):
-            return name
-    for pattern, (kind, advice) in _UNREAD_BY_CONTENT.items():
-        if re.search(pattern, head, re.IGNORECASE | re.MULTILINE):
-            raise builder.error(f"this looks like {kind}, which Tercet does not read as a topology: {advice}")
-    return _BY_EXTENSION.get(extension, "tabular")
+    if extension in _FORMAT_BY_EXTENSION:
+        return FORMATS[builder.settle(_FORMAT_BY_EXTENSION[extension], Grounds.EXTENSION)][0]
+    return "tabular"

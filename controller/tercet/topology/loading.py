@@ -13,43 +13,59 @@ from tercet.errors import InputError
 from tercet.textfile import read_decoded
 from tercet.topology.builder import Builder
 from tercet.topology.built_in import USAGES, build_built_in, is_built_in
-from tercet.topology.detection import reader_name, without_http_header
+from tercet.topology.detection import choose_reader, without_http_header
 from tercet.topology.model import Topology
 
 
 def load_topology(
-    target: str | os.PathLike[str], seed: int = 1, *, link_range: float | None = None
+    target: str | os.PathLike[str],
+    seed: int = 1,
+    *,
+    link_range: float | None = None,
+    format: str | None = None,
+    quality: str | None = None,
 ) -> Topology:
     """Read a topology file, or make a built-in; `seed` matters only to the random built-ins.
 
     `link_range` links the nodes of a list of positions that are at most so far apart: in metres if the
-    positions are latitudes and longitudes, else in their own unit.
+    positions are latitudes and longitudes, else in their own unit. `format` and `quality` say what the
+    file is and what its links' figure means, as --format and --quality do.
     """
     if link_range is not None and not 0 < link_range < math.inf:
         raise InputError(f"--range must be a distance above 0, not {link_range}")
     name = os.fspath(target)
     # A file wins, unless the string is a bare word such as "demo": that file is "./demo".
     if is_built_in(name) and ((isinstance(target, str) and ":" not in name) or not os.path.isfile(name)):
-        if link_range is not None:
-            raise InputError(
-                f"--range is for a list of positions, and {name} is a built-in with its own links"
-            )
+        refuse_file_options(f"{name} is a built-in with its own links", link_range, format, quality)
         return build_built_in(name, seed)
     if not os.path.exists(name):
         raise InputError(_not_found(name))
     text, encoding_note = read_decoded(name)
     file = Path(Path(name).name.removesuffix(".gz") or name)
-    builder = Builder(name, name=file.stem.encode(errors="replace").decode(), link_range=link_range)
+    builder = Builder(name, file.stem.encode(errors="replace").decode(), link_range, quality)
     builder.warnings.append(encoding_note)
     text = without_http_header(text)
     if not text or text.isspace():
         raise builder.error("the file is empty")
     reader = importlib.import_module(
-        f"tercet.topology.formats.{reader_name(text, file.suffix.lower(), builder)}"
+        f"tercet.topology.formats.{choose_reader(text, file.suffix.lower(), format, builder)}"
     )
     with _collector_paused():
         reader.read(text, builder)
         return Topology(**builder.finish())
+
+
+def refuse_file_options(
+    reason: str, link_range: float | None, format: str | None, quality: str | None
+) -> None:
+    """These options say how to read a file, so they would do nothing to a network that comes from none."""
+    for value, purpose in (
+        (link_range, "--range is for a list of positions"),
+        (format, "--format is for a topology file"),
+        (quality, "--quality is for a topology file"),
+    ):
+        if value is not None:
+            raise InputError(f"{purpose}, and {reason}")
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from tercet.topology.attributes import Position
 from tercet.topology.builder import Builder, Link
-from tercet.topology.quality import find_quality
+from tercet.topology.reading import Reading
 
 if TYPE_CHECKING:
     import networkx
@@ -30,6 +30,7 @@ class Topology:
     """The chance of loss, from 0 to 1, for each (sender, receiver) that the file gives a quality for."""
     loss_method: str = ""
     """What the losses were worked out from, such as "ETX"."""
+    reading: Reading = field(default=Reading(), compare=False, repr=False)
 
     def neighbours(self) -> dict[str, list[str]]:
         """Each node's neighbours, in the order of the links. Built anew on every call."""
@@ -79,17 +80,16 @@ class Topology:
         return graph
 
     @staticmethod
-    def from_networkx(graph: "networkx.Graph") -> "Topology":
+    def from_networkx(graph: "networkx.Graph", *, quality: str | None = None) -> "Topology":
         """Any networkx graph, made simple and undirected, with `str(node)` as each id."""
-        builder = Builder("the networkx graph", name=str(graph.name))
+        builder = Builder("the networkx graph", name=str(graph.name), quality=quality)
         builder.directed = graph.is_directed()
         for node, attributes in graph.nodes(data=True):
             if str(node) in builder.nodes:
                 raise builder.error(f"two nodes are both written {str(node)!r}")
             builder.add_node(str(node), attributes)
         for u, v, attributes in graph.edges(data=True):
-            link = str(u), str(v)
-            builder.add_link(*link, find_quality(link, attributes, builder.directed))
+            builder.add_link(str(u), str(v), attributes, builder.directed)
         builder.complete = True
         builder.loss_method = str(graph.graph.get("loss_method", ""))
         builder.sources = tuple(str(node) for node in graph.graph.get("sources", ()))

@@ -1,27 +1,47 @@
-"""Turns the figures that a file gives its links into a chance of loss for each direction."""
+"""Finds the figure that tells how good a link is, and its measure: what kind of figure it is.
+
+The user's --quality decides, else the figure's name, else the file's format. `losses` does the arithmetic.
+"""
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
-from statistics import median
 from typing import Any, NamedTuple
+
+from tercet.errors import InputError
+from tercet.phrases import listed, quoted
 
 Link = tuple[str, str]
 
 ETX = "ETX"
+OLSR_COST = "olsrd's cost, in which 1024 is an ETX of 1"
 LQ = "LQ and NLQ"
 TQ = "TQ"
 INVERSE_TQ = "255/TQ"
 LOSS = "loss"
 DELIVERY = "delivery"
-STORED = "stored"
+STORED = "stored loss"
 """Tercet's own `loss_from`, which needs no conversion."""
 PERCENT = " in percent"
 
+MEANINGS = {
+    "loss": LOSS,
+    "loss-percent": LOSS + PERCENT,
+    "delivery": DELIVERY,
+    "delivery-percent": DELIVERY + PERCENT,
+    "etx": ETX,
+    "olsr-cost": OLSR_COST,
+    "tq": TQ,
+    "inverse-tq": INVERSE_TQ,
+}
+"""The measures by the names that --quality gives them."""
+RESCALED = {OLSR_COST: ETX, INVERSE_TQ: TQ, STORED: LOSS}
+"""Measures that are another one, written in another way."""
+
 _SHARE = "(?:rate|ratio|prob|probability|fraction|frac)?"
 _KEYS = {
-    "stored": "lossfrom",
+    STORED: "lossfrom",
     "lq": "lq|linkquality",
     "nlq": "nlq|neighbou?rlinkquality",
     "source_tq": "sourcetq",
@@ -34,15 +54,26 @@ _KEYS = {
 _KEY = re.compile("(?:" + "|".join(f"({names})" for names in _KEYS.values()) + ")(%|pct|percent(?:age)?)?")
 # Where NetJSON and MiniEdit keep a link's attributes.
 _GROUP_KEYS = ("properties", "opts")
+# These may be numbers, but they name a link or its ends.
+_NO_FIGURES = ("", "id", "key", "source", "target", "from", "to", "src", "dst", "dest")
 _BLANKS = (None, "", "-", "nan", "na", "n/a", "null", "none")
-# TQ and 255/TQ cross at √255: each file is read in the way that makes its median link the better one.
-_TQ_CROSSING = 16
+# Messages list the figures of so many links, which stand for all.
+_SAMPLE_LINKS = 20
+
+
+class Column(NamedTuple):
+    """Where links keep a quality: under one name, or under one for each direction."""
+
+    keys: tuple[str, ...]
+    measure: str
 
 
 class Quality(NamedTuple):
     """A link's figures as the file has them. Their scale is known only once all have been seen."""
 
-    measure: str
+    link: Link
+    """The ends as the file names them, which may be radios of a node."""
+    column: Column
     forward: float | None
     """From the link's first end to its second. NaN is a value that is no number."""
     backward: float | None = None
@@ -50,10 +81,15 @@ class Quality(NamedTuple):
     """`forward` holds the other way too, unless the file lists that direction itself."""
 
 
-class Report(NamedTuple):
-    link: Link
-    """The ends as the file names them, which may be radios of a node."""
-    quality: Quality
+def parse_quality(text: str) -> Column:
+    """`MEANING` or `COLUMN=MEANING`. Without a column the result has no keys."""
+    key, _, meaning = (part.strip() for part in text.rpartition("="))
+    measure = MEANINGS.get(meaning.lower()) or measure_of(meaning)
+    if measure not in MEANINGS.values():
+        raise InputError(
+            f"{quoted(meaning)} is no meaning from which a loss follows: choose from {', '.join(MEANINGS)}"
+        )
+    return Column((key,) if key else (), measure)
 
 
 @lru_cache(maxsize=1024)
@@ -66,49 +102,6 @@ def measure_of(key: Any) -> str:
     return measure + PERCENT if found.groups()[-1] and measure in (LOSS, DELIVERY) else measure
 
 
-@lru_cache(maxsize=1024)
-def _may_hold_quality(keys: tuple[Any, ...]) -> bool:
-    """Most links of a file have the same keys, and most files no quality."""
-    return any(key in _GROUP_KEYS or measure_of(key) for key in keys)
-
-
-def find_quality(link: Link, attributes: Mapping[Any, Any], directed: bool | None) -> Quality | None:
-    """The most exact figure among a link's attributes. `directed` is None if the file does not say."""
-    if not _may_hold_quality(tuple(attributes)):
-        return None
-    found = {}
-    for group in (*map(attributes.get, _GROUP_KEYS), attributes):
-        for key, value in group.items() if isinstance(group, dict) else ():
-            if (measure := measure_of(key)) and not _is_blank(value):
-                found[measure] = value
-    if not found:
-        return None
-    if isinstance(stored := found.get("stored"), dict):
-        senders = {str(sender): figure(loss) for sender, loss in stored.items()}
-        return Quality(STORED, senders.get(link[0]), senders.get(link[1]))
-    if "lq" in found and "nlq" in found:
-        # A router measures LQ on what it hears, and learns NLQ from its neighbour.
-        return Quality(LQ, figure(found["nlq"]), figure(found["lq"]))
-    if "source_tq" in found or "target_tq" in found:
-        # A map writes 0 for an end that has not reported.
-        forward, backward = (figure(found.get(end, 0)) or None for end in ("source_tq", "target_tq"))
-        return Quality(TQ, forward, backward) if forward or backward else Quality(TQ, 0, 0)
-    for measure in (LOSS + PERCENT, LOSS, DELIVERY + PERCENT, DELIVERY, TQ, ETX):
-        if measure in found:
-            return single(measure, found[measure], directed)
-    return None
-
-
-def single(measure: str, value: Any, directed: bool | None) -> Quality:
-    """One figure for a link. ETX covers a round trip, so it says something of both directions."""
-    if measure in (LOSS, DELIVERY) and str(value).rstrip().endswith("%"):
-        measure += PERCENT
-    number = figure(value)
-    if directed is False:
-        return Quality(measure, number, number)
-    return Quality(measure, number, mirrored=directed is None or measure == ETX)
-
-
 def figure(value: Any) -> float:
     text = str(value).strip().removesuffix("%").replace(",", ".")
     try:
@@ -117,78 +110,130 @@ def figure(value: Any) -> float:
         return math.nan
 
 
+class Qualities:
+    """Gathers the qualities of one file's links."""
+
+    def __init__(self, stated: str | None) -> None:
+        self.stated = None if stated is None else parse_quality(stated)
+        self.are_samples = False
+        """Several figures for one direction are measurements of one link, and not parallel links."""
+        self.figures: dict[str, None] = {}
+        """The names of the first links' figures, whether or not they tell a loss."""
+        self._links_seen = 0
+        self._by_rank: dict[int, list[Quality]] = {}
+
+    def wants(self, keys: tuple[Any, ...]) -> bool:
+        """Whether a link with these attributes is worth a look. In most files none is."""
+        return bool(self.stated) or self._links_seen < _SAMPLE_LINKS or _may_hold_quality(keys)
+
+    def add(
+        self, link: Link, attributes: Mapping[Any, Any], directed: bool | None, implied: Column | None
+    ) -> None:
+        if not (implied or self.wants(tuple(attributes))):
+            return
+        values = {
+            str(key): value
+            for group in (*map(attributes.get, _GROUP_KEYS), attributes)
+            if isinstance(group, dict)
+            for key, value in group.items()
+            if not _is_blank(value)
+        }
+        if self._links_seen < _SAMPLE_LINKS:
+            self._links_seen += 1
+            self.figures.update(dict.fromkeys(_figures(values)))
+        known = _known_columns(tuple(values), implied)
+        choices = _stated_columns(self.stated, known, values) if self.stated else [(0, c) for c in known[:1]]
+        for rank, column in choices:
+            self._by_rank.setdefault(rank, []).append(_quality(link, column, values, directed))
+
+    def chosen(self) -> list[Quality]:
+        """Raises InputError unless --quality fits exactly one of the links' figures."""
+        rank = min(self._by_rank, default=0)
+        found = self._by_rank.get(rank, [])
+        if self.stated and not found:
+            if any(measure_of(key) == STORED for key in self.figures):
+                raise InputError("it holds losses that Tercet has worked out: --quality is for the original")
+            lacks = f"no figure {listed(self.stated.keys)}" if self.stated.keys else "no figure"
+            others = f", only {listed(list(self.figures), 12)}" if self.figures else ""
+            raise InputError(f"--quality finds {lacks} on its links{others}")
+        if rank and len(keys := list(dict.fromkeys(one.column.keys[0] for one in found))) > 1:
+            raise InputError(f"its links have the figures {listed(keys, 12)}: give --quality COLUMN=MEANING")
+        return found
+
+
+@lru_cache(maxsize=1024)
+def _may_hold_quality(keys: tuple[Any, ...]) -> bool:
+    return any(key in _GROUP_KEYS or measure_of(key) for key in keys)
+
+
 def _is_blank(value: Any) -> bool:
     return (value.lower() if isinstance(value, str) else value) in _BLANKS or value != value
 
 
-class Losses(NamedTuple):
-    by_direction: dict[Link, float]
-    method: str
-    unusable: list[Link]
+def _figures(values: Mapping[str, Any]) -> list[str]:
+    return [
+        key
+        for key, value in values.items()
+        if key.lower() not in _NO_FIGURES and (measure_of(key) or not math.isnan(figure(value)))
+    ]
 
 
-def losses(reports: list[Report], ends: Callable[[Link], Link | None]) -> Losses:
-    """`ends` gives the two nodes of a link, or None if the graph does not keep it."""
-    reports = [report for report in reports if ends(report.link)]
-    figures: dict[str, list[float]] = {}
-    for _, quality in reports:
-        figures.setdefault(quality.measure, []).extend(f for f in quality[1:3] if f is not None and f >= 0)
-    scales = {measure: _scale(measure, values) for measure, values in figures.items()}
-    links: list[dict[Link, float]] = []
-    one_way: dict[Link, float] = {}
-    mirrored: set[Link] = set()
-    methods: dict[str, None] = {}
-    unusable = []
-    for (u, v), quality in reports:
-        method, convert = scales[quality.measure]
-        given = {(u, v): quality.forward, (v, u): quality.backward}
-        link = {way: convert(value) for way, value in given.items() if value is not None}
-        if not all(0 <= loss <= 1 for loss in link.values()):
-            unusable.append((u, v))
-            continue
-        methods[method] = None
-        if quality.forward is None or quality.backward is not None:
-            links.append(link)
-        else:
-            one_way[u, v] = min(link[u, v], one_way.get((u, v), 1.0))
-            if quality.mirrored:
-                mirrored.add((u, v))
-    for (u, v), loss in one_way.items():
-        back = one_way.get((v, u), loss if (u, v) in mirrored else None)
-        links.append({(u, v): loss} if back is None else {(u, v): loss, (v, u): back})
-    best = _best(links, ends)
-    return Losses(best, ", ".join(methods) if best else "", unusable)
+@lru_cache(maxsize=1024)
+def _known_columns(keys: tuple[str, ...], implied: Column | None) -> list[Column]:
+    """The qualities among a link's attributes, the most exact first."""
+    implied_keys = implied.keys if implied else ()
+    named = {measure_of(key): key for key in keys if key not in implied_keys}
+    known = [Column((named[STORED],), STORED)] if STORED in named else []
+    if "lq" in named and "nlq" in named:
+        # A router measures LQ on what it hears, and learns NLQ from its neighbour.
+        known.append(Column((named["nlq"], named["lq"]), LQ))
+    if "source_tq" in named or "target_tq" in named:
+        known.append(Column(tuple(named.get(end, end) for end in ("source_tq", "target_tq")), TQ))
+    singles = (LOSS + PERCENT, LOSS, DELIVERY + PERCENT, DELIVERY, TQ, ETX)
+    known += [Column((named[measure],), measure) for measure in singles if measure in named]
+    return [*known, implied] if implied and implied.keys[0] in keys else known
 
 
-def _best(links: Iterable[dict[Link, float]], ends: Callable[[Link], Link | None]) -> dict[Link, float]:
-    """Of parallel links, the one most likely to carry a packet there and back."""
+def _stated_columns(
+    stated: Column, known: list[Column], values: Mapping[str, Any]
+) -> list[tuple[int, Column]]:
+    """The columns that --quality may mean, each with a rank. The file's lowest rank wins."""
+    known = [column for column in known if column.measure != STORED]
+    if stated.keys:
+        named = [key for key in values if key.casefold() == stated.keys[0].casefold()][:1]
+        known = [c for c in known if set(named) & set(c.keys)] or [Column((key,), "") for key in named]
+    if fitting := [column for column in known if _kind(column.measure) == _kind(stated.measure)]:
+        # 'loss' alone does not deny the scale that the name 'loss_pct' or the format gives.
+        is_plain = stated.measure == _kind(stated.measure)
+        return [(0, fitting[0] if is_plain else Column(fitting[0].keys, stated.measure))]
+    if known:
+        return [(0 if stated.keys else 1, Column(column.keys, stated.measure)) for column in known]
+    others = [] if stated.keys else _figures(values)
+    return [
+        (2 if key.lower() in ("weight", "cost") else 3, Column((key,), stated.measure))
+        for key in others
+        if measure_of(key) != STORED
+    ]
 
-    def round_trip(link: dict[Link, float]) -> float:
-        return (1 - min(link.values())) * (1 - max(link.values()))
 
-    best: dict[Link, float] = {}
-    for link in sorted(filter(None, links), key=round_trip, reverse=True):
-        for way, loss in link.items():
-            if nodes := ends(way):
-                best.setdefault(nodes, loss)
-    return best
+def _kind(measure: str) -> str:
+    return RESCALED.get(measure, measure).removesuffix(PERCENT)
 
 
-def _scale(measure: str, values: list[float]) -> tuple[str, Callable[[float], float]]:
-    """What to call a measure, and how a figure becomes a loss. One out of range falls outside 0..1."""
-    top = max((value for value in values if value <= (255 if measure == TQ else 100)), default=0)
-    if measure == ETX:
-        # olsrd gives a cable an ETX below 1.
-        return ETX, lambda etx: 1 - 1 / math.sqrt(max(etx, 1)) if etx > 0 else math.nan
-    if measure == INVERSE_TQ or (
-        measure == TQ and top > 1 and min(values) >= 1 and median(values) < _TQ_CROSSING
-    ):
-        return TQ, lambda inverse: 1 - 1 / inverse if inverse > 0 else math.nan
-    if measure in (LOSS, DELIVERY) and top > 1:
-        measure += PERCENT
-    whole = 100 if measure.endswith(PERCENT) else 255 if measure == TQ and top > 1 else 1
-    if measure == STORED:
-        return LOSS, float
-    if measure.startswith(LOSS):
-        return measure, lambda lost: lost / whole
-    return measure, lambda delivered: 1 - delivered / whole
+def _quality(link: Link, column: Column, values: Mapping[str, Any], directed: bool | None) -> Quality:
+    value = values.get(column.keys[0])
+    if column.measure == STORED:
+        senders = {str(end): figure(loss) for end, loss in value.items()} if isinstance(value, dict) else {}
+        return Quality(link, column, senders.get(link[0]), senders.get(link[1]))
+    if len(column.keys) == 2:
+        forward, backward = (figure(values.get(key, 0)) for key in column.keys)
+        # A map writes a TQ of 0 for an end that has not reported.
+        if column.measure == TQ and (forward or backward):
+            return Quality(link, column, forward or None, backward or None)
+        return Quality(link, column, forward, backward)
+    if column.measure in (LOSS, DELIVERY) and str(value).rstrip().endswith("%"):
+        column = Column(column.keys, column.measure + PERCENT)
+    if directed is False:
+        return Quality(link, column, figure(value), figure(value))
+    # ETX covers a round trip, so it says something of both directions.
+    return Quality(link, column, figure(value), mirrored=directed is None or _kind(column.measure) == ETX)

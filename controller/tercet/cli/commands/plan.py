@@ -22,12 +22,15 @@ def command(settings: Settings, draw: str | None) -> int:
     from tercet.experiment.conditions import Conditions
     from tercet.experiment.model import DEFAULT_SLOT_NS
     from tercet.experiment.prepare import delay_bound, plan_for
+    from tercet.experiment.target import describe_reading
     from tercet.planning.describe import describe_plan, describe_rates
     from tercet.report.drawing_file import DrawingFile
 
     drawing = None if draw is None else DrawingFile(draw)
     with shown_steps() as steps:
         topology, plan, notes = plan_for(settings, progress=steps)
+    if topology.reading.format:
+        tell(f"note: {describe_reading(settings, topology)}")
     for note in notes:
         tell(f"note: {note}")
     conditions = Conditions(settings, settings.slot or DEFAULT_SLOT_NS, topology)
@@ -50,6 +53,7 @@ def command(settings: Settings, draw: str | None) -> int:
         }
         facts = {
             "version": VERSION,
+            "format_read": topology.reading.format,
             "scheme": settings.scheme,
             "max_delay": max_delay,
             "bound_slots": bound,

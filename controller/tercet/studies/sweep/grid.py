@@ -10,9 +10,9 @@ from math import prod
 from typing import Any
 
 from tercet.errors import InputError
-from tercet.experiment.target import read_target
+from tercet.experiment.target import read_target, with_network
 from tercet.settings import values
-from tercet.settings.options import LOCAL_OPTIONS, OPTIONS, Settings, parse_options
+from tercet.settings.options import FILE_OPTIONS, LOCAL_OPTIONS, OPTIONS, Settings, parse_options
 from tercet.settings.scenario import files_of, with_files
 from tercet.settings.vary import DEFAULT, TARGET, merged
 from tercet.topology import Topology
@@ -48,20 +48,26 @@ class Grid:
         if self.seeds[-1] >= 2**63:
             raise InputError("--seed is too large for so many seeds")
         self._parsed = {name: [_parsed(name, value) for value in own] for name, own in settings.vary}
-        self._topology = cache(self._read)
+        self._read = cache(read_target)
         self._digests: dict[int, tuple[object, str]] = {}
 
-    def _read(self, target: str, link_range: float | None) -> Topology | None:
-        if is_random(target):
+    def _topology(self, settings: Settings) -> Topology | None:
+        """Runs that read the same target in the same way share one network. A drawn one is not kept."""
+        if is_random(settings.target):
             return None
-        given = self.settings.topology if target == self.settings.target else None
-        return read_target(Settings(target, range=link_range, topology=given))
+        reading = Settings(settings.target, **{name: getattr(settings, name) for name in FILE_OPTIONS})
+        if self.settings.topology and settings.target == self.settings.target:
+            reading = with_network(reading, self.settings.topology)
+        return self._read(reading)
+
+    @property
+    def _varies_network(self) -> bool:
+        return not {TARGET, *FILE_OPTIONS}.isdisjoint(self.names)
 
     @property
     def only_topology(self) -> Topology | None:
         """The network, if every run has the same one and it is not drawn."""
-        is_varied = {TARGET, "range"} & set(self.names)
-        return None if is_varied else self._topology(self.settings.target, self.settings.range)
+        return None if self._varies_network else self._topology(self.settings)
 
     def points(self) -> Iterator[Point]:
         base = replace(self.settings, vary=(), seeds=1, out=None, json=False, jobs=None, cluster=None)
@@ -74,7 +80,7 @@ class Grid:
             settings = replace(
                 settings,
                 snapshots=tuple(one for one in settings.snapshots if one.path in files),
-                topology=self._topology(settings.target, settings.range),
+                topology=self._topology(settings),
             )
             yield Point({name: text for name, (text, _) in zip(self.names, chosen, strict=True)}, settings)
 
@@ -90,7 +96,7 @@ class Grid:
         found = {name: value for name, value in named.changed() if name in VARIABLE and name != "seed"}
         if settings.topology is None:
             return found | {TARGET: settings.target}
-        return {name: found[name] for name in found.keys() - {"range"}} | {
+        return {name: found[name] for name in found.keys() - set(FILE_OPTIONS)} | {
             TARGET: self._digest(settings.topology)
         }
 
@@ -101,7 +107,7 @@ class Grid:
 
     def fixed(self) -> dict[str, Any]:
         """The options that all runs share."""
-        varied = {*self.names, *([TARGET] if "range" in self.names else [])}
+        varied = {*self.names, *([TARGET] if self._varies_network else [])}
         shared = self.options(next(self.points()).settings).items()
         return dict(json.loads(json.dumps({name: value for name, value in shared if name not in varied})))
 

@@ -1,1 +1,1 @@
-"""One reader for each file format. Those that `detection` names have `read(text, builder)`."""
+"""One reader for each file format. Those that `detection.FORMATS` names have `read(text, builder)`."""

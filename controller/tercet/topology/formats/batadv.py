@@ -8,7 +8,9 @@ from tercet.phrases import quoted
 from tercet.topology.builder import Builder
 from tercet.topology.formats.json_document import Entry, entries
 from tercet.topology.formats.lines import numbered_lines
-from tercet.topology.quality import INVERSE_TQ, single
+from tercet.topology.quality import INVERSE_TQ, Column
+
+_METRIC = Column(("metric",), INVERSE_TQ)
 
 
 def read(text: str, builder: Builder) -> None:
@@ -77,5 +79,5 @@ def _link(entry: Entry, metric: Any, builder: Builder) -> None:
         builder.skip_half_link(json.dumps(entry))
         return
     # A router's TQ is the chance that its own packet reaches the neighbour.
-    quality = None if metric is None else single(INVERSE_TQ, metric, directed=True)
-    builder.add_link(_address(ends[0], builder), _address(ends[1], builder), quality)
+    u, v = (_address(end, builder) for end in ends)
+    builder.add_link(u, v, {"metric": metric}, directed=True, implied=_METRIC)

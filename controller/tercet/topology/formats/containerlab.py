@@ -35,7 +35,9 @@ def read(text: str, builder: Builder) -> None:
         raise builder.error(f"malformed YAML: {problem}", mark.line + 1 if mark else None) from None
     topology = lab.get("topology") if isinstance(lab, dict) else None
     if not isinstance(topology, _Mapping) or not isinstance(topology.get("nodes"), dict):
-        raise builder.error("this YAML is not a containerlab file: it has no 'topology' with 'nodes'")
+        raise builder.error(
+            "this YAML is not a containerlab file: it needs 'topology: nodes:', with a key for each"
+        )
     for node, settings in topology["nodes"].items():
         labels = settings.get("labels") if isinstance(settings, dict) else None
         drawn = labels if isinstance(labels, dict) else {}

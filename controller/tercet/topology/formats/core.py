@@ -3,10 +3,11 @@
 from tercet.phrases import quoted
 from tercet.topology.builder import Builder
 from tercet.topology.formats.xml_elements import Element, elements
-from tercet.topology.quality import LOSS, PERCENT, Quality, figure, single
+from tercet.topology.quality import LOSS, PERCENT, Column, figure
 
 # Such a node stands for the air: which of its members hear each other is up to a radio model.
 _RADIO_NETWORKS = ("WIRELESS_LAN", "WIRELESS", "EMANE", "EMANE_NET")
+_LOSS = Column(("loss",), LOSS + PERCENT)
 
 
 def read(text: str, builder: Builder) -> None:
@@ -17,9 +18,13 @@ def read(text: str, builder: Builder) -> None:
             # Before version 7 the ends were node_one and node_two.
             keys = ("node_one", "node_two") if "node_one" in element.attributes else ("node1", "node2")
             u, v = (element.required(key, builder) for key in keys)
-            builder.add_link(u, v, _quality(element))
+            options = next((options.attributes for options in element.named("options")), {})
+            loss = {"loss": options.get("loss") or options.get("per")}
+            builder.add_link(u, v, loss, options.get("unidirectional") == "1", _LOSS)
     if not builder.nodes:
-        raise builder.error("this <scenario> has no <devices>, as CORE writes from version 5.2 on")
+        raise builder.error(
+            "this <scenario> has no <device> in <devices>, as CORE writes from version 5.2 on"
+        )
 
 
 def _node(node: Element, builder: Builder) -> None:
@@ -34,10 +39,3 @@ def _node(node: Element, builder: Builder) -> None:
     builder.add_node(
         node.required("id", builder), {"name": name, "x": place.get("x"), "y": -figure(place.get("y"))}
     )
-
-
-def _quality(link: Element) -> Quality | None:
-    for options in link.named("options"):
-        if loss := options.attributes.get("loss") or options.attributes.get("per"):
-            return single(LOSS + PERCENT, loss, directed=options.attributes.get("unidirectional") == "1")
-    return None

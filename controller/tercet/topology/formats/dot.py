@@ -8,7 +8,7 @@ from itertools import pairwise, product
 
 from tercet.topology.builder import Builder
 from tercet.topology.formats.tokens import Tokens
-from tercet.topology.quality import ETX, INVERSE_TQ, figure, find_quality, single
+from tercet.topology.quality import ETX, INVERSE_TQ, Column, figure
 
 _TOKEN = re.compile(
     r"(?:\s+|(?://|#)[^\n]*|/\*.*?\*/)*+"
@@ -35,10 +35,12 @@ _BATCTL_ROUTER = r'subgraph "cluster_([^"\n]+)" \{\s*"\1" \[peripheries=2\]'
 _OLSR_LINKS = rf'\bdigraph\s+topology\s*\{{\s*{_IP}\s*->\s*{_IP}{_LABEL}(?:\d+\.\d+|INFINITE)"'
 _OLSR_PREFIX = rf'/[\d.]+"{_LABEL}HNA\b'
 _SNIFFED_CHARACTERS = 2**20
+# What the labels of links hold in a mesh's dump.
+_LABEL_MEASURES = {"batadv": INVERSE_TQ, "olsr": ETX}
 
 
 def read(text: str, builder: Builder) -> None:
-    measure = _mesh_measure(text[:_SNIFFED_CHARACTERS])
+    measure = _LABEL_MEASURES.get(builder.settle(_dialect(text[:_SNIFFED_CHARACTERS])), "")
     if not measure and builder.may_overflow(text.count("-")):
         _count(text, builder)
     _Parser(text, measure, builder).file()
@@ -53,15 +55,13 @@ def _count(text: str, builder: Builder) -> None:
         builder.check_size(links=(arrows := arrows + bool(found[1])))
 
 
-def _mesh_measure(head: str) -> str:
-    """What the labels of a mesh's dump hold; empty for other DOT."""
-
+def _dialect(head: str) -> str:
     def has(pattern: str) -> bool:
         return re.search(pattern, head, re.IGNORECASE) is not None
 
     if has(_BATADV_ADDRESSES) or (has(_BATCTL_ROUTER) and has(r'" \[label="(?:TT|HNA|\d+\.\d+)"\]')):
-        return INVERSE_TQ
-    return ETX if has(_OLSR_LINKS) or has(_OLSR_PREFIX) else ""
+        return "batadv"
+    return "olsr" if has(_OLSR_LINKS) or has(_OLSR_PREFIX) else "dot"
 
 
 class _Parser:
@@ -125,8 +125,7 @@ class _Parser:
                 if self._mesh_measure:
                     self._mesh_link(link, attributes)
                 else:
-                    quality = find_quality(link, attributes, self._builder.directed) if attributes else None
-                    self._builder.add_link(*link, quality)
+                    self._builder.add_link(*link, attributes, self._builder.directed)
 
     def _mesh_link(self, link: tuple[str, str], attributes: dict[str, str]) -> None:
         label = attributes.get("label", "")
@@ -138,7 +137,7 @@ class _Parser:
         elif attributes.get("style") == "dashed" and not figure(label):
             self._builder.left_out["one-way neighbour"] += 1
         else:
-            self._builder.add_link(*link, single(self._mesh_measure, label, directed=True) if label else None)
+            self._builder.add_link(*link, {"label": label}, True, Column(("label",), self._mesh_measure))
 
     def _router(self, cluster: str, radios: list[str]) -> None:
         """batadv-vis draws a router as a cluster of its radios, and names it after the first."""

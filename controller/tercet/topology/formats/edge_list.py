@@ -5,25 +5,28 @@ import re
 from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
+from typing import Any
 
 from tercet.phrases import counted, listed, quoted
 from tercet.topology.builder import Builder, Link
-from tercet.topology.formats.header import TITLE_ROWS, named_columns
-from tercet.topology.formats.plainness import doubt, refusal
+from tercet.topology.formats.header import TITLE_ROWS, named_columns, names_a_time
+from tercet.topology.formats.plainness import check_links
 from tercet.topology.formats.spelling import unify
 from tercet.topology.formats.table import BLANKS, Row, Table, is_name, is_weight
 from tercet.topology.limits import MAX_EDGE_LIST_LINE_LENGTH, MAX_LINKS, MAX_NODES
-from tercet.topology.quality import Quality, find_quality, measure_of
+from tercet.topology.quality import measure_of
+from tercet.topology.reading import Grounds
 
 _SAMPLE_ROWS = 10_000
 _ADD_HEADER = "name the columns in a header, such as 'source target kind'"
 _ID_TITLES = ("", "id", "index", "no", "link", "edge")
-_NO_NODES = re.compile(r"time(?:stamp)?|date(?:time)?|year|seq(?:uence)?|step|epoch|iteration", re.IGNORECASE)
 _COUNT = re.compile(r"[0-9]{1,18}")
 _NUMBER = re.compile(r"[-+]?\d+(?:[.,]\d+)?")
 
 
 def read_table(table: Table, builder: Builder) -> None:
+    if builder.grounds is Grounds.GUESS:
+        builder.settle("edges", Grounds.GUESS)
     table.longest_line = MAX_EDGE_LIST_LINE_LENGTH
     separator = table.separator
     head = list(islice(table, _SAMPLE_ROWS))
@@ -38,13 +41,14 @@ def read_table(table: Table, builder: Builder) -> None:
         # Files that were joined repeat their header.
         rows = [row for row in rows[index + 1 :] if row[1] != titles]
         links = _named_links(titles, columns, rows, separator, builder)
-        if not named_columns(titles):
-            if _NO_NODES.fullmatch(titles[0]):
-                raise builder.error(
-                    f"this looks like a series of measurements by {quoted(titles[0])}", number
-                )
-            _require_plain(rows, "call those columns 'source' and 'target'", builder)
-        _add(unify(links, builder), rows, titles, builder)
+        if named_columns(titles):
+            builder.settle("edges")
+        elif names_a_time(titles[0]):
+            series = f"this looks like a series of measurements by {quoted(titles[0])}"
+            builder.doubt(f"{series}: if two columns hold nodes, call them 'source' and 'target'", number)
+        else:
+            check_links([cells for _, cells in rows], "edges", builder)
+        _add(unify(links, builder), rows, titles, columns, builder)
         return
     counts, rows = _counts(rows, builder)
     titles = table.caption if rows and len(table.caption) == len(rows[0][1]) else []
@@ -60,9 +64,9 @@ def read_table(table: Table, builder: Builder) -> None:
     # Counts that fit, or a comment that names the ends, vouch for the rows.
     vouched = counts[1:] == [len(rows)] and counts[0] <= 2 * len(set(chain.from_iterable(links)))
     if not vouched and columns_above != (0, 1):
-        _require_plain(rows, f"put 'source{separator}target' above it".expandtabs(1), builder)
+        check_links([cells for _, cells in rows], "edges", builder)
     links = unify(links, builder)
-    _add(links, rows, titles, builder)
+    _add(links, rows, titles, (0, 1), builder)
     if counts:
         _add_counted_nodes(counts, links, builder)
     elif len(links) > 2 and set(links[0]).isdisjoint(chain.from_iterable(links[1:])):
@@ -72,28 +76,43 @@ def read_table(table: Table, builder: Builder) -> None:
         )
 
 
-def _require_plain(rows: Sequence[Row], if_links: str, builder: Builder) -> None:
-    if reason := doubt([cells for _, cells in rows]):
-        raise builder.error(refusal(reason, if_links))
-
-
-def _add(links: Sequence[Link], rows: Sequence[Row], titles: Sequence[str], builder: Builder) -> None:
-    measured = any(map(measure_of, titles))
+def _add(
+    links: Sequence[Link],
+    rows: Sequence[Row],
+    titles: Sequence[str],
+    ends: tuple[int, int],
+    builder: Builder,
+) -> None:
+    names = titles or _numbered_columns(rows, builder)
+    further = {name: at for at, name in enumerate(names) if at not in ends}
+    keys, qualities = tuple(further), builder.qualities
+    # Rows that repeat a direction are measurements. Only networkx's attributes describe parallel links.
+    qualities.are_samples = True
     for link, (_, cells) in zip(links, rows, strict=True):
-        if measured:
-            builder.add_link(*link, find_quality(link, dict(zip(titles, cells, strict=False)), directed=None))
+        if cells[-1][:2] == "{'" and not any(map(measure_of, titles)):
+            qualities.are_samples = False
+            wanted = qualities.wants(tuple(re.findall(r"'([^']*)':", cells[-1])))
+            builder.add_link(*link, _written_by_networkx(cells[-1]) if wanted else None)
+        elif keys and qualities.wants(keys):
+            builder.add_link(*link, {name: cells[at] for name, at in further.items() if at < len(cells)})
         else:
-            builder.add_link(*link, _written_by_networkx(link, cells[-1]) if cells[-1][:2] == "{'" else None)
+            builder.add_link(*link)
 
 
-def _written_by_networkx(link: Link, cell: str) -> Quality | None:
-    if not any(map(measure_of, re.findall(r"'([^']*)':", cell))):
-        return None
+def _numbered_columns(rows: Sequence[Row], builder: Builder) -> list[str]:
+    """Without a header the columns go by their numbers, and the third also by 'weight'."""
+    stated = builder.qualities.stated
+    third = "3" if stated and stated.keys == ("3",) else "weight"
+    width = max((len(cells) for _, cells in rows), default=0)
+    return [third if number == 3 else str(number) for number in range(1, width + 1)]
+
+
+def _written_by_networkx(cell: str) -> dict[Any, Any] | None:
     try:
         attributes = ast.literal_eval(re.sub(r"np\.\w+", "", cell))
     except (ValueError, TypeError, SyntaxError, RecursionError, MemoryError):
         return None
-    return find_quality(link, attributes, directed=None) if isinstance(attributes, dict) else None
+    return attributes if isinstance(attributes, dict) else None
 
 
 def _within_limits(
@@ -142,7 +161,9 @@ def _header(rows: Sequence[Row], separator: str, builder: Builder) -> tuple[int,
             builder.changes.append(f"skipped {counted(index, 'line')} above the header")
         if not named or len(cells) > 2:
             ends = " and ".join(quoted(cells[at]) for at in columns)
-            used = "the links from" if any(map(measure_of, cells)) else "used only"
+            used = (
+                "the links from" if builder.qualities.stated or any(map(measure_of, cells)) else "used only"
+            )
             builder.changes.append(f"took line {rows[index][0]} as a header and {used} its columns {ends}")
         return index, columns
     return None
@@ -198,7 +219,8 @@ def _plain_links(rows: Sequence[Row], separator: str, builder: Builder) -> list[
         raise builder.error(_needs_two(cells, separator), number)
     if wide := [row for row in rows if len(row[1]) > 2]:
         _check_further_columns(wide, links, separator, builder)
-        builder.changes.append("ignored weights and other columns after the second")
+        if not builder.qualities.stated:
+            builder.changes.append("ignored weights and other columns after the second")
     return links
 
 
@@ -238,13 +260,22 @@ def _counts(rows: list[Row], builder: Builder) -> tuple[list[int], list[Row]]:
     names = {cell for _, cells in rows[1:] for cell in cells[:2]}
     if len(names) > nodes:
         return [], rows
-    if all(len(cells) > 2 for _, cells in rows[1:]) or names.isdisjoint(rows[0][1]):
+    question = f"'{nodes} {links}' could be a link, or the numbers of nodes and links"
+    advice = "start it with # if it counts, or put 'source target' above it if it is a link"
+    is_apart = names.isdisjoint(rows[0][1])
+    are_numbers = all(map(_COUNT.fullmatch, names))
+    if all(len(cells) > 2 for _, cells in rows[1:]) or (is_apart and not are_numbers):
         return tops[0], rows[1:]
     if len(names) == nodes and rows[0][1][1] not in names:
         return tops[0], rows[1:]
-    question = f"'{nodes} {links}' could be a link, or the numbers of nodes and links"
-    advice = "start it with # if it counts, or put 'source target' above it if it is a link"
-    if len(names) == nodes:
+    # Against an extension, a count must be believable: links name most nodes, and none beyond it.
+    is_believable = are_numbers and max(map(int, names)) <= nodes < 2 * len(names)
+    if is_apart and (
+        builder.grounds is Grounds.GUESS or (builder.grounds is Grounds.EXTENSION and is_believable)
+    ):
+        builder.warnings.append(f"line {rows[0][0]} was read as counts, but {question}: {advice}")
+        return tops[0], rows[1:]
+    if len(names) == nodes and builder.grounds is Grounds.GUESS:
         raise builder.error(f"{question}: {advice}", rows[0][0])
     builder.warnings.append(f"line {rows[0][0]} was read as a link, but {question}: {advice}")
     return [], rows

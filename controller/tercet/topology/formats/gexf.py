@@ -4,7 +4,6 @@ from typing import Any
 
 from tercet.topology.builder import Builder
 from tercet.topology.formats.xml_elements import Element, elements
-from tercet.topology.quality import find_quality
 
 
 def read(text: str, builder: Builder) -> None:
@@ -24,7 +23,7 @@ def read(text: str, builder: Builder) -> None:
             link = element.required("source", builder), element.required("target", builder)
             directed = (element.attributes.get("type") or element.inherited("defaultedgetype")) == "directed"
             builder.directed |= directed
-            builder.add_link(*link, find_quality(link, data, directed))
+            builder.add_link(*link, data, directed)
             if element.inherited("mode") == "dynamic" and not builder.changes:
                 builder.changes.append("kept the links of all times")
 

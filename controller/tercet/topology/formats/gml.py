@@ -9,7 +9,6 @@ from typing import Any
 from tercet.phrases import quoted
 from tercet.topology.builder import Builder
 from tercet.topology.formats.tokens import Tokens
-from tercet.topology.quality import find_quality
 
 _TOKEN = re.compile(
     r"(?:\s+|#[^\n]*)*+"
@@ -66,7 +65,7 @@ class _Parser:
                 self._builder.add_node(self._id(entry, key, "id", offset), entry)
             elif key == "edge":
                 link = self._id(entry, key, "source", offset), self._id(entry, key, "target", offset)
-                self._builder.add_link(*link, find_quality(link, entry, self._builder.directed))
+                self._builder.add_link(*link, entry, self._builder.directed)
             elif key == "directed":
                 self._builder.directed = value == "1"
 

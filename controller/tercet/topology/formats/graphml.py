@@ -4,7 +4,6 @@ from typing import Any
 
 from tercet.topology.builder import Builder
 from tercet.topology.formats.xml_elements import Element, elements
-from tercet.topology.quality import find_quality
 
 
 def read(text: str, builder: Builder) -> None:
@@ -49,7 +48,7 @@ def _edge(edge: Element, data: dict[str, Any], builder: Builder) -> None:
     directed = edge.attributes.get("directed", default) == "true"
     builder.directed |= directed
     link = edge.required("source", builder), edge.required("target", builder)
-    builder.add_link(*link, find_quality(link, data, directed))
+    builder.add_link(*link, data, directed)
 
 
 def _data(element: Element, key_names: dict[str, str]) -> dict[str, Any]:

@@ -32,6 +32,15 @@ _AXES = {
 _NODE = "(?:node|vertex|router|host|device|site|city|station|mote|sensor|ap)"
 _ID = re.compile(f"{_NODE}?(?:id|no|nr|number|mac)|{_NODE}")
 _LABEL = re.compile(f"{_NODE}?(?:name|label)")
+_TIME = re.compile(r"time(?:stamp)?|date(?:time)?|year|seq(?:uence)?|step|epoch|iteration", re.IGNORECASE)
+
+
+def names_a_time(title: str) -> bool:
+    return _TIME.fullmatch(title) is not None
+
+
+def names_a_sender(title: str) -> bool:
+    return any(first.fullmatch(_words([title])[0]) for first, _ in _PAIRS[:4])
 
 
 def _words(cells: Sequence[str]) -> list[str]:

@@ -6,24 +6,37 @@ from itertools import islice
 from tercet.phrases import quoted
 from tercet.topology.builder import Builder
 from tercet.topology.formats.table import Row, Table
+from tercet.topology.reading import Grounds
 
 
-def fits(head: Sequence[Row]) -> bool:
+def fits(table: Table, head: Sequence[Row], builder: Builder) -> bool:
     """The numbered nodes tell it from an edge list with counts on top, and so does the number of rows."""
-    top = head[0][1]
-    if len(top) != 2 or not all(cell.isdecimal() and len(cell) < 19 for cell in top):
+    if not (counts := _counts(head[0][1])):
         return False
-    count, links = map(int, top)
+    count, links = counts
     nodes = [cells for _, cells in head[1 : count + 1]]
-    if count < 2 or len(nodes) < 2 or len(head) == 1 + links or not (head[count + 1 :] or len(head) > 999):
+    if count < 2 or len(nodes) < 2 or not (head[count + 1 :] or len(head) > 999):
         return False
     first = int(nodes[0][0] == "1")
-    return all(len(cells) == 3 and cells[0] == str(node) for node, cells in enumerate(nodes, first))
+    if not all(len(cells) == 3 and cells[0] == str(node) for node, cells in enumerate(nodes, first)):
+        return False
+    rows = sum(1 for _ in table) - 1
+    # Only a whole Inet file outranks an extension. Otherwise one that is cut short gets its error.
+    return rows == count + links if builder.grounds is Grounds.EXTENSION else rows != links
+
+
+def _counts(cells: Sequence[str]) -> list[int]:
+    are_counts = len(cells) == 2 and all(cell.isdecimal() and len(cell) < 19 for cell in cells)
+    return list(map(int, cells)) if are_counts else []
 
 
 def read_table(table: Table, builder: Builder) -> None:
+    builder.settle("inet")
     rows = iter(table)
-    count, links = map(int, next(rows)[1])
+    number, top = next(rows)
+    if not _counts(top):
+        raise builder.error("an Inet file starts with its numbers of nodes and links", number)
+    count, links = _counts(top)
     builder.check_size(count, links)
     for _, cells in islice(rows, count):
         builder.add_node(cells[0], dict(zip("xy", cells[1:], strict=False)))

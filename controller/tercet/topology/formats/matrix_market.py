@@ -21,6 +21,6 @@ def read(text: str, builder: Builder) -> None:
             raise builder.error(f"{quoted(' '.join(cells))} is no entry of this matrix", number)
         missing -= 1
         if len(cells) == 2 or any(map(figure, cells[2:])):
-            builder.add_link(cells[0], cells[1])
+            builder.add_link(cells[0], cells[1], dict(zip(["weight"], cells[2:], strict=False)))
     if missing > 0:
         raise builder.error("this matrix has fewer entries than it declares: is the file cut short?")

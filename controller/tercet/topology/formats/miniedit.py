@@ -4,10 +4,11 @@ import json
 
 from tercet.topology.builder import Builder
 from tercet.topology.formats.json_document import Entry, entries
-from tercet.topology.quality import LOSS, PERCENT, figure, single
+from tercet.topology.quality import LOSS, PERCENT, Column, figure
 
 # The first version named a node by its kind and number. Controllers carry no data, and are left out.
 _KINDS = {"hosts": "h", "switches": "s", "routers": "r", "stations": "sta", "aps": "ap"}
+_LOSS = Column(("loss",), LOSS + PERCENT)
 
 
 def is_document(document: Entry) -> bool:
@@ -25,9 +26,7 @@ def read_document(document: Entry, builder: Builder) -> None:
             builder.add_node(str(name), {"x": node.get("x"), "y": -figure(node.get("y"))})
     for link in entries(document, "links", builder):
         if link.get("src") and link.get("dest"):
-            loss = _options(link).get("loss")
-            quality = None if loss in (None, "") else single(LOSS + PERCENT, loss, directed=False)
-            builder.add_link(str(link["src"]), str(link["dest"]), quality)
+            builder.add_link(str(link["src"]), str(link["dest"]), _options(link), False, _LOSS)
         else:
             builder.skip_half_link(json.dumps(link))
 

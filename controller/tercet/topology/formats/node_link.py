@@ -8,8 +8,9 @@ from typing import Any
 from tercet.phrases import listed, quoted
 from tercet.topology.attributes import label_and_place
 from tercet.topology.builder import Builder
+from tercet.topology.formats.header import names_a_time
 from tercet.topology.formats.json_document import Entry
-from tercet.topology.quality import ETX, TQ, Quality, figure, find_quality, single
+from tercet.topology.quality import ETX, TQ, Column, figure
 
 _LINK_LISTS = ("links", "edges")
 _WRAPPERS = ("graph", "batadv", "elements", "collection", "graphs")
@@ -17,6 +18,7 @@ _ID_KEYS = ("id", "node_id", "key")
 _END_KEYS = (("source", "target"), ("from", "to"), ("src", "dst"), ("src", "dest"))
 _ALIAS_KEYS = ("local_addresses", "node_id", "mac", "addresses")
 _PREFIX = re.compile(r"\d+(?:\.\d+){3}/(?:[12]?\d|30)|[0-9a-fA-F:]*::/\d+")
+_OLSRV2_PREFIX_TYPES = ("lan", "attached")
 
 
 def read_document(document: Any, builder: Builder) -> None:
@@ -39,21 +41,25 @@ def read_document(document: Any, builder: Builder) -> None:
     no_relays = _no_relays(graph, ids, nodes)
     names = [end if type(end) is str else _name(end, "a link's end", builder) for end in ends]
     if not all(name in builder.nodes for name in names):
-        if all(type(end) is int and 0 <= end < len(ids) for end in ends):
+        if all(type(end) in (int, float) and end % 1 == 0 and 0 <= end < len(ids) for end in ends):
             builder.changes.append("read the ends of links as positions in the node list")
             if any(name in builder.nodes for name in names):
                 builder.warnings.append(
                     "some ends of links are also ids of nodes, but only positions fit all"
                 )
-            names = [ids[end] for end in ends]
+            names = [ids[int(end)] for end in ends]
         else:
             _add_addresses(names, ids, nodes, builder)
     for node, kind in no_relays.items():
         del builder.nodes[node]
         builder.left_out[kind] += 1
-    for link, (_, entry) in zip(zip(names[::2], names[1::2], strict=True), links, strict=True):
-        if link[0] not in no_relays and link[1] not in no_relays:
-            builder.add_link(*link, _quality(link, entry, graph))
+    directed = graph["directed"] if isinstance(graph.get("directed"), bool) else None
+    metric = str(graph.get("metric")).upper()
+    for u, v, (_, entry) in zip(names[::2], names[1::2], links, strict=True):
+        if u not in no_relays and v not in no_relays:
+            builder.add_link(u, v, entry, directed, _cost(entry, metric))
+    # A bare list of records with a time in each is a log, as a data frame writes it.
+    builder.qualities.are_samples = not nodes and bool(links) and any(map(names_a_time, links[0][1]))
 
 
 def _no_relays(graph: Entry, ids: list[str], nodes: list[Entry]) -> dict[str, str]:
@@ -63,23 +69,21 @@ def _no_relays(graph: Entry, ids: list[str], nodes: list[Entry]) -> dict[str, st
     for node, entry in zip(ids, nodes, strict=True):
         if isinstance(entry.get("flags"), dict) and entry["flags"].get("client") is True:
             found[node] = "client"
-        elif olsr and _PREFIX.fullmatch(node):
+        elif olsr and (_PREFIX.fullmatch(node) or _node_type(entry) in _OLSRV2_PREFIX_TYPES):
             found[node] = "announced prefix"
     return found if len(found) < len(ids) else {}
 
 
-def _quality(link: tuple[str, str], entry: Entry, graph: Entry) -> Quality | None:
-    directed = graph["directed"] if isinstance(graph.get("directed"), bool) else None
-    if quality := find_quality(link, entry, directed):
-        return quality
-    # NetJSON names what its costs are. olsrd may scale a cost, but never its text.
-    metric = "" if entry.get("cost") is None else str(graph.get("metric")).upper()
+def _node_type(entry: Entry) -> str:
+    properties = entry.get("properties")
+    return str((properties if isinstance(properties, dict) else entry).get("type")).lower()
+
+
+def _cost(link: Entry, metric: str) -> Column | None:
+    """NetJSON names what its costs are. olsrd may scale a cost, but never its text."""
     if metric.startswith(ETX):
-        text = entry.get("cost_text")
-        return single(ETX, text if figure(text) > 0 else entry["cost"], directed)
-    if metric == TQ:
-        return single(TQ, entry["cost"], directed)
-    return None
+        return Column(("cost_text" if figure(link.get("cost_text")) > 0 else "cost",), ETX)
+    return Column(("cost",), TQ) if metric == TQ else None
 
 
 def _folded(entry: Entry) -> Entry:
@@ -104,12 +108,19 @@ def _graph(document: Any, builder: Builder) -> Entry:
     for key in _WRAPPERS:
         if "nodes" not in graph and graph.get(key):
             return _graph(graph[key], builder)
+    for key in _LINK_LISTS:
+        if isinstance(keyed := graph.get(key), dict) and any(
+            isinstance(link, dict) and "peers" in link for link in keyed.values()
+        ):
+            raise builder.error("Tercet does not read IMUNES files: write each link's 'peers' on a line")
     if graph.get("type") == "FeatureCollection":
         raise builder.error("Tercet does not read GeoJSON: list its points as 'id,lat,lon' and give --range")
     if isinstance(graph.get("nodes"), list | dict):
         nodes = _nodes(graph["nodes"], builder)
         if nodes and all(label_and_place(node)[1] for node in nodes) and not _other_lists(graph):
             return graph
+    if key := next((key for key in _LINK_LISTS if key in graph), ""):
+        raise builder.error(f"{quoted(key)} must be a list, but is {quoted(json.dumps(graph[key]))}")
     found = f"; its keys are {listed(list(document))}" if graph else ""
     raise builder.error(f"this JSON has no list of 'links' or 'edges'{found}")
 
@@ -158,7 +169,9 @@ def _whole_links(graph: Entry, builder: Builder) -> Iterator[tuple[list[Any], En
             plain = "source" in link and "target" in link and "data" not in link and "attributes" not in link
             pair = _pair(entry := link if plain else _folded(link))
         elif isinstance(link, list):
-            pair, entry = link[:2], link[-1] if link[2:] and isinstance(link[-1], dict) else {}
+            pair = link[:2]
+            if link[2:]:
+                entry = link[-1] if isinstance(link[-1], dict) else {"weight": link[2]}
         # After a layout, D3 has replaced each end by the node itself.
         pair = [end.get("id", end.get("name")) if isinstance(end, dict) else end for end in pair]
         if len(pair) == 2 and None not in pair and "" not in pair:
@@ -166,7 +179,8 @@ def _whole_links(graph: Entry, builder: Builder) -> Iterator[tuple[list[Any], En
         elif (halves := halves + 1) < len(links):
             builder.skip_half_link(json.dumps(link))
         else:
-            raise builder.error(f"link 1 needs a 'source' and a 'target': {quoted(json.dumps(links[0]))}")
+            first = quoted(json.dumps(links[0]))
+            raise builder.error(f"link 1 needs a 'source' and a 'target', each the id of a node: {first}")
 
 
 def _pair(entry: Entry) -> list[Any]:

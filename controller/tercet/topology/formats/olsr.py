@@ -9,14 +9,13 @@ from tercet.phrases import quoted
 from tercet.topology.builder import Builder
 from tercet.topology.formats.json_document import Entry, entries
 from tercet.topology.formats.lines import numbered_lines
-from tercet.topology.quality import figure, find_quality
+from tercet.topology.losses import LEAST_OLSR_COST, OLSR_COST_UNIT
+from tercet.topology.quality import figure
 
 _TABLE = re.compile(r"Table:\s*(.*?)[\s,;]*", re.IGNORECASE)
 _ADDRESS = re.compile(r"\d+(?:\.\d+){3}|[0-9a-f]*(?::[0-9a-f.]*){2,8}", re.IGNORECASE)
 _ADDRESS_HEADINGS = re.compile(r"dest(?:\.|ination)?\s*IP|last\s*hop\s*IP", re.IGNORECASE)
 _NO_TOPOLOGY = "this output of olsrd has no topology table: ask it for /all, or for /topology and /mid"
-# Older versions write tcEdgeCost as a whole number, with this for an ETX of 1.
-_COST_UNIT = 1024
 
 
 def read(text: str, builder: Builder) -> None:
@@ -73,7 +72,8 @@ def read_document(document: Entry, builder: Builder) -> None:
     for link in entries(document, "topology", builder):
         if link.get("lastHopIP") and link.get("destinationIP"):
             cost = link.get("tcEdgeCost")
-            etx = cost / _COST_UNIT if type(cost) is int and cost >= _COST_UNIT // 10 else cost
+            # Older versions write the raw cost, which is a whole number.
+            etx = cost / OLSR_COST_UNIT if type(cost) is int and cost >= LEAST_OLSR_COST else cost
             _link(str(link["lastHopIP"]), str(link["destinationIP"]), link, etx, builder)
         else:
             builder.skip_half_link(json.dumps(link))
@@ -89,8 +89,7 @@ def _tables(document: Entry) -> Entry:
 
 def _link(last_hop: str, destination: str, figures: Mapping[str, Any], etx: Any, builder: Builder) -> None:
     """The last hop is the router that reported the link."""
-    link = last_hop, destination
     # olsrd gives up a link before its LQ reaches 0, and then its cost says so.
     broken = figure(etx) == float("inf") or figure(etx) >= 4096
     given = {"etx": "INFINITE"} if broken else {**figures, "etx": etx}
-    builder.add_link(*link, find_quality(link, given, directed=True))
+    builder.add_link(last_hop, destination, given, directed=True)

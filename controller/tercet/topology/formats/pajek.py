@@ -5,7 +5,7 @@ import re
 from tercet.phrases import quoted
 from tercet.topology.builder import Builder
 from tercet.topology.formats.lines import numbered_lines
-from tercet.topology.quality import figure, find_quality
+from tercet.topology.quality import figure
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _LINK_SECTIONS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
@@ -89,8 +89,8 @@ class _Reader:
             if len(words) < 2:
                 raise self._builder.error("a link needs two vertices", self._line)
             link = self._vertex(words[0]), self._vertex(words[1])
-            attributes = dict(zip(words[3::2], words[4::2], strict=False))
-            self._builder.add_link(*link, find_quality(link, attributes, directed) if attributes else None)
+            attributes = dict(zip(["weight", *words[3::2]], words[2::2], strict=False))
+            self._builder.add_link(*link, attributes, directed)
 
     def _matrix_cells(self, words: list[str]) -> None:
         """A row may run over several lines."""
@@ -100,7 +100,7 @@ class _Reader:
                 if value != value:
                     raise self._builder.error(f"{quoted(word)} in the *Matrix is no number", self._line)
                 row, column = divmod(cell, columns)
-                self._builder.add_link(str(row + 1), str(self._first_mode + column + 1))
+                self._builder.add_link(str(row + 1), str(self._first_mode + column + 1), {"weight": word})
         self._cells += len(words)
 
     def _vertex(self, word: str) -> str:

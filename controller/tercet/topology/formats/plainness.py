@@ -1,7 +1,7 @@
 """Tells whether rows without a header are plainly links, since any table has two columns.
 
-Links meet: they name the same nodes again, and join into one piece. Columns of other things fall apart
-when they are read as links, or show a pattern that no network has.
+Links meet: they name the same nodes again. Columns of other things fall apart when they are read as links,
+or show a pattern that no network has. These are rules of thumb, so they can stop only a guess.
 """
 
 import math
@@ -10,48 +10,49 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 
+from tercet.topology.builder import Builder
 from tercet.topology.formats.table import is_number
 from tercet.topology.quality import figure
+from tercet.topology.reading import Grounds
 
 Rows = Sequence[Sequence[str]]
 
 _MOMENT = re.compile(
     r"\d{4}-\d\d-\d\d(?:[T ]\d.*)?|\d\d?[/.]\d\d?[/.]\d{4}(?: .*)?|\d\d?:\d\d:\d\d(?:\.\d+)?"
 )
-# A list this short is too small for a stray self-loop to be likely.
-_FEW_ROWS = 100
 # A few ids may all be even by chance.
 _LEAST_STEP = 5
 
 
-def refusal(reason: str, if_links: str) -> str:
-    return (
-        f"this is not plainly a list of links: {reason}. If it is one, {if_links}; "
-        "for positions give --range, and for a matrix make it square"
+def check_links(rows: Rows, format_of_links: str, builder: Builder) -> None:
+    """Tell the builder what speaks against reading the first two columns as links."""
+    if builder.grounds is Grounds.STATED or len(rows) < 2 or any(len(cells) < 2 for cells in rows):
+        return
+    # Only networkx ends a line with its attributes in braces.
+    if rows[0][-1].startswith("{"):
+        return
+    graph = _Graph(rows)
+    choices = (
+        f"give --range for positions, --format matrix for a matrix, or --format {format_of_links} for links"
     )
+    if likeness := _likeness(rows, graph):
+        builder.doubt(f"this does not look like links, but like {likeness}: {choices}")
+    elif builder.grounds is Grounds.GUESS and graph.falls_apart():
+        builder.warnings.append(
+            f"guessed that the rows are links, but they fall into {len(graph.pieces):,} pieces: {choices}"
+        )
+
+
+def are_plainly_links(rows: Rows) -> bool:
+    if len(rows) < 2 or any(len(cells) < 2 for cells in rows):
+        return True
+    graph = _Graph(rows)
+    return len(graph.pieces) == 1 and not graph.loops and not _likeness(rows, graph)
 
 
 def counts_rows(cells: Sequence[str]) -> bool:
     """0, 1, 2, ... or 1, 2, 3, ..."""
     return all(cell == str(count) for count, cell in enumerate(cells, cells[0] == "1"))
-
-
-def doubt(rows: Rows) -> str:
-    """What speaks against reading the first two columns as links; empty if nothing."""
-    if len(rows) < 2 or any(len(cells) < 2 for cells in rows):
-        return ""
-    graph = _Graph(rows)
-    if all(map(_MOMENT.fullmatch, graph.starts)) or all(map(_MOMENT.fullmatch, graph.ends)):
-        return "it looks like a log, with a column of dates or times"
-    if all(map(is_number, graph.ends)) and (reason := _numbers(rows, graph)):
-        return reason
-    if len(rows) < 3:
-        return ""
-    if _lists_neighbours(rows, graph):
-        return "it looks like an adjacency list, with all of a node's neighbours on its line"
-    if not graph.chained and len(graph.pieces) > 1 and not graph.cycles():
-        return "its first two columns have no name in common, and as links they would fall apart"
-    return ""
 
 
 class _Graph:
@@ -79,15 +80,36 @@ class _Graph:
             leaders[leader(cells[0])] = leader(cells[1])
         return list(Counter(map(leader, self.names)).values())
 
-    def cycles(self) -> int:
-        return len(self._rows) - self.loops - len(self.names) + len(self.pieces)
+    def falls_apart(self) -> bool:
+        """A real network may be in pieces too, but has clearly more links than nodes unless it is small."""
+        return len(self.pieces) > 1 and len(self._rows) < 1.25 * len(self.names)
 
-    def joined(self) -> bool:
-        return max(self.pieces) >= 0.9 * len(self.names) or 5 * self.cycles() >= len(self._rows)
+    def has_gaps(self) -> bool:
+        """Nodes are mostly numbered one after another, and coordinates are not."""
+        if not all(map(str.isdecimal, self.names)):
+            return False
+        values = list(map(float, self.names))
+        return max(values) - min(values) >= 1.25 * len(values)
 
     def has_every_pair(self) -> bool:
         pairs = len(self.starts) * len(self.ends)
-        return pairs <= len(self._rows) and pairs == len({(cells[0], cells[1]) for cells in self._rows})
+        is_square = min(len(self.starts), len(self.ends)) > 1 and pairs <= len(self._rows)
+        return is_square and pairs == len({(cells[0], cells[1]) for cells in self._rows})
+
+
+def _likeness(rows: Rows, graph: _Graph) -> str:
+    """What the rows resemble more than links; empty if nothing."""
+    if all(map(_MOMENT.fullmatch, graph.starts)) or all(map(_MOMENT.fullmatch, graph.ends)):
+        return "a log, with a column of dates or times"
+    if all(map(is_number, graph.ends)) and (likeness := _numbers(rows, graph)):
+        return likeness
+    if len(rows) < 3:
+        return ""
+    if _lists_neighbours(rows, graph):
+        return "an adjacency list, which must be rewritten with one link on each line"
+    if 2 * graph.pieces.count(2) > len(rows) + 1 and (not graph.chained or graph.has_gaps()):
+        return "positions or other records, since most rows share no name with any other"
+    return ""
 
 
 def _numbers(rows: Rows, graph: _Graph) -> str:
@@ -95,30 +117,26 @@ def _numbers(rows: Rows, graph: _Graph) -> str:
     figures = all(len(cells) > 2 and is_number(cells[2]) for cells in rows)
     if not any(map(is_number, graph.starts)):
         listed = graph.distinct and (figures or not all(map(str.isdecimal, graph.ends)))
-        return "it looks like positions, with a name and numbers on each line" if listed else ""
+        return "positions, with a name and numbers on each line" if listed else ""
     if not all(map(is_number, graph.starts)):
         return ""
     values = [float(name) if name.isdecimal() else figure(name) for name in graph.names]
-    whole = all(value >= 0 and value.is_integer() for value in values)
-    if not whole and (graph.loops or not graph.chained or not graph.joined()):
-        return "it looks like positions or measurements, with fractions or signs in the first two columns"
-    if len(rows) < 3 or not whole:
+    if not all(value >= 0 and value.is_integer() for value in values):
+        apart = graph.loops or not graph.chained or (len(graph.pieces) > 1 and graph.distinct)
+        return "positions or measurements, with fractions or signs in the first two columns" if apart else ""
+    if len(rows) < 3:
         return ""
     zeros = figures and any(not figure(cells[2]) for cells in rows)
-    if graph.loops and graph.has_every_pair():
-        return "it looks like a grid of positions or cells, with every pair of its numbers"
-    if 3 * graph.loops > len(rows) or (zeros and graph.names <= {"0", "1"}):
-        return "it looks like a matrix or positions, and would link many nodes to themselves"
-    numbered = graph.distinct and counts_rows([cells[0] for cells in rows])
-    if numbered and (len(graph.ends - graph.starts) > 1 or (figures and (graph.loops or zeros))):
-        return "it looks like positions or other records, since its first column only counts the lines"
-    # Nodes are mostly numbered without gaps. Other numbers must earn their reading as nodes.
-    if max(values) - min(values) < 1.25 * len(values):
-        return ""
-    lattice = not figures and min(len(graph.starts), len(graph.ends)) > 1 and graph.has_every_pair()
-    stepped = (lattice or 0 in values) and math.gcd(*map(int, values)) >= _LEAST_STEP
-    if not graph.joined() or (graph.loops and len(rows) <= _FEW_ROWS) or (stepped and not graph.chained):
-        return "it looks like positions, since its numbers have gaps and do not join as nodes would"
+    stepped = math.gcd(*map(int, values)) >= _LEAST_STEP
+    if graph.has_every_pair() and (graph.loops or (stepped and not figures)):
+        return "a grid of positions or cells, with every pair of its numbers"
+    if 2 * graph.loops > len(rows) + 1 or (zeros and graph.names <= {"0", "1"}):
+        return "a matrix or positions, and would link many nodes to themselves"
+    if stepped and not figure(rows[0][0]) and not figure(rows[0][1]):
+        return "positions, in even steps from the origin"
+    numbered = figures and graph.distinct and counts_rows([cells[0] for cells in rows])
+    if numbered and (zeros or (len(graph.ends - graph.starts) > 1 and graph.has_gaps())):
+        return "positions or other records, since its first column only counts the lines"
     return ""
 
 

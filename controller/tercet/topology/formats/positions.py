@@ -3,19 +3,28 @@
 import math
 from collections.abc import Iterable, Sequence
 from itertools import islice
+from typing import NamedTuple
 
 from tercet.phrases import quoted
 from tercet.topology.builder import Builder
 from tercet.topology.formats.header import TITLE_ROWS, named_columns, place_columns
-from tercet.topology.formats.plainness import counts_rows, doubt
+from tercet.topology.formats.plainness import are_plainly_links, counts_rows
 from tercet.topology.formats.table import Row, Table, is_number
 from tercet.topology.quality import figure
+from tercet.topology.reading import Grounds
 
 _NAME_THEM = "name the columns in a header, such as 'id,x,y' or 'id,lat,lon'"
 
 
-def read_named(table: Table, head: Sequence[Row], builder: Builder) -> bool:
-    """Read the table if a header names its coordinates."""
+class Header(NamedTuple):
+    rows: int
+    """How many rows it takes up, with the titles above it. A comment takes none."""
+    cells: list[str]
+    columns: dict[str, int]
+
+
+def find_header(table: Table, head: Sequence[Row]) -> Header | None:
+    """A header that names coordinates."""
     for above, cells in [(0, table.caption), *enumerate((cells for _, cells in head[:TITLE_ROWS]), 1)]:
         columns = place_columns(cells)
         below = [row for _, row in head[above : above + TITLE_ROWS]]
@@ -28,14 +37,17 @@ def read_named(table: Table, head: Sequence[Row], builder: Builder) -> bool:
         elif not above and len(below[0]) != len(cells):
             continue
         x, y = list(columns.values())[:2]
-        if 2 * sum(len(row) > max(x, y) and is_number(row[x]) and is_number(row[y]) for row in below) < len(
-            below
-        ):
-            continue
-        builder.require_range("; if it lists links, call its columns 'source' and 'target'")
-        _read((row for row in islice(table, above, None) if row[1] != cells), columns, builder)
-        return True
-    return False
+        placed = sum(len(row) > max(x, y) and is_number(row[x]) and is_number(row[y]) for row in below)
+        if 2 * placed >= len(below):
+            return Header(above, cells, columns)
+    return None
+
+
+def read_named(table: Table, header: Header, builder: Builder) -> None:
+    builder.settle("positions")
+    _read(
+        (row for row in islice(table, header.rows, None) if row[1] != header.cells), header.columns, builder
+    )
 
 
 def read_unnamed(rows: Iterable[Row], builder: Builder) -> None:
@@ -50,10 +62,13 @@ def read_unnamed(rows: Iterable[Row], builder: Builder) -> None:
         len(head),
     )
     body = head[above:]
-    if not body or any(map(named_columns, head[:above])) or not doubt(body):
-        raise builder.error(
-            f"--range is for a list of positions, and this reads as links: drop it, or {_NAME_THEM}"
+    builder.settle("positions", Grounds.GUESS)
+    if not body or any(map(named_columns, head[:above])) or are_plainly_links(body):
+        builder.doubt(
+            "--range is for a list of positions, and this reads as links: drop it, or give --format positions"
         )
+    if not body:
+        raise builder.error("expected rows of numbers, such as 'X Y' or 'NAME X Y'")
     width = len(body[0])
     ids = [cells[0] for cells in body]
     named = not all(map(is_number, ids)) or (width > 2 and counts_rows(ids))
@@ -69,6 +84,7 @@ def read_unnamed(rows: Iterable[Row], builder: Builder) -> None:
 
 
 def _read(rows: Iterable[Row], columns: dict[str, int], builder: Builder) -> None:
+    builder.require_range()
     for index, (number, cells) in enumerate(rows):
         values = {key: cells[at] if at < len(cells) else "" for key, at in columns.items()}
         node = values.pop("id", str(index))

@@ -22,7 +22,7 @@ def unify(links: list[Link], builder: Builder) -> list[Link]:
     if usual:
         links = [(usual.get(u, u), usual.get(v, v)) for u, v in links]
         names = list(dict.fromkeys(usual.get(name, name) for name in names))
-    _warn_of_lookalikes(names, builder)
+    warn_of_lookalikes(names, builder)
     _warn_of_strays(names, builder)
     return links
 
@@ -50,7 +50,7 @@ def _visible_forms(names: Sequence[str], builder: Builder) -> dict[str, str]:
     return usual
 
 
-def _warn_of_lookalikes(names: Sequence[str], builder: Builder) -> None:
+def warn_of_lookalikes(names: Sequence[str], builder: Builder) -> None:
     first: dict[str, str] = {}
     for name in names:
         twin = first.setdefault(unicodedata.normalize("NFKC", name).casefold().strip(".").lstrip("0"), name)

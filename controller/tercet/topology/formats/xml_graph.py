@@ -4,7 +4,8 @@ from tercet.topology.builder import Builder
 from tercet.topology.formats import core, gexf, graphml, sndlib
 from tercet.topology.formats.xml_elements import root_tag
 
-_READERS = {"graphml": graphml.read, "network": sndlib.read_xml, "gexf": gexf.read, "scenario": core.read}
+_FORMAT_BY_ROOT = {"graphml": "graphml", "network": "sndlib", "gexf": "gexf", "scenario": "core"}
+_READERS = {"graphml": graphml.read, "sndlib": sndlib.read_xml, "gexf": gexf.read, "core": core.read}
 
 
 def read(text: str, builder: Builder) -> None:
@@ -14,6 +15,8 @@ def read(text: str, builder: Builder) -> None:
             "in a Cooja simulation a radio model decides the links: list its motes as 'id,x,y', "
             "and give its transmitting_range as --range"
         )
-    if root not in _READERS:
+    if root not in _FORMAT_BY_ROOT:
         raise builder.error(f"this XML starts with <{root}>, and is neither GraphML, GEXF, SNDlib nor CORE")
-    _READERS[root](text, builder)
+    if (name := builder.settle(_FORMAT_BY_ROOT[root])) != _FORMAT_BY_ROOT[root]:
+        raise builder.error(f"this XML starts with <{root}>, which --format {name} cannot read")
+    _READERS[name](text, builder)
