@@ -13,6 +13,8 @@ from tercet.settings.scenario import read_scenario, scenario_text, settings_for
 EVERY_OPTION = {
     "sources": ["a,b", "c"],
     "source_count": 2,
+    "format": "edges",
+    "quality": "weight=etx",
     "range": 2.5,
     "link_quality": True,
     "max_loss": 0.3,
@@ -170,3 +172,10 @@ def test_a_trace_from_a_pipe_is_read_once_and_stored(launch, tmp_path, words):
     process.communicate("ms\n12\n31\n")
     assert process.returncode == 0
     assert (tmp_path / "out/inputs/1-stdin").read_text() == "ms\n12\n31\n"
+
+
+@pytest.mark.parametrize("keys", ['format = "edges"', 'format = 1\ntopology_format = "edges"'])
+def test_a_topologys_format_is_told_from_the_scenarios_own(tmp_path, keys):
+    (path := tmp_path / "s.toml").write_text(f'topology = "mesh.txt"\n{keys}\nquality = "etx"')
+    settings = read_scenario(path)
+    assert (settings.format, settings.quality) == ("edges", "etx")

@@ -26,6 +26,8 @@ MAX_SCENARIO_CHARACTERS = 1 << 20
 _TRACE = "trace:"
 # In the table [sweep], these are options of the sweep and not ones that it varies.
 _SWEEPS_OWN = ("seeds", "jobs", "cluster")
+# `format` is the scenario's own number, so beside that the option --format needs another key.
+_TOPOLOGY_FORMAT = "topology_format"
 _ALIASES = {"target": "topology", "faults": "fault", "links": "link", "d": "max_delay"}
 # Options that replace each other, so a flag for one must also win over the file's others.
 _RIVALS = (("demand", "multicast_rate", "unicast_rates"), ("load", "rate"), ("sources", "source_count"))
@@ -127,10 +129,12 @@ def _read(path: Path) -> tuple[Settings, list[str]]:
     except ValueError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     keys: dict[str, Any] = {}
-    known = ["format", "version", "topology", "sweep", *OPTIONS]
+    known = ["version", "topology", _TOPOLOGY_FORMAT, "sweep", *OPTIONS]
     for written, value in document.items():
         key = written.lower().replace("-", "_")
         key = _ALIASES.get(key, key)
+        if key == "format" and isinstance(value, str) and value[:1].isalpha():
+            key = _TOPOLOGY_FORMAT
         if key not in known:
             raise InputError(f"{path}: unknown key {written!r}: {values.suggestion(key, known)}")
         if key in keys:
@@ -138,6 +142,8 @@ def _read(path: Path) -> tuple[Settings, list[str]]:
         keys[key] = value
     if str(number := keys.pop("format", SCENARIO_FORMAT)) != str(SCENARIO_FORMAT):
         raise InputError(f"{path} has format {number!r}; this version reads format {SCENARIO_FORMAT}")
+    if _TOPOLOGY_FORMAT in keys:
+        keys["format"] = keys.pop(_TOPOLOGY_FORMAT)
     if not isinstance(varied := keys.pop("sweep", {}), dict):
         raise InputError(f"{path}: sweep must be a table, with a list of values for each option")
     own = {name: varied.pop(name) for name in _SWEEPS_OWN if name in varied} | (
@@ -210,7 +216,7 @@ def scenario_text(settings: Settings, verb: str = "run") -> str:
     for name, option in OPTIONS.items():
         value = getattr(settings, name)
         if verb in option.commands and name not in LOCAL_OPTIONS and value not in (None, ()):
-            document[name] = shown(option, value)
+            document[_TOPOLOGY_FORMAT if name == "format" else name] = shown(option, value)
     if verb == "sweep":
         document.pop("vary", None)
         document["sweep"] = {"seeds": document.pop("seeds")} | {
