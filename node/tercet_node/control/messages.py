@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from tercet_node.roles import Address, Link, Roles, Setup
 from tercet_node.testbed.records import Report
 
-PROTOCOL = 3
+PROTOCOL = 4
 
 
 @dataclass(frozen=True)

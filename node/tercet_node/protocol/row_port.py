@@ -104,7 +104,8 @@ class RowPort(BasePort[Trees]):
 
     def run_free(self, slot: int, out: list[Transmission]) -> None:
         count = -1
-        while count < (count := len(out)):
+        while count < len(out):  # until a pass over the rows sends nothing
+            count = len(out)
             for own in self._rows:
                 if total := self.code.send(own.row, slot):
                     out.append(self._seal(own, total, slot))

@@ -98,11 +98,12 @@ def test_a_seed_gives_the_same_records_and_the_same_bytes_on_the_wire(tmp_path):
 
 
 @pytest.mark.parametrize("slot", ["10ms", "0"])
-def test_nodes_of_both_kinds_work_together(launch, monkeypatch, slot):
+@pytest.mark.parametrize("target", ["star", "cycle:4"])
+def test_nodes_of_both_kinds_work_together(launch, monkeypatch, target, slot):
     monkeypatch.setenv("TERCET_TOKEN", "a token")
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = f"127.0.0.1:{free.getsockname()[1]}"
-    network = "star", "--slot", slot, "--slots", 60, "--loss", 0.05, "--min-size", 0
+    network = target, "--slot", slot, "--slots", 60, "--loss", 0.05, "--min-size", 0
     controller = launch("run", *network, "--on", "external", "--listen", address, "--json")
     line = [sys.executable, "-m", "tercet_node", "--controller", address, "--wait", "60", "--name"]
     nodes = [
