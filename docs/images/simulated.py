@@ -1,4 +1,4 @@
-"""Remakes the plots, and prints the table, of docs/loss.md and docs/schemes.md. It takes a few minutes."""
+"""Remakes the plots, and prints the table, of docs/loss.md and docs/schemes.md. It takes ten minutes."""
 
 from fractions import Fraction
 from functools import partial
