@@ -14,6 +14,7 @@ EVERY_OPTION = {
     "sources": ["a,b", "c"],
     "source_count": 2,
     "format": "edges",
+    "fewest_sends": True,
     "quality": "weight=etx",
     "range": 2.5,
     "link_quality": True,

@@ -31,7 +31,7 @@ def test_a_sweep_can_be_planned_and_flags_can_choose_one_of_its_runs(command, tm
 @pytest.mark.parametrize("stored_by", ["run", "up", "compare", "chaos", "sweep"])
 @pytest.mark.parametrize("verb", ["run", "compare", "chaos", "sweep"])
 def test_a_stored_study_names_its_command_to_any_other(tmp_path, stored_by, verb):
-    (path := tmp_path / "s.toml").write_text(scenario_text(Settings("demo"), stored_by))
+    (path := tmp_path / "s.toml").write_text(scenario_text(Settings("demo", schemes=("coded",)), stored_by))
     named = [note.rpartition("`tercet ")[2].split()[0] for note in settings_for(path, {}, verb=verb).notes]
     assert named == ([] if stored_by in (verb, "run", "up") else [stored_by])
 

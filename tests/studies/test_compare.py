@@ -47,7 +47,7 @@ def test_the_table_sets_generation_sizes_side_by_side(command, tmp_path):
         assert sent_bytes == round(same["sent_bytes"] / same["delivered"])
         latency = third.removeprefix(run["label"]).split()[:3]
         assert list(map(float, latency)) == list(same["latency_slots"].values())
-    assert "needs the fewest transmissions" in conclusion[0]
+    assert "needs the fewest transmissions" in " ".join(conclusion)
 
 
 @pytest.mark.slow

@@ -7,7 +7,10 @@ import pytest
 import tercet
 from tercet.report.comparison_conclusion import conclusion
 
-pytestmark = pytest.mark.usefixtures("without_reports")
+
+@pytest.fixture(autouse=True)
+def plain_and_unwrapped(without_reports, monkeypatch):
+    monkeypatch.delenv("COLUMNS", raising=False)
 
 
 def by_scheme(finished):
@@ -23,12 +26,15 @@ def test_the_conclusion_is_drawn_from_the_better_routing(command, tmp_path):
     assert f"coding carries {rates[0] / rates[3]:.2f} times what the best routing does." in finished.out
 
 
-def test_where_both_routings_are_the_same_only_one_runs(command):
+def test_where_both_routings_are_the_same_only_one_runs(command, tmp_path):
     finished = command("compare", "line:3", "--size", 8)
     assert "best-routing is left out: it has the same plan" in finished.err
     assert "times what the best routing does" in finished.out
+    (stored,) = tmp_path.glob("results/*/scenario.toml")
+    assert command("compare", stored).out == finished.out
 
 
+@pytest.mark.slow
 def test_without_the_best_routing_the_conclusion_says_that_it_may_flatter(command):
     finished = command("compare", "ring:1,1,2", "--size", 8, "--schemes", "coded,routing")
     assert "times what the paper's routing does" in finished.out

@@ -40,27 +40,35 @@ def entrants_for(
     `planned` is the coded scheme's plan, and `settled` holds all that it chose where `given` left a choice.
     """
     topology, plan, _ = planned
-    schemes, notes = list(given.schemes or (*_USUAL_SCHEMES, BEST_ROUTING)), []
+    schemes, notes = list(given.schemes or _USUAL_SCHEMES), []
     has_trees = any(block.trees for block in plan.blocks)
     # Release 1.1.0 wrote the usual schemes into a comparison's scenario, also where it left RLNC out.
     if has_trees and given.schemes in ((), _USUAL_SCHEMES) and not (given.generation or given.generations):
         notes.append(f"{_RLNC} is left out: it multicasts between at most three sources")
         schemes.remove(_RLNC)
 
-    experiments: list[Experiment] = []
-    for scheme, generation in _choices(schemes, given):
+    def entrant(scheme: str, generation: int | None, notes: list[str]) -> Entrant:
         own = replace(settled, scheme=scheme, schemes=(), generation=generation)
         if scheme == BEST_ROUTING:
             own, own_plan = _best_routing(replace(own, planner="exact"), planned, progress, notes)
         else:
             # Coding's trees may be too many for another scheme's relays.
             own_plan = plan_for(own, topology, progress)[1] if has_trees and scheme != "coded" else plan
-        experiments.append(prepare(own, (topology, own_plan, planned[2])))
+        return entrant_of(prepare(own, (topology, own_plan, planned[2])))
 
-    entrants = list(map(entrant_of, experiments))
-    if not given.schemes and _is_the_same(entrants[1].experiment.plan, entrants[-1].experiment.plan):
-        notes.append(f"{BEST_ROUTING} is left out: it has the same plan as routing here")
-        entrants = [entrants[0], replace(entrants[1], is_best_routing=True), *entrants[2:-1]]
+    entrants = [entrant(scheme, generation, notes) for scheme, generation in _choices(schemes, given)]
+    if "routing" not in schemes or BEST_ROUTING in schemes:
+        return entrants, notes
+
+    # The conclusion must know whether `routing` is the best, even if the user's list leaves the best out.
+    place, its_notes = [one.label for one in entrants].index("routing"), list[str]()
+    best = entrant(BEST_ROUTING, None, its_notes)
+    if _is_the_same(entrants[place].experiment.plan, best.experiment.plan):
+        entrants[place] = replace(entrants[place], is_best_routing=True)
+        notes += [f"{BEST_ROUTING} is left out: it has the same plan as routing here"] * (not given.schemes)
+    elif not given.schemes:
+        entrants.append(best)
+        notes += its_notes
     return entrants, notes
 
 

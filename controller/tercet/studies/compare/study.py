@@ -39,9 +39,13 @@ class Comparison:
         coded = replace(settings, on=settings.on or "sim", scheme="coded", generation=None)
         planned = plan_for(coded, progress=progress)
         settled = prepare(coded, planned).settings
-        self.settings = replace(settled, generation=settings.generation, slots=settings.slots)
         self.topology = planned[0]
         self.entrants, self.notes = entrants_for(settled, settings, planned, progress)
+        schemes = tuple(dict.fromkeys(entrant.experiment.settings.scheme for entrant in self.entrants))
+        # The length stays open if it was not given, since the saturated runs then choose their own.
+        self.settings = replace(
+            settled, schemes=schemes, generation=settings.generation, slots=settings.slots
+        )
         self.runs: list[dict[str, Any]] = []
         """Those that have ended, as `compare.json` lists them."""
         self.summaries: list[tuple[str, Summary]] = []
