@@ -147,15 +147,16 @@ def test_a_routed_line_that_claims_codings_rate_is_found_out():
     assert list(problems) == ["block 1: routing has 2 packets for a frame of 1 slots"]
 
 
-def test_with_link_qualities_it_drops_a_path_that_would_slow_all_its_trees(tmp_path):
+@pytest.mark.parametrize("loss", [0.45, slow(1)])
+def test_with_link_qualities_it_drops_a_path_that_would_slow_all_its_trees(tmp_path, loss):
     good = [(source, hub, 0) for source in SOURCES for hub in "abc"]
-    links = [*good, ("1", "d", 0.45), ("2", "d", 0.45), ("3", "d", 0.45), ("1", "2", 0), ("1", "3", 0)]
+    links = [*good, *((source, "d", loss) for source in SOURCES), ("1", "2", 0), ("1", "3", 0)]
     (file := tmp_path / "mesh.csv").write_text(
         "from,to,loss\n" + "".join(f"{a},{b},{e}\n" for a, b, e in links)
     )
     plain, aware = (
-        tercet.plan(file, sources="1,2,3", scheme="best-routing", link_quality=choice)
-        for choice in (False, True)
+        tercet.plan(file, sources="1,2,3", scheme="best-routing", **options)
+        for options in ({}, {"link_quality": True, "max_loss": 1})
     )
     assert "d" in plain.relays
     assert "d" not in aware.relays

@@ -15,6 +15,8 @@ from tercet.topology import Topology
 
 # Each try keeps only the links that deliver so much more than the worst one of the last plan.
 _STEP = 1.03
+# And at least this share, or a link that delivers nothing would never be left out.
+_LEAST_SHARE = 0.01
 
 
 def fastest_under_loss(
@@ -36,7 +38,7 @@ def fastest_under_loss(
     last = plan
     # Fewer links make no faster plan, so the search ends when even a lossless one could not win.
     while deliveries(last, lambda _: 1) > deliveries(best, delivered_share):
-        least = min(1, _STEP * min(map(delivered_share, last.blocks)))
+        least = min(1, max(_LEAST_SHARE, _STEP * min(map(delivered_share, last.blocks))))
         worse = [link for link in topology.links if 1 - link_loss(topology, link) < least]
         try:
             last = plan_on(topology.without(links=worse))

@@ -94,7 +94,7 @@ def tables(runs: Sequence[Run]) -> Iterator[Comparing]:
         return
     units = "Rates are deliveries in a slot."
     # At full load the runs that were asked for are the saturated ones, or a shorter form of those.
-    if first["load"] != 1 or not first.get("saturated"):
+    if not first.get("saturated") or first["saturated"]["offered_rate"] != first["offered_rate"]:
         # Without a common rate, these are the only latencies that there are.
         latencies = [] if first.get("common") else _latencies("latency_slots")
         yield _table(f"As the options say. {units}", runs, None, [*_RATES, *latencies])
