@@ -127,3 +127,13 @@ def test_the_conclusion_is_plain_about_gains_and_losses(coded, said):
 
 def test_costs_at_unequal_traffic_are_not_compared():
     assert "transmissions" not in conclusion([entry("coded", 2, 1, 1), entry("routing", 1, 9, 9, offered=2)])
+
+
+@pytest.mark.slow
+def test_under_loss_the_common_plans_stay_small_and_quick_and_the_trees_handicap_is_named(command):
+    options = "ring:1,1,2", "--loss", 0.05, "--slots", 300, "--size", 8
+    commons = [summary["common"] for summary in command("compare", *options, "--json").json]
+    assert commons[0]["relays"] == 0
+    # In a frame that fits the rate closely, the trees' median was nine times coding's.
+    assert commons[3]["latency_slots"]["p50"] <= 3 * commons[0]["latency_slots"]["p50"]
+    assert "so coding's gains may read high" in command("compare", *options).out

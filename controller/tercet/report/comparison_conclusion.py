@@ -23,9 +23,17 @@ def conclusion(runs: Sequence[Run]) -> str | None:
         sentences = [_rate_gain(coded[0], routings, opponent), _cost_gain(coded[0], routings, opponent)]
         if any(sentences) and not is_best:
             sentences.append("That is not routing's best: best-routing, which was not run, may do better.")
+        if sentences[0] and any(map(_has_lossy_trees, routings)):
+            sentences.append(
+                "Routing's trees use no spare slots for repair, so coding's gains may read high."
+            )
     if len(runs) > len(coded + routings) or not (coded and routings):
         sentences.append(_cheapest(runs))
     return " ".join(filter(None, [*sentences, _unsettled(runs)])) or None
+
+
+def _has_lossy_trees(run: Run) -> bool:
+    return bool(run.get("has_trees") and run["summary"]["saturated"].get("overloaded"))
 
 
 def _figures(runs: Sequence[Run], kind: str, measure: Measure) -> list[float] | None:
@@ -88,7 +96,7 @@ def _cheapest(runs: Sequence[Run]) -> str | None:
     if (ratio := max(costs) / min(costs)) < 1 + _NOISE:
         return "All the schemes need about as many transmissions."
     return (
-        f"Of all the schemes, {best} needs the fewest transmissions, and {worst} {ratio:.2f} times as many."
+        f"Of all the schemes, {best} needs the fewest transmissions; {worst} needs {ratio:.2f} times as many."
     )
 
 

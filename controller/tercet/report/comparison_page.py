@@ -36,7 +36,7 @@ _SCHEMES = {
     "coded": "Coded is Tercet's own scheme: a relay sends sums of messages, so one broadcast serves several.",
     "sync": "Sync is the same idea for hops of exactly one slot, and needs no header.",
     "routing": "Routing, the paper's baseline, forwards one message at a time on coding's paths.",
-    "best-routing": "Best-routing does so on the trees and lines that suit it best.",
+    "best-routing": "Best-routing forwards one at a time, on the trees and lines that suit it best.",
     "rlnc": "RLNC sends random mixtures of a batch of messages, called a generation.",
 }
 _COSTS = (

@@ -7,11 +7,11 @@ transmissions. So every scheme is planned anew, for that rate and for the fewest
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from math import floor, log10
+from math import ceil, floor, log10
 
 from tercet.errors import InputError
 from tercet.experiment.model import Experiment
-from tercet.experiment.prepare import REAL_TIME_LOAD, plan_for, prepare
+from tercet.experiment.prepare import plan_for, prepare
 from tercet.planning import Plan
 from tercet.report.wording import Summary
 from tercet.settings.options import Settings
@@ -19,11 +19,15 @@ from tercet.studies.compare.entrants import with_rates
 
 # The common rate is this share of what the slowest scheme carried, so that its queues drain too.
 COMMON_SHARE = Fraction(4, 5)
+# With loss, or on a real host, a plan is loaded to at most this share of what it can carry. That is more
+# than the common share, so that a scheme which loses a little more than the slowest needs no further block.
+_MOST_LOAD = Fraction(9, 10)
 _LEAST_RATE = Fraction(1, 10_000)
 # A scheme may carry less than its blocks' rate, by a share that depends on the blocks, so this takes tries.
 _MOST_TRIES = 4
 # A rate with a larger denominator is rounded up before it is planned, since shares must fit one frame.
 _MOST_DENOMINATOR = 100
+_SHORT_FRAME_SLOTS = 6
 
 
 def common_rate(settings: Settings, as_given: Sequence[Summary], saturated: Sequence[Summary]) -> Fraction:
@@ -44,7 +48,9 @@ def planned_for(rate: Fraction, full: Experiment, saturated: Summary, plans: Seq
     has_unicast = [all(rates) for rates in zip(*(plan.unicast_rates for plan in plans), strict=True)]
     asked = needed = rate / _safe_load(settings, saturated)
     for _ in range(_MOST_TRIES):
-        if asked.denominator > _MOST_DENOMINATOR:
+        if _is_troubled(saturated):
+            asked = _in_a_short_frame(asked)
+        elif asked.denominator > _MOST_DENOMINATOR:
             asked = -(-asked // _second_digit(asked)) * _second_digit(asked)
         named = with_rates(settings, asked * has_multicast, [asked * has for has in has_unicast])
         named = replace(named, fewest_sends=True)
@@ -58,11 +64,25 @@ def planned_for(rate: Fraction, full: Experiment, saturated: Summary, plans: Seq
     return prepare(settings, (full.topology, full.plan, []))
 
 
+def _is_troubled(saturated: Summary) -> bool:
+    return bool(saturated["late"] or saturated["overloaded"] or any(saturated["drops"].values()))
+
+
+def _in_a_short_frame(rate: Fraction) -> Fraction:
+    """The least rate, not below this one, of one message in some slots or of several in a few slots.
+
+    A strand of a tree repairs a loss only once in a frame. A long frame that fits the rate closely would
+    make each repair slow, and hold up all the messages behind it.
+    """
+    frames = [*range(1, _SHORT_FRAME_SLOTS + 1), max(1, floor(1 / rate))]
+    return min(Fraction(ceil(rate * frame), frame) for frame in frames)
+
+
 def _safe_load(settings: Settings, saturated: Summary) -> Fraction:
     """The share of a plan's rate that the scheme can be offered here, without a queue that grows."""
-    if saturated["late"] or saturated["overloaded"] or any(saturated["drops"].values()):
-        return COMMON_SHARE * _carried(saturated) / _planned(saturated)
-    return Fraction(1) if settings.on == "sim" else REAL_TIME_LOAD
+    if settings.on == "sim" and not _is_troubled(saturated):
+        return Fraction(1)
+    return _MOST_LOAD * _carried(saturated) / _planned(saturated)
 
 
 def _planned(summary: Summary) -> Fraction:

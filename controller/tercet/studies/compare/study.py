@@ -77,6 +77,7 @@ class Comparison:
 
     def _run_as_given(self, entrant: Entrant) -> Results:
         entry = {"label": entrant.label, "folder": entrant.folder, "is_best_routing": entrant.is_best_routing}
+        entry["has_trees"] = any(block.trees for block in entrant.experiment.plan.blocks)
         self._write_list(running=entry)
         results = self._run(entrant.label, entrant.experiment, entrant.folder, is_own=True)
         self.runs.append(entry | {"summary": results.summary})
