@@ -46,7 +46,7 @@ class Node:
         """Delivered messages that belong to applications. The driver empties it."""
         self._key = key
         self._injector = Injector(setup.seed, setup.node)
-        self._probes = Probes(setup, key)
+        self._probes = Probes(setup, key, roles.patience_slots)
         # The compiled path reads its own attributes many times faster than a plain object's.
         self._slot_ns, self._is_free = setup.slot_ns, setup.free_running
         self._is_recording = setup.record_datagrams
@@ -271,7 +271,7 @@ class Node:
 
     def report(self, final: bool = False) -> Report:
         self._count_headers()
-        silent = self._core.silent_since(self._slot - self.setup.patience_slots)
+        silent = self._core.silent_since(self._slot - self.roles.patience_slots)
         report = self.recorder.report(self.roles.epoch, silent, self._probes.heard, final)
         self._probes.heard.clear()
         return report

@@ -259,6 +259,8 @@ class Roles:
     scheme_source: bytes | None = None
     """The text of a user's scheme."""
     frame: Frame = NO_PARITY
+    patience_slots: int = 1 << 30
+    """How long repairs may go unanswered before the link is reported silent. The supervisor sets it."""
 
 
 @dataclass(frozen=True)
@@ -321,8 +323,6 @@ class Setup:
     seed: int
     slot_ns: int
     free_running: bool
-    patience_slots: int
-    """How long repairs may go unanswered before the link is reported silent."""
     record_datagrams: bool
     capture: bool = False
     traffic: tuple[Traffic, ...] = ()

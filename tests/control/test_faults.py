@@ -215,3 +215,18 @@ def test_a_rate_is_the_same_traffic_under_any_scheme_and_plan(run):
 def test_settings_of_loss_that_make_no_sense_are_refused(run, options, cause):
     with pytest.raises(tercet.InputError, match=cause):
         run("line:3", **options)
+
+
+def test_a_new_plan_with_rare_turns_gets_the_time_to_repair_before_a_link_is_given_up(run):
+    # Without relay 10, one line has a turn in every 40 slots. Its first repair is lost.
+    rates = {
+        "multicast_rate": "0.4",
+        "unicast_rates": "0.8,0.5,0",
+        "max_delay": 2,
+        "slots": 20,
+        "seed": 575646,
+    }
+    faults = ["kill,node=10,at=1"]
+    results = run("er:15,0.3", fault=faults, link=["from=1,to=6,lose=" + "x" * 250 + "." * 750], **rates)
+    assert "1/40" in [block["exact_share"] for block in results.epochs[1]["plan"]["blocks"]]
+    assert [event["kind"] for event in survived(results)["events"]].count("replanned") == 1

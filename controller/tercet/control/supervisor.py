@@ -68,13 +68,16 @@ class Supervisor:
         self._progress_at = 0
 
         real_time = experiment.settings.on != "sim"
-        hop_slots = max(
-            self.epoch.frame.longest(lane.hop_slots + 2 * lane.turn_slots) for lane in self.epoch.lanes
-        )
-        self._patience = max(SILENT_TRIES * hop_slots, real_time * SILENT_NS // experiment.slot_ns)
         self._lead = 1 + real_time * ceil(EPOCH_LEAD_NS / experiment.slot_ns)
+        self._patience, self._linger = real_time * SILENT_NS // experiment.slot_ns, 0
+        self._allow_for(self.epoch)
+
+    def _allow_for(self, epoch: Epoch) -> None:
+        """A new plan may give a lane rarer turns, and so slower repairs. A sound link must not look dead."""
+        hop_slots = max(epoch.frame.longest(lane.hop_slots + 2 * lane.turn_slots) for lane in epoch.lanes)
+        self._patience = max(self._patience, SILENT_TRIES * hop_slots)
         # Long enough for what is still in the air to land, and so for a repeated delivery to show.
-        self._linger = 2 * hop_slots
+        self._linger = max(self._linger, 2 * hop_slots)
 
     @property
     def epoch(self) -> Epoch:
@@ -97,7 +100,6 @@ class Supervisor:
             seed=settings.seed,
             slot_ns=experiment.slot_ns,
             free_running=experiment.free_running,
-            patience_slots=self._patience,
             record_datagrams=settings.pcap or not experiment.free_running,
             capture=settings.pcap,
             traffic=tuple(traffic for traffic in load.traffic if traffic.stream.source == node),
@@ -109,6 +111,7 @@ class Supervisor:
     def roles(self, node: int) -> Roles:
         """What a node starts with. One that has lost its state is idle until the next epoch."""
         roles = self.experiment.roles(self.epoch, node, self.ledger.addresses)
+        roles = replace(roles, patience_slots=self._patience)
         return replace(roles, lanes=(), links=(), streams=()) if node in self._dead else roles
 
     def begin(self) -> None:
@@ -356,6 +359,7 @@ class Supervisor:
         epoch = replace(epoch, start_slot=self.soonest_slot)
         involved = (self.epoch.nodes | epoch.nodes) - self._dead.keys()
         self.ledger.epochs.append(epoch)
+        self._allow_for(epoch)
         self._lost_state = False
         self._progress_at = max(self._progress_at, epoch.start_slot)
         self.orders += [(node, self.roles(node)) for node in sorted(involved)]

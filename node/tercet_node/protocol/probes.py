@@ -18,11 +18,11 @@ class Probes:
     A busy relay has no slot to spare, so its probe is a copy of what it broadcasts anyway.
     """
 
-    def __init__(self, setup: Setup, key: bytes) -> None:
+    def __init__(self, setup: Setup, key: bytes, patience_slots: int) -> None:
         self.neighbours: tuple[int, ...] = ()
         self.heard: Counter[int] = Counter()
         self._is_source = setup.is_source
-        self._period_slots = max(1, setup.patience_slots // _PROBES_IN_PATIENCE)
+        self._period_slots = max(1, patience_slots // _PROBES_IN_PATIENCE)
         self._seal = seal_of(key, 0, NO_LANE, setup.node)
         self._crc_seed = crc_seed(key)
         self._next_slot = 0

@@ -144,7 +144,7 @@ def flood_and_ping(target, slots, **options):
     first, slot_ns, stations = experiment.first, experiment.slot_ns, experiment.workload.stations
     addresses, nodes = defaultdict(lambda: ("127.0.0.1", 9)), []
     for number in range(len(experiment.names)):
-        setup = Setup(number, number < len(stations), b"", 1, slot_ns, False, 10**6, False)
+        setup = Setup(number, number < len(stations), b"", 1, slot_ns, False, False)
         if setup.is_source:
             traffic = tuple(one for one in experiment.traffic if one.stream.source == number)
             setup = replace(setup, traffic=traffic, interface=stations[number].interface)
