@@ -41,7 +41,7 @@ class _Stopwatch(Observer):
         if text == "running":
             self.seconds = time.perf_counter() - self._start
 
-    def ready(self, pids: Mapping[str, int], doors: Sequence[tuple[str, int, Address]]) -> None:
+    def ready(self, pids: Mapping[str, int], app_ports: Sequence[tuple[str, int, Address]]) -> None:
         self.megabytes = fmean(map(_pss_mb, pids.values()))
 
 

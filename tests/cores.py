@@ -6,10 +6,10 @@ from functools import cache
 from tercet.experiment.prepare import prepare
 from tercet.settings.options import Settings
 from tercet_node import wire
-from tercet_node.kernel import tag
 from tercet_node.link import outcomes
 from tercet_node.protocol.core import Core
 from tercet_node.striping import stripe
+from tercet_node.wire import tag
 
 KEY = b"a key for the tests"
 
@@ -43,9 +43,9 @@ class Cores:
 
     def schedule(self, stream, messages):
         """Give a source one entry for each of its places at full load; None leaves the place empty."""
-        for (slot, _), message in zip(stripe(self.streams[stream].strands), messages, strict=False):
+        for (slot, _), message in zip(stripe(self.streams[stream].substreams), messages, strict=False):
             if message is not None:
-                self.due[self.experiment.first.frame.slot(slot)].append((stream, message))
+                self.due[self.experiment.first.parity_group.slot(slot)].append((stream, message))
 
     def deliver(self, sender, receiver, datagram):
         core = self.cores[receiver]

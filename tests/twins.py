@@ -20,7 +20,7 @@ def load(path):
     return module
 
 
-PLAIN = load(Path(choice.PACKAGE, "kernel.py"))
+PLAIN = load(Path(choice.PACKAGE, "compiled", "kernel.py"))
 
 
 def same(twin, name, *given):

@@ -19,9 +19,9 @@ import weakref
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any, NamedTuple, Self
+from zlib import crc32
 
 from tercet.errors import InputError, RunError
-from tercet_node.kernel import crc
 
 COMMIT = 0
 _NOTE = 255
@@ -165,7 +165,7 @@ class Journal:
             if (following := start + _HEAD.size + length) > end:
                 return
             data = self._read(start + _HEAD.size, length)
-            if crc(data, kind + 1) != check:
+            if crc32(data, kind + 1) != check:
                 return
             yield Entry(start, following, kind, data)
             start = following
@@ -198,7 +198,7 @@ class Journal:
 
 
 def _head(kind: int, data: bytes) -> bytes:
-    return _HEAD.pack(len(data), crc(data, kind + 1), kind)
+    return _HEAD.pack(len(data), crc32(data, kind + 1), kind)
 
 
 def _note_entry(facts: Mapping[str, Any], most_characters: int = _NOTE_BYTES) -> bytes:

@@ -1,5 +1,5 @@
 import sys
 
-from tercet_node.cli import main
+from tercet_node.daemon.cli import main
 
 sys.exit(main())

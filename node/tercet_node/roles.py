@@ -17,7 +17,7 @@ MAX_ROWS = 128  # of a frame's data, and of its parity: together they fill the f
 
 
 @dataclass(frozen=True)
-class Frame:
+class ParityGroup:
     """A group of slots: `data` of them for the codes, then `parity` for the sums that protect those.
 
     Codes count only data slots, so to them a link with parity is one of the paper's with a larger D.
@@ -47,7 +47,7 @@ class Frame:
         return self.slot(self.data - 1 + data_slots) - (self.data - 1)
 
 
-NO_PARITY = Frame()
+NO_PARITY = ParityGroup()
 
 
 @dataclass(frozen=True)
@@ -179,7 +179,7 @@ class Lane:
 
 
 @dataclass(frozen=True)
-class Strand:
+class Substream:
     """A block's part of a stream. At full load its message j is due in slot `stride·⌊j/share⌋ + phase`."""
 
     block: int
@@ -206,13 +206,13 @@ class Stream:
     id: int
     source: int
     destinations: tuple[int, ...]
-    strands: tuple[Strand, ...]
+    substreams: tuple[Substream, ...]
     first: int = 0
     """How many messages were confirmed before this epoch."""
 
 
 @dataclass(frozen=True)
-class Window:
+class LinkFault:
     """A fault on a link from slot `start` until `end`: a fixed delay, another loss, or else a cut."""
 
     start: int
@@ -234,7 +234,7 @@ class Link:
     loss: float = 0.0
     duplicate: float = 0.0
     corrupt: float = 0.0
-    windows: tuple[Window, ...] = ()
+    faults: tuple[LinkFault, ...] = ()
     burst: float | None = None
     """How many losses come in a row on average; None if each is independent."""
     lose: str = ""
@@ -258,7 +258,7 @@ class Roles:
     """The generation size, for schemes that have one."""
     scheme_source: bytes | None = None
     """The text of a user's scheme."""
-    frame: Frame = NO_PARITY
+    parity_group: ParityGroup = NO_PARITY
     patience_slots: int = 1 << 30
     """How long repairs may go unanswered before the link is reported silent. The supervisor sets it."""
 
@@ -272,11 +272,11 @@ class Traffic:
     count: int
     load: tuple[int, int]
     sizes: tuple[int, int]
-    frame: Frame = NO_PARITY
+    parity_group: ParityGroup = NO_PARITY
 
 
 @dataclass(frozen=True)
-class Door:
+class AppPort:
     """A source's end of a `--forward` or `--attach`."""
 
     route: int
@@ -328,9 +328,9 @@ class Setup:
     traffic: tuple[Traffic, ...] = ()
     returned: tuple[int, ...] = ()
     """Streams whose delivered bytes go back to the controller, which writes the files."""
-    doors: tuple[Door, ...] = ()
+    app_ports: tuple[AppPort, ...] = ()
     interface: Interface | None = None
 
     @property
     def serves_applications(self) -> bool:
-        return bool(self.doors or self.interface)
+        return bool(self.app_ports or self.interface)

@@ -7,7 +7,7 @@ from itertools import cycle
 from typing import Final
 
 from tercet_node.compiled.marks import mypyc_attr
-from tercet_node.roles import Lane, Roles, Strand, Stream
+from tercet_node.roles import Lane, Roles, Stream, Substream
 from tercet_node.scheme import BaseCode, Delivery
 
 # Compiled code finds a final name at once.
@@ -18,10 +18,12 @@ _next: Final[Callable[[Iterator[int]], int]] = next
 class Stripe:
     """The order in which a stream's strands take its messages, for ever."""
 
-    def __init__(self, strands: Sequence[Strand]) -> None:
-        self._count = len(strands)
-        self._gaps = [cycle(map(strand.gap, range(strand.share[0]))) for strand in strands]
-        self._heap = sorted(strand.phase * len(strands) + which for which, strand in enumerate(strands))
+    def __init__(self, substreams: Sequence[Substream]) -> None:
+        self._count = len(substreams)
+        self._gaps = [cycle(map(substream.gap, range(substream.share[0]))) for substream in substreams]
+        self._heap = sorted(
+            substream.phase * len(substreams) + which for which, substream in enumerate(substreams)
+        )
         self.which = self._heap[0] % self._count
         """The strand that takes the next message."""
 
@@ -36,9 +38,9 @@ class Stripe:
         self.which = heap[0] % count
 
 
-def stripe(strands: Sequence[Strand]) -> Iterator[tuple[int, int]]:
+def stripe(substreams: Sequence[Substream]) -> Iterator[tuple[int, int]]:
     """For each message: its slot at full load, and which strand takes it."""
-    order = Stripe(strands)
+    order = Stripe(substreams)
     while True:
         yield order.slot, order.which
         order.advance()
@@ -46,8 +48,8 @@ def stripe(strands: Sequence[Strand]) -> Iterator[tuple[int, int]]:
 
 class _Spreader:
     def __init__(self, stream: Stream, codes: dict[int, BaseCode]) -> None:
-        self.codes = [[codes[lane] for lane in strand.lanes] for strand in stream.strands]
-        self.stripe = Stripe(stream.strands)
+        self.codes = [[codes[lane] for lane in substream.lanes] for substream in stream.substreams]
+        self.stripe = Stripe(stream.substreams)
 
 
 class _Merger:
@@ -55,16 +57,17 @@ class _Merger:
 
     def __init__(self, stream: Stream) -> None:
         self._stream = stream.id
-        self._queues: list[deque[Delivery]] = [deque() for _ in stream.strands]
+        self._queues: list[deque[Delivery]] = [deque() for _ in stream.substreams]
         # A lane's trees take the stream's messages in turn, and number them together.
         self._steps = [
-            sum(other.lanes == strand.lanes for other in stream.strands) for strand in stream.strands
+            sum(other.lanes == substream.lanes for other in stream.substreams)
+            for substream in stream.substreams
         ]
         self._indices = [
-            1 + sum(other.lanes == strand.lanes for other in stream.strands[:which])
-            for which, strand in enumerate(stream.strands)
+            1 + sum(other.lanes == substream.lanes for other in stream.substreams[:which])
+            for which, substream in enumerate(stream.substreams)
         ]
-        self._stripe = Stripe(stream.strands)
+        self._stripe = Stripe(stream.substreams)
 
     def add(self, which: int, lane: int, now_ns: int, message: bytes, ready: list[Delivery]) -> None:
         """Take a strand's next message, and put into `ready` all that is now in order."""
@@ -94,9 +97,9 @@ class Striped:
                 self._spreaders[stream.id] = _Spreader(stream, self.codes)
             elif roles.node in stream.destinations:
                 merger = _Merger(stream)
-                for which, strand in enumerate(stream.strands):
-                    origin = stream.source if strand.tree is None else strand.tree
-                    for lane in self._mergers.keys() & strand.lanes:
+                for which, substream in enumerate(stream.substreams):
+                    origin = stream.source if substream.tree is None else substream.tree
+                    for lane in self._mergers.keys() & substream.lanes:
                         self._mergers[lane][origin] = merger, which
 
     def has_room(self, stream: int) -> bool:

@@ -10,11 +10,11 @@ from tercet.report.wording import verdict_sentence
 from tercet_node.link import passage
 from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import STALE
-from tercet_node.node import Node
 from tercet_node.protocol.core import Core
-from tercet_node.protocol.port import Port
+from tercet_node.protocol.path_link_layer import PathLinkLayer
 from tercet_node.protocol.wide import WideFormat
 from tercet_node.testbed.injection import Injector
+from tercet_node.testbed.node import Node
 
 LOSSES = [0, 0.01, 0.05]
 TARGETS = ["line:5", "line-star:1,2,3"]
@@ -31,9 +31,9 @@ def _at(port):
 
 
 def refuses_good_datagrams(monkeypatch):
-    receive, calls = Port.receive, iter(range(10**9))
+    receive, calls = PathLinkLayer.receive, iter(range(10**9))
     monkeypatch.setattr(
-        Port,
+        PathLinkLayer,
         "receive",
         lambda port, *given: STALE if _at(port) == 3 and next(calls) % 40 == 7 else receive(port, *given),
     )
@@ -41,7 +41,7 @@ def refuses_good_datagrams(monkeypatch):
 
 def holds_messages(monkeypatch):
     """For two slots, before it looks at them. The records show that they came on time."""
-    receive, turn, held = Port.receive, Port.turn, []
+    receive, turn, held = PathLinkLayer.receive, PathLinkLayer.turn, []
 
     def late_turn(port, number, slot, out):
         while _at(port) == 3 and held and held[0][0] <= slot:
@@ -51,8 +51,8 @@ def holds_messages(monkeypatch):
     def late_receive(port, *given):
         return held.append((port._slot + 3, given)) or 0 if _at(port) == 3 else receive(port, *given)
 
-    monkeypatch.setattr(Port, "turn", late_turn)
-    monkeypatch.setattr(Port, "receive", late_receive)
+    monkeypatch.setattr(PathLinkLayer, "turn", late_turn)
+    monkeypatch.setattr(PathLinkLayer, "receive", late_receive)
 
 
 def repairs_slowly(monkeypatch):
@@ -68,14 +68,14 @@ def repairs_slowly(monkeypatch):
 
 
 def sends_twice_in_a_slot(monkeypatch):
-    turn = Port.turn
+    turn = PathLinkLayer.turn
 
     def twice(port, number, slot, out):
         turn(port, number, slot, out)
         if _at(port) == 3 and slot == 100:
             out += [port._status([port.code.neighbours[0]], slot + extra) for extra in (0, 1)]
 
-    monkeypatch.setattr(Port, "turn", twice)
+    monkeypatch.setattr(PathLinkLayer, "turn", twice)
 
 
 def changes_a_payload(monkeypatch):
@@ -235,7 +235,7 @@ def test_a_replan_excuses_only_the_wait_for_the_new_plan(monkeypatch):
 
 
 def test_a_node_cannot_excuse_itself_by_saying_that_its_window_was_full(monkeypatch):
-    turn = Port.turn
+    turn = PathLinkLayer.turn
 
     def idle(port, number, slot, out):
         if _at(port) == 3 and 100 <= slot < 170:
@@ -243,7 +243,7 @@ def test_a_node_cannot_excuse_itself_by_saying_that_its_window_was_full(monkeypa
         else:
             turn(port, number, slot, out)
 
-    monkeypatch.setattr(Port, "turn", idle)
+    monkeypatch.setattr(PathLinkLayer, "turn", idle)
     assert judged("line:5", 0, fault="cut,from=1,to=2,at=20,for=1")["verdict"] == "violated"
     # Nor does the loss on another lane count.
     assert judged("ring:2,2,2", 0, link="from=3,to=6,loss=0.3")["verdict"] == "violated"

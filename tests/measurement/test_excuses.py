@@ -11,7 +11,7 @@ from tercet.measurement.excuses import Walk
 from tercet.measurement.spans import NO_CAUSE, Spans, StoppedClock
 from tercet.report.wording import summary_rows, verdict_sentence
 from tercet_node.link.outbox import Outbox
-from tercet_node.protocol.port import Port
+from tercet_node.protocol.path_link_layer import PathLinkLayer
 
 
 def run(target="line:5", **options):
@@ -79,13 +79,13 @@ def test_at_full_load_a_loss_does_not_excuse_the_other_direction(monkeypatch):
     assert set(rows["status"][rows["source"] == "5"]) == {"on-time"}
     assert rows["status"][rows["source"] == "1"][-1] == "excused"
 
-    turn = Port.turn
+    turn = PathLinkLayer.turn
 
     def hesitant(port, number, slot, out):
         if not (port.code.neighbours == (4,) and slot == 40):  # source 5 misses a turn
             turn(port, number, slot, out)
 
-    monkeypatch.setattr(Port, "turn", hesitant)
+    monkeypatch.setattr(PathLinkLayer, "turn", hesitant)
     rows = run(**options).messages
     assert set(rows["status"][(rows["source"] == "5") & (rows["due_ms"] >= 400)]) == {"late"}
 
@@ -151,7 +151,9 @@ def test_on_an_arm_a_sparse_stream_may_wait_behind_a_busy_one(monkeypatch):
     scheduled = workload.scheduled
     loads = [Fraction(1, 10), Fraction(1), Fraction(1, 10)]
     monkeypatch.setattr(
-        workload, "scheduled", lambda settings, sources, _, frame: scheduled(settings, sources, loads, frame)
+        workload,
+        "scheduled",
+        lambda settings, sources, _, parity_group: scheduled(settings, sources, loads, parity_group),
     )
     results = run("line-star:1,1,3", fault="cut,from=4,to=6,at=30,for=40", slots=200)
     assert results.verdict == "assumption-broken"

@@ -6,7 +6,7 @@ import pytest
 import tercet
 from tercet.measurement.spans import Spans
 from tercet_node.link.passage import Passage
-from tercet_node.protocol.row_port import RowPort
+from tercet_node.protocol.tree_link_layer import TreeLinkLayer
 from tercet_node.trees.parking import Parking
 
 # Source 2 needs the round's first packet to read the other six, and that packet is slow.
@@ -48,13 +48,13 @@ def test_a_sum_has_no_excuse_once_it_can_be_read(monkeypatch):
 def test_each_lost_frame_counts_and_no_other(faults, monkeypatch):
     options = {"max_delay": 3, "slots": 60, "fault": faults}
     assert run("cycle:4", **options).verdict == "assumption-broken"
-    turn = RowPort.turn
+    turn = TreeLinkLayer.turn
 
     def idle(port, number, slot, out):
         if not (port.code.rows[0].sender == 0 and 45 <= slot < 48):
             turn(port, number, slot, out)
 
-    monkeypatch.setattr(RowPort, "turn", idle)
+    monkeypatch.setattr(TreeLinkLayer, "turn", idle)
     assert run("cycle:4", **options).summary["late_unexplained"] > 0
 
 

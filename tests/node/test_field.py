@@ -60,7 +60,7 @@ def test_equal_messages_do_not_shrink_the_datagram():
 
 def test_a_node_loads_neither_galois_nor_the_controller():
     code = """
-import sys, tercet_node.cli, tercet_node.schemes as schemes
+import sys, tercet_node.daemon.cli, tercet_node.schemes as schemes
 for name in schemes.names():
     schemes.load(name)
 print(sorted({"galois", "tercet", "scipy", "networkx"} & sys.modules.keys()))"""

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import tercet
 from cores import KEY, Cores
 from tercet_node import wire
-from tercet_node.kernel import LONG_BYTES, Seal
+from tercet_node.compiled.kernel import LONG_BYTES, Seal
 from tercet_node.protocol.core import Core
 from tercet_node.striping import stripe
 
@@ -38,8 +38,8 @@ def test_a_demo_datagram_holds_at_most_ten_bytes_beyond_its_longest_message(max_
     for stream in cores.streams:
         messages = [random.randbytes(random.choice((0, 1, 30, 300))) for _ in range(90)]
         cores.schedule(stream.id, messages)
-        for (_, which), message in zip(stripe(stream.strands), messages, strict=False):
-            for lane in stream.strands[which].lanes:
+        for (_, which), message in zip(stripe(stream.substreams), messages, strict=False):
+            for lane in stream.substreams[which].lanes:
                 lengths[lane, stream.source].append(len(message))
     cores.run(80 + cores.bound).assert_promises_kept()
     overheads = []

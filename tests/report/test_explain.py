@@ -15,7 +15,7 @@ from tercet.experiment.prepare import prepare
 from tercet.report.explain import reading
 from tercet.runner import execute
 from tercet.settings.scenario import settings_for
-from tercet_node import kernel
+from tercet_node.compiled import kernel
 from tercet_node.field import from_body, scale, to_symbol
 from tercet_node.testbed.traffic import MessageMaker
 

@@ -13,7 +13,7 @@ import tercet
 from tercet import journal, runner
 from tercet.control.supervisor import Supervisor
 from tercet.results.folder import JOURNAL, Folder
-from tercet_node import node
+from tercet_node.testbed import node
 
 RUN = "run", "line:3", "--on", "sim", "--size", 8, "--slots", 1000, "--out", "out"
 NO_SPACE = "No space left on device"

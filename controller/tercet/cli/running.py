@@ -68,7 +68,7 @@ class Display(Observer):
     def event(self, event: Event) -> None:
         self._meter.line(f"slot {event.slot}: {event.text}")
 
-    def ready(self, pids: Mapping[str, int], doors: Sequence[tuple[str, int, Address]]) -> None:
+    def ready(self, pids: Mapping[str, int], app_ports: Sequence[tuple[str, int, Address]]) -> None:
         self._on_ready()
         settings = self._experiment.settings
         if not self._experiment.open_ended:
@@ -80,7 +80,9 @@ class Display(Observer):
                 "host": host,
                 "port": port,
             }
-            for source, route, (host, port) in sorted(doors, key=lambda door: (door[1], door[0]))
+            for source, route, (host, port) in sorted(
+                app_ports, key=lambda app_port: (app_port[1], app_port[0])
+            )
         ]
         for entrance in entrances:
             self._meter.line("{kind} at source {source}: listening on {host}:{port}".format_map(entrance))

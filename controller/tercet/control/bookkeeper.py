@@ -12,7 +12,7 @@ from tercet.experiment.disk import MAX_CAPTURE_BYTES, SPARE_BYTES
 from tercet.experiment.model import Design
 from tercet.experiment.stored import design_to_json
 from tercet.journal import Journal
-from tercet_node.testbed.records import COLUMNS, Report
+from tercet_node.control.records import COLUMNS, Report
 
 JOURNAL_FORMAT = 1
 # The kinds of entry, besides commits.

@@ -17,8 +17,8 @@ from tercet.launchers.interface import Doorway, Launcher, Secluded, Site
 from tercet.settings.values import duration_ns
 from tercet_node.control.channel import Closed, ProtocolError
 from tercet_node.control.messages import Failed, Message, Pong, Ready, Start, Stop
+from tercet_node.control.records import Report
 from tercet_node.roles import Address
-from tercet_node.testbed.records import Report
 
 REVIEW_SECONDS = 0.05
 # Slot 0 begins this long after the barrier, plus a little for each node that must be told.
@@ -46,7 +46,7 @@ class Live:
         self._offsets = {name: duration_ns(offset) for name, offset in experiment.settings.clock_offset}
         self._peers: dict[int, Peer] = {}
         self._reasons: dict[int, str] = {}
-        self._doors: dict[int, tuple[tuple[int, Address], ...]] = {}
+        self._app_ports: dict[int, tuple[tuple[int, Address], ...]] = {}
         self._doorways: dict[int, Doorway] = {}
         self._carrying: trio.Nursery
         self._paused: set[int] = set()
@@ -186,7 +186,7 @@ class Live:
                 peer.on_pong(message)
             case Ready():
                 peer.acknowledged = message.epoch
-                self._doors[node] = self._doors.get(node, ()) + message.doors
+                self._app_ports[node] = self._app_ports.get(node, ()) + message.app_ports
                 self._notify()
             case Failed() if self._origin_ns is None:
                 raise (
@@ -255,9 +255,11 @@ class Live:
             await background.start(self._desk.serve, self._pids, self._dispatch)
         self._observer.stage("running")
         await trio.sleep(max(0, origin_ns - time.monotonic_ns()) / 1e9)
-        doors = self._doors | {node: doorway.listening for node, doorway in self._doorways.items()}
+        app_ports = self._app_ports | {node: doorway.listening for node, doorway in self._doorways.items()}
         names = self._experiment.names
-        self._observer.ready(self._pids(), [(names[node], *door) for node in doors for door in doors[node]])
+        self._observer.ready(
+            self._pids(), [(names[node], *app_port) for node in app_ports for app_port in app_ports[node]]
+        )
 
     def _pids(self) -> dict[str, int]:
         return {peer.hello.name: peer.hello.pid for peer in self._peers.values()}

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from tercet.control.ledger import Ledger
 from tercet.experiment.model import Design
+from tercet_node.control.records import COLUMNS, TABLE_PLACES, Report
 from tercet_node.testbed.injection import DAMAGED, LOST
-from tercet_node.testbed.records import COLUMNS, TABLE_PLACES, Report
 
 RECENT_NS = 3 * 10**9
 _LEAST_SLOTS = 40
@@ -95,17 +95,24 @@ class Recent:
         for number, block in enumerate(epoch.plan.blocks):
             own = latency_ns[blocks == number]
             planned = sum(
-                len(stream.destinations) * Fraction(*strand.share) / strand.stride
+                len(stream.destinations) * Fraction(*substream.share) / substream.stride
                 for stream in epoch.streams
-                for strand in stream.strands
-                if strand.block == number
+                for substream in stream.substreams
+                if substream.block == number
             )
             yield {
                 "kind": block.kind,
                 "per_second": round(len(own) * 1e9 / (end_ns - start_ns), 1) if end_ns > start_ns else None,
                 "planned_per_second": None
                 if design.free_running
-                else round(float(planned) * epoch.frame.data / epoch.frame.slots * 1e9 / design.slot_ns, 1),
+                else round(
+                    float(planned)
+                    * epoch.parity_group.data
+                    / epoch.parity_group.slots
+                    * 1e9
+                    / design.slot_ns,
+                    1,
+                ),
                 "median_ms": round(float(np.median(own)) / 1e6, 3) if len(own) else None,
                 "worst_ms": round(int(own.max()) / 1e6, 3) if len(own) else None,
             }

@@ -5,9 +5,9 @@ from collections import defaultdict
 
 from tercet.control.supervisor import Supervisor
 from tercet_node import schemes
-from tercet_node.air import Air
 from tercet_node.control.messages import Order
-from tercet_node.node import Node
+from tercet_node.testbed.node import Node
+from tercet_node.testbed.simulated_links import SimulatedLinks
 
 REPORT_SLOTS = 32
 # No stranger can reach a simulated node, and a fixed key makes a seed repeat every byte.
@@ -25,8 +25,8 @@ class Simulator:
         self._numbers = numbers
         self._runs_users_code = experiment.scheme.source is not None
         self.nodes: dict[int, Node] = {}
-        self._air = Air(experiment.slot_ns)
-        self._paused = self._air.paused
+        self._links = SimulatedLinks(experiment.slot_ns)
+        self._paused = self._links.paused
         self._unread: defaultdict[int, list[Order]] = defaultdict(list)
 
     def _start(self, number: int) -> Node:
@@ -52,13 +52,13 @@ class Simulator:
         while not supervisor.finished:
             if slot % REPORT_SLOTS == 0 or slot == supervisor.faults.next_slot:
                 self._supervise(slot)
-            self._air.run(slot)
+            self._links.run(slot)
             slot += 1
 
     def _supervise(self, slot: int) -> None:
         supervisor = self._supervisor
         supervisor.advance(slot)
-        for number, node in self._air.busy:
+        for number, node in self._links.busy:
             supervisor.on_report(number, node.report())
         while supervisor.actions or supervisor.orders:
             orders, supervisor.orders = supervisor.orders, []
@@ -71,7 +71,7 @@ class Simulator:
                 self._act(*supervisor.actions.pop(0), slot * self._slot_ns)
         supervisor.review()
         supervisor.store()
-        self._air.connect(self.nodes)
+        self._links.connect(self.nodes)
 
     def _act(self, action: str, number: int, now_ns: int) -> None:
         if action == "start" and number not in self.nodes:

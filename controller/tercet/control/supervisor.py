@@ -26,8 +26,8 @@ from tercet.experiment.progress import Event, Observer, Progress
 from tercet.phrases import counted
 from tercet.settings.specs import Fault
 from tercet_node.control.messages import Close, Order, Probe, Relink
+from tercet_node.control.records import Report
 from tercet_node.roles import Roles, Setup
-from tercet_node.testbed.records import Report
 
 # A link is given up after this many unanswered repairs, and in real time no sooner than a second.
 SILENT_TRIES = 16
@@ -74,7 +74,9 @@ class Supervisor:
 
     def _allow_for(self, epoch: Epoch) -> None:
         """A new plan may give a lane rarer turns, and so slower repairs. A sound link must not look dead."""
-        hop_slots = max(epoch.frame.longest(lane.hop_slots + 2 * lane.turn_slots) for lane in epoch.lanes)
+        hop_slots = max(
+            epoch.parity_group.longest(lane.hop_slots + 2 * lane.turn_slots) for lane in epoch.lanes
+        )
         self._patience = max(self._patience, SILENT_TRIES * hop_slots)
         # Long enough for what is still in the air to land, and so for a repeated delivery to show.
         self._linger = max(self._linger, 2 * hop_slots)
@@ -104,7 +106,7 @@ class Supervisor:
             capture=settings.pcap,
             traffic=tuple(traffic for traffic in load.traffic if traffic.stream.source == node),
             returned=tuple(load.files),
-            doors=tuple(door for at, door in load.doors if at == node),
+            app_ports=tuple(app_port for at, app_port in load.app_ports if at == node),
             interface=load.stations[node].interface if node < len(load.stations) else None,
         )
 
@@ -347,7 +349,7 @@ class Supervisor:
                 experiment.numbers,
                 experiment.scheme,
                 experiment.conditions,
-                frame=self.epoch.frame,
+                parity_group=self.epoch.parity_group,
                 free_running=experiment.free_running,
                 earlier=self.epoch,
                 confirmed=self._tally.confirmed,

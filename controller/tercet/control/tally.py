@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from tercet.control.transfers import Transfers
 from tercet_node.control.messages import Confirm, Order
+from tercet_node.control.records import COLUMNS, TABLE_PLACES, Report
 from tercet_node.roles import Stream
-from tercet_node.testbed.records import COLUMNS, TABLE_PLACES, Report
 
 
 def _count_by_stream(report: Report, name: str) -> Counter[int]:

@@ -95,7 +95,7 @@ def _queueing(first: Epoch, stream: Stream, slot_ns: int, bundled: int) -> Queue
         return Queueing(stream.id, _TARGET_NS, _INTERVAL_NS, _MOST_PACKETS, bundled)
     packet_ns = slot_ns / first.rate(stream)
     hops = first.plan.longest_path
-    one_way_ns = slot_ns * (first.bound or first.frame.longest(hops * first.lanes[0].hop_slots))
+    one_way_ns = slot_ns * (first.bound or first.parity_group.longest(hops * first.lanes[0].hop_slots))
     # The interval covers a round trip with its queue, so that TCP has answered one drop before the next. The
     # target is above a packet's time. CUBIC cuts its window to 0.7, so a queue of 3/7 of a round trip keeps
     # the lane busy through that.
@@ -103,5 +103,7 @@ def _queueing(first: Epoch, stream: Stream, slot_ns: int, bundled: int) -> Queue
     interval_ns = max(_INTERVAL_NS, 3 * one_way_ns, 2 * target_ns)
     limit = min(max(_LEAST_PACKETS, ceil(interval_ns / packet_ns)), _MOST_PACKETS)
     # A message may take three times the bound, for repairs. A scheme that promises none gets no limit.
-    unconfirmed = first.bound and ceil((3 * one_way_ns + _CONFIRMATION_NS) / packet_ns) + len(stream.strands)
+    unconfirmed = first.bound and ceil((3 * one_way_ns + _CONFIRMATION_NS) / packet_ns) + len(
+        stream.substreams
+    )
     return Queueing(stream.id, target_ns, interval_ns, limit, unconfirmed=unconfirmed)

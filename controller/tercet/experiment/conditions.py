@@ -15,7 +15,7 @@ from tercet.settings.traces import read_trace
 from tercet.settings.values import MAX_DELAY_SLOTS
 from tercet.topology import Topology
 from tercet.topology.sources import find_node
-from tercet_node.roles import Address, Link, Window
+from tercet_node.roles import Address, Link, LinkFault
 
 DEFAULT_MAX_DELAY = 4
 _NEVER = 2**62
@@ -168,7 +168,7 @@ class Conditions:
             settings.duplicate if own.duplicate is None else own.duplicate,
             settings.corrupt if own.corrupt is None else own.corrupt,
             tuple(
-                Window(fault.at, fault.end or _NEVER, fault.delay or 0, fault.chance)
+                LinkFault(fault.at, fault.end or _NEVER, fault.delay or 0, fault.chance)
                 for fault in settings.fault
                 if fault.node is None and (fault.sender, fault.receiver) in ((sender, receiver), (None, None))
             ),

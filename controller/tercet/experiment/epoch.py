@@ -11,7 +11,7 @@ from math import ceil
 from tercet.experiment import tree_lane
 from tercet.experiment.conditions import Conditions
 from tercet.planning import Block, Plan
-from tercet_node.roles import NO_PARITY, Frame, Lane, Strand, Stream
+from tercet_node.roles import NO_PARITY, Lane, ParityGroup, Stream, Substream
 from tercet_node.scheme import Scheme
 
 Ends = tuple[int, tuple[int, ...]]  # a stream's source and destinations
@@ -30,7 +30,7 @@ class Epoch:
     """Each lane's promised worst latency, in data slots."""
     reaches: tuple[int, ...]
     """Each lane's `Scheme.reach`."""
-    frame: Frame
+    parity_group: ParityGroup
     header_bits: int = 0
     """The widest header of any lane, with its label."""
     field_widths: tuple[tuple[tuple[int, ...], int], ...] = ()
@@ -38,17 +38,19 @@ class Epoch:
 
     @property
     def lane_bounds(self) -> list[int | None]:
-        return [None if bound is None else self.frame.longest(bound) for bound in self.data_bounds]
+        return [None if bound is None else self.parity_group.longest(bound) for bound in self.data_bounds]
 
     def rate(self, stream: Stream) -> Fraction:
         """Messages per slot at full load."""
-        rates = (Fraction(*strand.share) / strand.stride for strand in stream.strands)
-        return sum(rates, Fraction(0)) * self.frame.data / self.frame.slots
+        rates = (Fraction(*substream.share) / substream.stride for substream in stream.substreams)
+        return sum(rates, Fraction(0)) * self.parity_group.data / self.parity_group.slots
 
     def lossless_rate(self, stream: Stream) -> Fraction:
         """The same, before --link-quality takes off what each block's worst link loses."""
-        rates = (self.plan.blocks[strand.block].share / strand.stride for strand in stream.strands)
-        return sum(rates, Fraction(0)) * self.frame.data / self.frame.slots
+        rates = (
+            self.plan.blocks[substream.block].share / substream.stride for substream in stream.substreams
+        )
+        return sum(rates, Fraction(0)) * self.parity_group.data / self.parity_group.slots
 
     @property
     def bound(self) -> int | None:
@@ -154,14 +156,14 @@ def make_epoch(
     scheme: Scheme,
     conditions: Conditions,
     *,
-    frame: Frame = NO_PARITY,
+    parity_group: ParityGroup = NO_PARITY,
     free_running: bool = False,
     earlier: Epoch | None = None,
     confirmed: Sequence[int] = (),
 ) -> Epoch:
     """After an `earlier` epoch, the streams stay the same ones and resume from their `confirmed` counts."""
     sources, max_delay = [numbers[source] for source in plan.sources], conditions.max_delay
-    lanes = _labelled(_lanes(plan, numbers, frame.hop(max_delay)), overheard=bool(frame.parity))
+    lanes = _labelled(_lanes(plan, numbers, parity_group.hop(max_delay)), overheard=bool(parity_group.parity))
     users: Counter[Resource] = Counter()
     for lane in lanes:
         users.update(lane_links(lane))
@@ -182,23 +184,23 @@ def make_epoch(
         bound = tree_lane.bound(lanes[lane.id], plan) if lane.trees else scheme.bound(lanes[lane.id])
         bounds.append(None if bound is None else bound + wait)
 
-    strands: defaultdict[Ends, list[Strand]] = defaultdict(list)
+    substreams: defaultdict[Ends, list[Substream]] = defaultdict(list)
     for which, block in enumerate(plan.blocks):
         own = [lane for lane in lanes if lane.block == which]
         stride, share = max(map(stride_of, own)), block.share * conditions.carried_share(block)
         for ends in _ends(block, sources, numbers):
             if block.trees:
-                strands[ends] += tree_lane.strands(own[0], ends[0], share)
+                substreams[ends] += tree_lane.substreams(own[0], ends[0], share)
                 continue
             leaving = [lane for lane in own if ends[0] in lane.sources]
             ids, phase = tuple(lane.id for lane in leaving), scheme.phase(leaving[0], ends[0])
-            strands[ends].append(Strand(which, ids, share.as_integer_ratio(), stride, phase))
+            substreams[ends].append(Substream(which, ids, share.as_integer_ratio(), stride, phase))
     wanted = [(s.source, s.destinations) for s in earlier.streams] if earlier else stream_ends(plan, numbers)
     streams = tuple(
-        Stream(which, *ends, tuple(strands[ends]), confirmed[which] if earlier else 0)
+        Stream(which, *ends, tuple(substreams[ends]), confirmed[which] if earlier else 0)
         for which, ends in enumerate(wanted)
     )
     label_bits = max(lane.label for lane in lanes).bit_length()
     number = earlier.number + 1 if earlier else 0
     reaches = tuple(map(scheme.reach, lanes))
-    return Epoch(number, 0, plan, tuple(lanes), streams, label_bits, tuple(bounds), reaches, frame)
+    return Epoch(number, 0, plan, tuple(lanes), streams, label_bits, tuple(bounds), reaches, parity_group)

@@ -70,8 +70,8 @@ class Design:
         if self.settings.deadline is not None or epoch.bound is None:
             return self.settings.deadline
         # An application's datagram comes at any time, so it may wait for a slot, and then for a turn.
-        strides = [strand.stride for stream in epoch.streams for strand in stream.strands]
-        return epoch.bound + (epoch.frame.longest(max(strides)) if self.open_ended else 0)
+        strides = [substream.stride for stream in epoch.streams for substream in stream.substreams]
+        return epoch.bound + (epoch.parity_group.longest(max(strides)) if self.open_ended else 0)
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Experiment(Design):
 def bare_roles(epoch: Epoch, settings: Settings, scheme: ChosenScheme) -> Roles:
     return Roles(
         epoch.number, 0, settings.scheme, epoch.start_slot, epoch.label_bits, epoch.lanes, epoch.streams, (),
-        settings.generation or 0, scheme.source, epoch.frame,
+        settings.generation or 0, scheme.source, epoch.parity_group,
     )  # fmt: skip
 
 
@@ -130,4 +130,4 @@ def with_headers(epoch: Epoch, settings: Settings, scheme: ChosenScheme) -> Epoc
 
 def most_overhead_bytes(epoch: Epoch) -> int:
     """That of a wide header, with any coding vector, inside a parity datagram."""
-    return wire.MAX_OVERHEAD_BYTES + ceil(epoch.header_bits / 8) + parity.overhead_bytes(epoch.frame)
+    return wire.MAX_OVERHEAD_BYTES + ceil(epoch.header_bits / 8) + parity.overhead_bytes(epoch.parity_group)

@@ -38,7 +38,7 @@ from tercet.topology.built_in import is_random
 from tercet.version import VERSION
 from tercet.workers import cores
 from tercet_node import wire
-from tercet_node.roles import ENVELOPE_BYTES, NO_PARITY, Frame
+from tercet_node.roles import ENVELOPE_BYTES, NO_PARITY, ParityGroup
 
 DEFAULT_SLOTS = 200
 DEFAULT_SIZE = 1200
@@ -120,7 +120,7 @@ def prepare(settings: Settings, planned: Planned | None = None, *, open_ended: b
     else:
         assert settings.slots is not None
         loads = [settings.load or (settings.rate or 0) / first.rate(stream) for stream in first.streams]
-        load = workload.scheduled(settings, sources, loads, first.frame)
+        load = workload.scheduled(settings, sources, loads, first.parity_group)
         if settings.rate and max(loads) > 1:
             most = show_fraction(settings.rate / max(loads))
             notes = [
@@ -247,6 +247,8 @@ def delay_bound(settings: Settings, plan: Plan, conditions: Conditions) -> int |
 def _first_epoch(
     settings: Settings, scheme: ChosenScheme, plan: Plan, numbers: Mapping[str, int], conditions: Conditions
 ) -> Epoch:
-    frame = Frame(*settings.fec) if settings.fec else NO_PARITY
-    first = make_epoch(plan, numbers, scheme, conditions, frame=frame, free_running=settings.slot == 0)
+    parity_group = ParityGroup(*settings.fec) if settings.fec else NO_PARITY
+    first = make_epoch(
+        plan, numbers, scheme, conditions, parity_group=parity_group, free_running=settings.slot == 0
+    )
     return with_headers(first, settings, scheme)

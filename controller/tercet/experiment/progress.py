@@ -39,7 +39,7 @@ class Observer:
     def note(self, text: str) -> None:
         """Something that the user should know."""
 
-    def ready(self, pids: Mapping[str, int], doors: Sequence[tuple[str, int, Address]]) -> None:
+    def ready(self, pids: Mapping[str, int], app_ports: Sequence[tuple[str, int, Address]]) -> None:
         """Traffic can flow. Each door is a source, a route, and where it listens."""
 
     def event(self, event: Event) -> None:

@@ -9,11 +9,23 @@ from tercet.experiment.model import Design
 from tercet.planning import Plan
 from tercet.settings.options import OPTIONS, Settings
 from tercet.topology import Topology
-from tercet_node.roles import Frame, Lane, Round, Strand, Stream, Traffic, Tree
+from tercet_node.roles import Lane, ParityGroup, Round, Stream, Substream, Traffic, Tree
 
 # Fields go by name, so a later version can add one that has a default.
-_PARTS = {kind.__name__: kind for kind in (Epoch, Frame, Lane, Round, Strand, Stream, Traffic, Tree)}
+_PARTS = {kind.__name__: kind for kind in (Epoch, ParityGroup, Lane, Round, Substream, Stream, Traffic, Tree)}
+# Format 1 of the journal has names of its own for these classes and fields.
+_STORED_NAMES = {
+    "ParityGroup": "Frame",
+    "parity_group": "frame",
+    "Substream": "Strand",
+    "substreams": "strands",
+}
+_NAMES_IN_CODE = {stored: name for name, stored in _STORED_NAMES.items()}
 _PLAIN = ("names", "traffic", "open_ended", "notes", "version")
+
+
+def _renamed(parts: Mapping[str, Any], names: Mapping[str, str]) -> dict[str, Any]:
+    return {names.get(name, name): part for name, part in parts.items()}
 
 
 def to_json(value: Any) -> Any:
@@ -22,7 +34,8 @@ def to_json(value: Any) -> Any:
     if isinstance(value, Plan):
         return {"Plan": value.to_json(region=False)}
     if (kind := type(value).__name__) in _PARTS:
-        return {kind: {field.name: to_json(getattr(value, field.name)) for field in fields(value)}}
+        parts = {field.name: to_json(getattr(value, field.name)) for field in fields(value)}
+        return _renamed({kind: _renamed(parts, _STORED_NAMES)}, _STORED_NAMES)
     return value
 
 
@@ -31,10 +44,10 @@ def from_json(value: Any) -> Any:
         return tuple(map(from_json, value))
     if not isinstance(value, dict):
         return value
-    ((kind, parts),) = value.items()
+    ((kind, parts),) = _renamed(value, _NAMES_IN_CODE).items()
     if kind == "Plan":
         return Plan.from_json(parts)
-    return _PARTS[kind](**{name: from_json(part) for name, part in parts.items()})
+    return _PARTS[kind](**{name: from_json(part) for name, part in _renamed(parts, _NAMES_IN_CODE).items()})
 
 
 def design_to_json(design: Design) -> dict[str, Any]:

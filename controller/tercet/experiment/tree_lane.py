@@ -7,8 +7,8 @@ from math import ceil
 
 from tercet.planning import Plan
 from tercet.planning.trees.timetable import Timetable, timetable
-from tercet_node.roles import Lane, Round, Strand, Tree
-from tercet_node.rows import most_waits
+from tercet_node.roles import Lane, Round, Substream, Tree
+from tercet_node.trees.rows import most_waits
 
 
 def _timetable(lane: Lane, plan: Plan) -> Timetable:
@@ -57,8 +57,8 @@ def bound(lane: Lane, plan: Plan) -> int:
     )
 
 
-def strands(lane: Lane, source: int, share: Fraction) -> list[Strand]:
+def substreams(lane: Lane, source: int, share: Fraction) -> list[Substream]:
     """In the order in which they take the source's messages."""
     own = sorted((tree.phase, place) for place, tree in enumerate(lane.trees) if tree.source == source)
     ratio = share.as_integer_ratio()
-    return [Strand(lane.block, (lane.id,), ratio, lane.frame_turns, phase, place) for phase, place in own]
+    return [Substream(lane.block, (lane.id,), ratio, lane.frame_turns, phase, place) for phase, place in own]

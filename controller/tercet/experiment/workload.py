@@ -12,7 +12,16 @@ from tercet.settings.options import Settings
 from tercet.settings.specs import host_and_port
 from tercet.topology import Topology
 from tercet.topology.sources import find_node
-from tercet_node.roles import ATTACH_ROUTE, ENVELOPE_BYTES, IP_ROUTE, Address, Door, Frame, Stream, Traffic
+from tercet_node.roles import (
+    ATTACH_ROUTE,
+    ENVELOPE_BYTES,
+    IP_ROUTE,
+    Address,
+    AppPort,
+    ParityGroup,
+    Stream,
+    Traffic,
+)
 from tercet_node.testbed.traffic import due_before
 
 
@@ -21,7 +30,7 @@ class Workload:
     traffic: tuple[Traffic, ...]
     """One for each stream."""
     files: Mapping[int, Path]
-    doors: tuple[tuple[int, Door], ...] = ()
+    app_ports: tuple[tuple[int, AppPort], ...] = ()
     """Each with the node that it is at."""
     stations: tuple[Station, ...] = ()
     """With `--ip`, one for each source."""
@@ -54,7 +63,9 @@ class Sources:
         raise InputError(f"--forward: this plan carries nothing from {names[0]} to {names[1]}")
 
 
-def scheduled(settings: Settings, sources: Sources, loads: Sequence[Fraction], frame: Frame) -> Workload:
+def scheduled(
+    settings: Settings, sources: Sources, loads: Sequence[Fraction], parity_group: ParityGroup
+) -> Workload:
     """`loads` has, for each stream, the share of its planned rate that it offers."""
     assert settings.size is not None and settings.slots is not None
     slots, size = settings.slots, settings.size
@@ -69,7 +80,7 @@ def scheduled(settings: Settings, sources: Sources, loads: Sequence[Fraction], f
     traffic = []
     sizes = size if settings.min_size is None else settings.min_size, size
     for stream in sources.streams:
-        entry = Traffic(stream, "generated", 0, loads[stream.id].as_integer_ratio(), sizes, frame)
+        entry = Traffic(stream, "generated", 0, loads[stream.id].as_integer_ratio(), sizes, parity_group)
         if stream.id in files:
             traffic.append(replace(entry, origin="file", count=-(-file_bytes(files[stream.id]) // size)))
         else:
@@ -94,33 +105,33 @@ def from_applications(settings: Settings, sources: Sources) -> Workload:
     if len(settings.forward) > IP_ROUTE:
         raise InputError(f"--forward may be given at most {IP_ROUTE} times")
     bind = _resolve(settings.bind, 0, "--bind")[0]
-    doors = []
+    app_ports = []
     for route, forward in enumerate(settings.forward):
         entrance, leaving = (sources.number(name, "--forward") for name in (forward.entrance, forward.exit))
         if entrance == leaving:
             raise InputError(f"--forward: datagrams enter and leave at the same source, {forward.entrance}")
         target = _resolve(*host_and_port(forward.target), "--forward")
-        doors.append(
-            (entrance, Door(route, sources.between(entrance, leaving).id, (bind, forward.port), None))
+        app_ports.append(
+            (entrance, AppPort(route, sources.between(entrance, leaving).id, (bind, forward.port), None))
         )
-        doors.append((leaving, Door(route, sources.between(leaving, entrance).id, None, target)))
+        app_ports.append((leaving, AppPort(route, sources.between(leaving, entrance).id, None, target)))
     for attach in settings.attach:
         source = sources.number(attach.entrance, "--attach")
-        if any(node == source and door.route == ATTACH_ROUTE for node, door in doors):
+        if any(node == source and app_port.route == ATTACH_ROUTE for node, app_port in app_ports):
             raise InputError(f"--attach: source {attach.entrance} is attached twice")
         target = _resolve(*host_and_port(attach.target), "--attach", ipv6=":" in bind)
-        doors.append(
+        app_ports.append(
             (
                 source,
-                Door(ATTACH_ROUTE, sources.multicast(source, "--attach").id, (bind, attach.port), target),
+                AppPort(ATTACH_ROUTE, sources.multicast(source, "--attach").id, (bind, attach.port), target),
             )
         )
-    ports = [door.listen[1] for _, door in doors if door.listen and door.listen[1]]
+    ports = [app_port.listen[1] for _, app_port in app_ports if app_port.listen and app_port.listen[1]]
     if repeated := [port for port in ports if ports.count(port) > 1]:
         raise InputError(f"port {repeated[0]} is given to two entrances")
     sizes = 0, settings.size + ENVELOPE_BYTES
     return Workload(
-        tuple(Traffic(stream, "ports", 0, (1, 1), sizes) for stream in sources.streams), {}, tuple(doors)
+        tuple(Traffic(stream, "ports", 0, (1, 1), sizes) for stream in sources.streams), {}, tuple(app_ports)
     )
 
 

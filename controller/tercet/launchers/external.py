@@ -13,7 +13,7 @@ from tercet.experiment.model import Experiment
 from tercet.launchers.accepting import listen
 from tercet.launchers.interface import Site
 from tercet.settings.specs import host_and_port
-from tercet_node.cli import TOKEN_FILE_VARIABLE, TOKEN_VARIABLE
+from tercet_node.daemon.cli import TOKEN_FILE_VARIABLE, TOKEN_VARIABLE
 
 
 class External:

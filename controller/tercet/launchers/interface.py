@@ -9,8 +9,8 @@ import trio
 
 from tercet.experiment.model import Experiment
 from tercet.experiment.progress import Observer
+from tercet_node.control.records import Report
 from tercet_node.roles import Address, Setup
-from tercet_node.testbed.records import Report
 
 
 @dataclass(frozen=True)

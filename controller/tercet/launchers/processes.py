@@ -15,7 +15,7 @@ from tercet.experiment.model import Experiment
 from tercet.launchers.accepting import listen
 from tercet.launchers.interface import Site, node_flags
 from tercet.launchers.namespaces.making import made_hosts
-from tercet_node.cli import TOKEN_VARIABLE
+from tercet_node.daemon.cli import TOKEN_VARIABLE
 from tercet_node.daemon.hosts import Host
 
 EXIT_SECONDS = 10

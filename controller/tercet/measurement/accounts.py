@@ -16,8 +16,8 @@ from tercet.experiment.epoch import Epoch, lane_links
 from tercet.measurement.causes import Causes
 from tercet.measurement.spans import LONG_AGO, NO_CAUSE, Spans, StoppedClock
 from tercet.measurement.tables import Column, Slots, groups
+from tercet_node.control.records import HELD_BACK, WINDOW_FULL
 from tercet_node.roles import Lane
-from tercet_node.testbed.records import HELD_BACK, WINDOW_FULL
 from tercet_node.wire import DATA, PARITY, REPAIR, STATUS
 
 # A timeout of two hops, then a question and its answer: by then whatever is needed has been sent again.
@@ -32,8 +32,8 @@ _TURNS_PER_TROUBLE = 2
 
 def period(epoch: Epoch, lane: Lane) -> float:
     """Slots from one message of a stream to the next, at full load."""
-    strand = next(one for stream in epoch.streams for one in stream.strands if one.block == lane.block)
-    return float(strand.stride / epoch.plan.blocks[lane.block].share)
+    substream = next(one for stream in epoch.streams for one in stream.substreams if one.block == lane.block)
+    return float(substream.stride / epoch.plan.blocks[lane.block].share)
 
 
 def repair_slots(epoch: Epoch, lane: Lane) -> int:
@@ -94,7 +94,7 @@ class Account:
         rows = self._rows[self._blamed[self._rows] != NO_CAUSE]
         sent, arrived = causes.sent[rows], self._usable[rows]
         stalls = causes.stalls(*self.lane.nodes)
-        own = stalls.ends > causes.frame.data_slot(self.epoch.start_slot)
+        own = stalls.ends > causes.parity_group.data_slot(self.epoch.start_slot)
         return Spans.joined(
             [
                 Spans(
@@ -144,7 +144,9 @@ class Account:
             cause = causes.found[self._blamed[row]]
             if cause.kind != "missed_slots" and ends[-1] < causes.end:
                 due = causes.sent[row] + self.lane.max_delay
-                cause.worst_slots = max(cause.worst_slots, causes.frame.longest(max(0, ceil(ends[-1] - due))))
+                cause.worst_slots = max(
+                    cause.worst_slots, causes.parity_group.longest(max(0, ceil(ends[-1] - due)))
+                )
         return Spans.joined([Spans(causes.sent[troubled], np.array(ends), self._blamed[troubled])])
 
     def _said_again(self, row: int, sender: int, receiver: int) -> float:
@@ -250,7 +252,7 @@ class Account:
         causes = self._causes
         starts, ends = (causes.stall_times[name][wanted] for name in ("start", "end"))
         order = np.argsort(starts, kind="stable")
-        order = order[starts[order] >= causes.frame.data_slot(self.epoch.start_slot)]
+        order = order[starts[order] >= causes.parity_group.data_slot(self.epoch.start_slot)]
         starts, ends = starts[order], ends[order]
         troubles = Spans.joined(account.troubles for account in (accounts if len(order) else ()))
         lengths = _within(ends - starts, _worth(troubles, ends))

@@ -16,9 +16,9 @@ from tercet.measurement.records import Records, Span
 from tercet.measurement.spans import NO_CAUSE, Spans
 from tercet.measurement.tables import Column, Slots, Table, groups, picked
 from tercet.measurement.uninjected import Uninjected
+from tercet_node.control.records import MISSED_SLOTS
 from tercet_node.link.outcomes import FAILED_CHECK, STALE
 from tercet_node.testbed.injection import CUT, DAMAGED, LOST
-from tercet_node.testbed.records import MISSED_SLOTS
 
 # A link is given up after more tries than this, and each must have failed for a cause.
 _FAILED_TRIES = 8
@@ -58,7 +58,7 @@ class Causes:
         self.found, self.number = register.found, register.number
         self._design, self._ledger, self._own = design, records.ledger, own
         self.hops = hops
-        self.frame = design.first.frame
+        self.parity_group = design.first.parity_group
         self.end = float(self.data_slots(np.array(window.end_ns / design.slot_ns)))
         """Nothing is known of what was sent after this."""
         uninjected, stalls = Uninjected(design, records), records.rows("stalls", window)
@@ -84,11 +84,13 @@ class Causes:
         return bool(self._real_stalls)
 
     def data_slots(self, slots: Slots) -> Slots:
-        group, place = np.divmod(slots, self.frame.slots)
-        return np.asarray(group * self.frame.data + np.minimum(place, self.frame.data), float)
+        group, place = np.divmod(slots, self.parity_group.slots)
+        return np.asarray(group * self.parity_group.data + np.minimum(place, self.parity_group.data), float)
 
     def real_slots(self, data_slots: Slots) -> Slots:
-        return np.asarray(data_slots + np.ceil(data_slots) // self.frame.data * self.frame.parity)
+        return np.asarray(
+            data_slots + np.ceil(data_slots) // self.parity_group.data * self.parity_group.parity
+        )
 
     def _find_stalls(self) -> dict[int, Spans]:
         """A node that dies takes its last records with it, so for that time it counts as standing still."""
@@ -132,7 +134,7 @@ class Causes:
         lost |= (outcome == STALE) & (overdue | (stall != NO_CAUSE))
         self.arrived[rows[lost]] = np.inf
         troubled = (lost | overdue) & ~self._is_uninjected[rows]
-        if self.frame.parity:
+        if self.parity_group.parity:
             troubled = self._beyond_parity(sender, rows, sent, troubled)
         by_chance = troubled & (flags & (LOST | DAMAGED) != 0) & (flags & CUT == 0)
         stalled = troubled & ~by_chance & (flags & CUT == 0) & (stall != NO_CAUSE)
@@ -149,12 +151,12 @@ class Causes:
         self, sender: int, rows: Column, sent: Column, troubled: NDArray[np.bool_]
     ) -> NDArray[np.bool_]:
         """What a group lacks is no trouble while its parity can make up for it, whether or not it did."""
-        frame = self.frame
-        _, group = np.unique(sent // frame.slots, return_inverse=True)
-        start = (sent // frame.slots * frame.slots).astype(float)
-        beyond = np.bincount(group, troubled)[group] > frame.parity
-        beyond |= self._stalls_of((sender,)).overlap(start, start + frame.slots - 0.5) != NO_CAUSE
-        on_time = self.sent[rows] + frame.hop(self._design.max_delay)
+        parity_group = self.parity_group
+        _, group = np.unique(sent // parity_group.slots, return_inverse=True)
+        start = (sent // parity_group.slots * parity_group.slots).astype(float)
+        beyond = np.bincount(group, troubled)[group] > parity_group.parity
+        beyond |= self._stalls_of((sender,)).overlap(start, start + parity_group.slots - 0.5) != NO_CAUSE
+        on_time = self.sent[rows] + parity_group.hop(self._design.max_delay)
         arrived, rebuilt_ns = self.arrived[rows], self.hops["rebuilt_ns"][rows]
         rebuilt = np.where(
             rebuilt_ns == NEVER, np.inf, self.data_slots(-(-rebuilt_ns // self._design.slot_ns))

@@ -17,10 +17,10 @@ from tercet.measurement.hops import NEVER, send_keys
 from tercet.measurement.records import Records
 from tercet.measurement.tables import Column, Table
 from tercet_node import wire
+from tercet_node.control.records import RECEIVED_FROM, SENT_BYTES, SENT_TO
 from tercet_node.daemon.udp import MAX_RUN
 from tercet_node.link import outcomes
 from tercet_node.testbed.injection import COPIED, LOST
-from tercet_node.testbed.records import RECEIVED_FROM, SENT_BYTES, SENT_TO
 
 # No record tells of these: the datagram never reached the protocol, or the fact is its receiver's alone.
 _ONLY_COUNTED = ("unknown_sender", "kernel_overflow", "send_error", "beyond_window")

@@ -129,7 +129,7 @@ class Walk:
         causes, account = self._causes, self._account
         times, epoch = Times.undisturbed(due), account.epoch
         if epoch.number:
-            begun = np.maximum(due, causes.frame.data_slot(epoch.start_slot))
+            begun = np.maximum(due, causes.parity_group.data_slot(epoch.start_slot))
             # Sources keep the first plan's schedule, which may miss this plan's turns.
             until = _in_turn(begun, account.period)[0] + account.period
             return times.pushed(until, np.full(len(due), replan))
@@ -201,7 +201,11 @@ class Walk:
         account, hops = self._account, self._causes.hops
         lane, total = account.lane, np.zeros(len(indices))
         # On a line without parity, a link's units are the stream's messages.
-        is_own = lane.kind == "line" and not self._causes.frame.parity and not account.epoch.reaches[lane.id]
+        is_own = (
+            lane.kind == "line"
+            and not self._causes.parity_group.parity
+            and not account.epoch.reaches[lane.id]
+        )
         for link in pairwise(route):
             rows, numbers = account.numbered(*link)
             delays = np.minimum(hops["injected_slots"][rows], lane.max_delay)

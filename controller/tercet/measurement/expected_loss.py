@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from tercet.experiment.epoch import lane_links
 from tercet.experiment.model import Design
-from tercet_node.roles import Frame, Lane
+from tercet_node.roles import Lane, ParityGroup
 
 # A link that loses more than this is given up sooner or later.
 _MOST_LOSS = 0.9
@@ -53,14 +53,14 @@ def _loss_on(design: Design, way: Way, measured: Mapping[str, Any] | None) -> Lo
         share += (measured["overruns"] + measured["lost"] * settings.trace_loss) / measured["datagrams"]
     in_a_row = [len(run) for pattern in patterns for run in pattern.split(".")]
     burst = max([1, settings.burst or 1, *(link.burst or 1 for link in own), *in_a_row])
-    return Loss(share, burst) if burst > 1 else _beyond_parity(min(share, 1), design.first.frame)
+    return Loss(share, burst) if burst > 1 else _beyond_parity(min(share, 1), design.first.parity_group)
 
 
-def _beyond_parity(share: float, frame: Frame) -> Loss:
+def _beyond_parity(share: float, parity_group: ParityGroup) -> Loss:
     """A loss needs a repair only if as many others of its group are lost as there is parity."""
-    others = frame.slots - 1
+    others = parity_group.slots - 1
     chances = (
         comb(others, lost) * share**lost * (1 - share) ** (others - lost)
-        for lost in range(frame.parity, others + 1)
+        for lost in range(parity_group.parity, others + 1)
     )
-    return Loss(share * fsum(chances), frame.parity + 1)
+    return Loss(share * fsum(chances), parity_group.parity + 1)

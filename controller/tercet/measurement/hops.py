@@ -7,9 +7,9 @@ import numpy as np
 from tercet.experiment.model import Design
 from tercet.measurement.records import Records, Span
 from tercet.measurement.tables import Column, Table
+from tercet_node.control.records import MISSED_SLOTS
 from tercet_node.link import outcomes
 from tercet_node.testbed.injection import DAMAGED, LOST
-from tercet_node.testbed.records import MISSED_SLOTS
 
 NEVER = -1
 UNRECORDED = len(outcomes.NAMES)
@@ -54,9 +54,10 @@ def _note_arrivals(batches: Iterable[Table], hops: Table, wanted: Column, column
 
 def _arrival_span(design: Design, records: Records, hops: Table) -> Span:
     """When these datagrams can have arrived: a node that stands still neither releases nor reads them."""
-    frame, sent_ns = design.first.frame, hops["sent_ns"]
+    parity_group, sent_ns = design.first.parity_group, hops["sent_ns"]
     slack_ns = (
-        _HOST_NS + (int(hops["injected_slots"].max()) + design.max_delay + frame.slots) * design.slot_ns
+        _HOST_NS
+        + (int(hops["injected_slots"].max()) + design.max_delay + parity_group.slots) * design.slot_ns
     )
     end_ns = int(sent_ns.max()) + slack_ns
     for _ in "sender", "receiver":
@@ -79,7 +80,7 @@ def join_hops(design: Design, records: Records, span: Span) -> Table:
         intact = np.flatnonzero(hops["flags"] & (LOST | DAMAGED) == 0)
         columns = {"arrived_ns": "arrived_ns", "outcome": "outcome"}
         _note_arrivals(records.batches("arrivals", later), hops, intact, columns)
-        if design.first.frame.parity:
+        if design.first.parity_group.parity:
             _note_arrivals(
                 records.batches("rebuilt", later), hops, np.arange(count), {"rebuilt_ns": "arrived_ns"}
             )

@@ -13,7 +13,7 @@ from tercet.measurement.hops import NEVER
 from tercet.measurement.records import Records
 from tercet.measurement.tables import Column, Table
 from tercet.settings.values import show_duration
-from tercet_node.testbed.records import MISSED_SLOTS
+from tercet_node.control.records import MISSED_SLOTS
 
 # Of datagrams that the host delays by over a slot, and of slots that nodes skip.
 TOLERATED_SHARE = 0.01

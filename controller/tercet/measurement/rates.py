@@ -18,7 +18,7 @@ _LEAST_DELIVERIES = 8
 def trip_slots(design: Design) -> int:
     first = design.first
     return (
-        first.frame.longest(first.plan.longest_path * first.lanes[0].max_delay)
+        first.parity_group.longest(first.plan.longest_path * first.lanes[0].max_delay)
         if first.bound is None
         else first.bound
     )
@@ -30,7 +30,7 @@ def least_counted_slots(design: Design) -> int:
 
 def group_slots(design: Design) -> int:
     """Parity and rounds make deliveries come in bursts, so a rate is counted over whole groups and frames."""
-    return lcm(2, *(lane.frame_turns for lane in design.first.lanes)) * design.first.frame.slots
+    return lcm(2, *(lane.frame_turns for lane in design.first.lanes)) * design.first.parity_group.slots
 
 
 def counted_slots(design: Design, deliveries: Deliveries) -> range:

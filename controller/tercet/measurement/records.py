@@ -14,9 +14,9 @@ from tercet.control.bookkeeper import CAPTURED, ROWS, ROWS_HEAD
 from tercet.control.ledger import Ledger
 from tercet.journal import COMMIT, Journal
 from tercet.measurement.tables import Table, joined, picked
+from tercet_node.control.records import COLUMNS
 from tercet_node.link import outcomes
 from tercet_node.roles import Address
-from tercet_node.testbed.records import COLUMNS
 
 # The journal is indexed in bundles of this size, and judged in pieces of about that.
 BUNDLE_BYTES = 512 << 10

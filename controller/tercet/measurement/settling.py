@@ -153,17 +153,17 @@ class Settler:
 
     def _spacing(self, stream: Stream) -> float:
         """The slots from one bunch of deliveries to the next: one of each strand, or a generation."""
-        return max(2 * len(stream.strands), self._settings.generation or 0) / self._offered(stream)
+        return max(2 * len(stream.substreams), self._settings.generation or 0) / self._offered(stream)
 
     def _courses_of(self, stream: Stream) -> Iterator[_Course]:
         first, load = self._first, Fraction(*self._design.traffic[stream.id].load)
-        strands = {lane: one for one in stream.strands for lane in one.lanes}
-        for number, strand in strands.items():
+        substreams = {lane: one for one in stream.substreams for lane in one.lanes}
+        for number, substream in substreams.items():
             lane = first.lanes[number]
             yield _Course(
                 hops=self._hops[number],
-                round_trip_slots=first.frame.longest(2 * (lane.hop_slots + lane.turn_slots)),
-                busy=float(load * Fraction(*strand.share) / first.plan.blocks[strand.block].share),
+                round_trip_slots=first.parity_group.longest(2 * (lane.hop_slots + lane.turn_slots)),
+                busy=float(load * Fraction(*substream.share) / first.plan.blocks[substream.block].share),
                 loss=self._losses[number].share,
                 burst=self._losses[number].burst,
                 locked_ways=2 * len(lane_links(lane)) if first.reaches[number] else 0,

@@ -19,8 +19,8 @@ from tercet.measurement.rates import counted_slots, is_overloaded, steady_rates
 from tercet.measurement.records import Records
 from tercet.measurement.settling import Settler, Settling
 from tercet_node import wire
+from tercet_node.control.records import COMPILED
 from tercet_node.link import outcomes
-from tercet_node.testbed.records import COMPILED
 
 SUMMARY_FORMAT = 1
 _DOOR_DROPS = (

@@ -37,7 +37,7 @@ class Timing:
         self.judged_indices: dict[Course, int] = {}
         self.last_epochs: dict[tuple[int, ...], int] = {}
         self.has_excused = False
-        epochs, frame = records.ledger.epochs, design.first.frame
+        epochs, parity_group = records.ledger.epochs, design.first.parity_group
         self.bounds = np.array([-1 if (one := design.bound(epoch)) is None else one for epoch in epochs])
         longest = max(
             _MARGIN_REPAIRS * repair_slots(epoch, lane)
@@ -46,9 +46,9 @@ class Timing:
             for epoch in epochs
             for lane in epoch.lanes
         )
-        self.step_ns = frame.slots * design.slot_ns
+        self.step_ns = parity_group.slots * design.slot_ns
         """Windows begin and end with whole groups of slots."""
-        self.margin_ns = 0 if self.bounds.max() < 0 else (longest // frame.data + 1) * self.step_ns
+        self.margin_ns = 0 if self.bounds.max() < 0 else (longest // parity_group.data + 1) * self.step_ns
         self.replan = cache(self._replan)
         self._was_broken = cache(self._look_at_link)
 
@@ -61,7 +61,7 @@ class Timing:
                     messages["index"][rows] - 1, len(trees) // len(own.sources)
                 )
                 messages["ordinal"][rows] = earlier + 1
-        start_ns, frame, slot_ns = piece.start_ns, self.design.first.frame, self.design.slot_ns
+        start_ns, parity_group, slot_ns = piece.start_ns, self.design.first.parity_group, self.design.slot_ns
         for course, rows in groups(
             *(messages[name] for name in ("stream", "node", "epoch", "lane", "strand"))
         ):
@@ -71,7 +71,7 @@ class Timing:
                     self.records.ledger.epochs[course[2]].start_slot * slot_ns,
                 ]
                 if before := self.handovers.get(course):
-                    needed.append(frame.slot(int(min(before.decoded, before.since))) * slot_ns)
+                    needed.append(parity_group.slot(int(min(before.decoded, before.since))) * slot_ns)
                 start_ns = min(start_ns, max(needed))
         return self._widened(Span(start_ns, piece.end_ns))
 
@@ -187,8 +187,12 @@ class _Piece:
         stream, destination, number, lane, place = course
         epoch, slot_ns, deadline = self._epochs[number], design.slot_ns, design.settings.deadline
         own = epoch.streams[stream]
-        account = self._account(number, lane, own.strands[place].tree)
-        accounts = [self._account(number, one, strand.tree) for strand in own.strands for one in strand.lanes]
+        account = self._account(number, lane, own.substreams[place].tree)
+        accounts = [
+            self._account(number, one, substream.tree)
+            for substream in own.substreams
+            for one in substream.lanes
+        ]
         walk = Walk(causes, account, stream, accounts, timing.handovers.pop(course, None))
         # The lane's first messages may be ones that came again, and were not delivered twice.
         indices = messages["ordinal"][rows]
@@ -205,7 +209,9 @@ class _Piece:
         waits = (ceil(account.period) - 1) + design.open_ended * ceil(account.period)
         since = np.inf
         if bound is None:
-            times = walk.all_at_once(times, accounts, causes.frame.data_slot(deadline or 0) + waits, reach)
+            times = walk.all_at_once(
+                times, accounts, causes.parity_group.data_slot(deadline or 0) + waits, reach
+            )
         elif reach:
             times = walk.all_at_once(times, [account], bound + waits, reach)
         else:
@@ -215,7 +221,7 @@ class _Piece:
             since = causes.sent[sendings[numbers > indices.max()]].min(initial=np.inf)
         allowed = causes.real_slots(times.caused[places])
         if deadline is not None:
-            allowed += 0 if bound is None else max(0, deadline - causes.frame.longest(bound))
+            allowed += 0 if bound is None else max(0, deadline - causes.parity_group.longest(bound))
             least = (
                 self._least_by_first_plan(stream, destination) if number else walk.least_slots(route, indices)
             )
@@ -236,7 +242,9 @@ class _Piece:
     def _least_by_first_plan(self, stream: int, destination: int) -> int:
         """The least latency that the stream could have had, had nothing forced a new plan on it."""
         first = self._design.first
-        lanes = [first.lanes[lane] for strand in first.streams[stream].strands for lane in strand.lanes]
+        lanes = [
+            first.lanes[lane] for substream in first.streams[stream].substreams for lane in substream.lanes
+        ]
         ends = first.streams[stream].source, destination
         routes = [route for lane in set(lanes) for route in lane.routes if (route[0], route[-1]) == ends]
         least_hop = self._causes.hops["injected_slots"].min(initial=self._design.max_delay)

@@ -12,7 +12,7 @@ from tercet.measurement.causes import Causes
 from tercet.measurement.spans import NO_CAUSE
 from tercet.measurement.tables import Column, Slots, groups
 from tercet_node.roles import Lane, Round
-from tercet_node.rows import most_waits, rows_of
+from tercet_node.trees.rows import most_waits, rows_of
 from tercet_node.wire import PARITY, REPAIR, STATUS
 
 

@@ -14,7 +14,7 @@ from tercet.measurement.hops import UNRECORDED
 from tercet.measurement.records import Records
 from tercet.measurement.spans import LONG_AGO, NO_CAUSE, Spans, StoppedClock
 from tercet.measurement.tables import Table, groups
-from tercet_node.testbed.records import MISSED_SLOTS
+from tercet_node.control.records import MISSED_SLOTS
 
 Mask = NDArray[np.bool_]
 

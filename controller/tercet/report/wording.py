@@ -86,11 +86,11 @@ def verdict_sentence(summary: Summary) -> str:
         sentences.append(f"{on_way} when the records end.")
     if summary.get("ending") == DISK_FULL:
         sentences.append("The disk took no more, which is no fault of the network's.")
-    if doors := door_drops(summary["drops"]):
+    if dropped_at_ports := door_drops(summary["drops"]):
         dropped = counted(
-            sum(doors.values()), "datagram of applications was", "datagrams of applications were"
+            sum(dropped_at_ports.values()), "datagram of applications was", "datagrams of applications were"
         )
-        sentences.append(f"But {dropped} dropped at an entrance or exit: {_listed(doors)}.")
+        sentences.append(f"But {dropped} dropped at an entrance or exit: {_listed(dropped_at_ports)}.")
     return " ".join(sentences)
 
 

@@ -17,8 +17,8 @@ from tercet.measurement.summary import Outcome
 from tercet.measurement.tables import Column, Table, picked
 from tercet.results.model import Results
 from tercet.results.sheets import Sheet
+from tercet_node.control.records import STALL_CAUSES
 from tercet_node.roles import Lane
-from tercet_node.testbed.records import STALL_CAUSES
 from tercet_node.wire import KINDS
 
 

@@ -21,7 +21,7 @@ from tercet_node.compiled import choice
 _CHECKER = ["--config-file=", "--no-site-packages", "--ignore-missing-imports", "--cache-dir=cache"]
 # Or each call within a library goes through a table, and none is inlined.
 _DIRECT_CALLS = ["-fvisibility=hidden", "-fno-plt"]
-_TRIAL = "import tercet_node.node, tercet_node.compiled.choice as choice; exit(choice.why_plain())"
+_TRIAL = "import tercet_node.testbed.node, tercet_node.compiled.choice as choice; exit(choice.why_plain())"
 
 
 def kernel_extension(*flags: str) -> Extension:

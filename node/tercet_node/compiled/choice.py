@@ -15,20 +15,24 @@ NOT_SOURCE = ("__pycache__", "built")
 SUFFIX = EXTENSION_SUFFIXES[0]
 STAMP = f"source{SUFFIX}.txt"
 LIBRARY = "tercet_node.compiled.built.hot"
-KERNEL = "tercet_node.kernel"
+KERNEL = "tercet_node.compiled.kernel"
 # `scheme` and `forwarding` stay plain, so that a user's scheme has the same bases on both paths.
 HOT = tuple(
     f"tercet_node.{name}"
     for name in (
-        *("field", "wire", "lane_code", "striping", "node", "air"),
+        *("field.arithmetic", "wire.header", "scheme.lane_code", "striping"),
         *("link.gaps", "link.outbox", "link.passage"),
         *("schemes.coded.arm", "schemes.coded.hub", "schemes.coded.line", "schemes.coded.star"),
         *("trees.code", "trees.parking", "trees.rounds"),
-        *("protocol.base_port", "protocol.core", "protocol.port", "protocol.probes", "protocol.radio"),
-        *("protocol.row_port", "protocol.transmission", "protocol.wide"),
-        *("testbed.delays", "testbed.fair_queue", "testbed.injection", "testbed.recorder", "testbed.traffic"),
-        *("daemon.doors", "daemon.free", "daemon.outside", "daemon.packets", "daemon.pump"),
-        *("daemon.slotted", "daemon.standin", "daemon.tunnel", "daemon.udp", "daemon.watch"),
+        *("protocol.core", "protocol.link_layer", "protocol.path_link_layer", "protocol.tree_link_layer"),
+        *("protocol.probes", "protocol.transmission", "protocol.transmitters", "protocol.wide"),
+        *("testbed.delays", "testbed.fair_queue", "testbed.injection", "testbed.node", "testbed.recorder"),
+        *("testbed.simulated_links", "testbed.traffic"),
+        *("daemon.driver", "daemon.free", "daemon.poller", "daemon.slotted", "daemon.udp"),
+        *(
+            f"daemon.applications.{name}"
+            for name in ("app_socket", "packets", "proxy", "target_socket", "tun")
+        ),
     )
 )
 

@@ -280,7 +280,7 @@ static PyMethodDef rows_methods[] = {
     {"add", (PyCFunction)(void (*)(void))add_row, METH_FASTCALL, NULL}, {"take", take_rows, METH_NOARGS, NULL}, {NULL}};
 
 static PyTypeObject rows_type = {
-    PyVarObject_HEAD_INIT(NULL, 0).tp_name = "tercet_node.kernel.Rows",
+    PyVarObject_HEAD_INIT(NULL, 0).tp_name = "tercet_node.compiled.kernel.Rows",
     .tp_basicsize = sizeof(Rows),
     .tp_flags = Py_TPFLAGS_DEFAULT,
     .tp_new = new_rows,
@@ -445,7 +445,7 @@ FUNCTION(open_datagram)
 static PyMethodDef seal_methods[] = {ENTRY("seal", seal_datagram), ENTRY("open", open_datagram), {NULL}};
 
 static PyTypeObject seal_type = {
-    PyVarObject_HEAD_INIT(NULL, 0).tp_name = "tercet_node.kernel.Seal",
+    PyVarObject_HEAD_INIT(NULL, 0).tp_name = "tercet_node.compiled.kernel.Seal",
     .tp_basicsize = sizeof(Seal),
     .tp_flags = Py_TPFLAGS_DEFAULT,
     .tp_new = new_seal,
@@ -480,6 +480,6 @@ static int fill(PyObject *module)
 
 static PyModuleDef_Slot slots[] = {{Py_mod_exec, fill}, {0, NULL}};
 static PyModuleDef definition = {
-    PyModuleDef_HEAD_INIT, .m_name = "tercet_node.kernel", .m_methods = functions, .m_slots = slots};
+    PyModuleDef_HEAD_INIT, .m_name = "tercet_node.compiled.kernel", .m_methods = functions, .m_slots = slots};
 
 PyMODINIT_FUNC PyInit_kernel(void) { return PyModuleDef_Init(&definition); }

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from tercet_node.control.records import Report
 from tercet_node.roles import Address, Link, Roles, Setup
-from tercet_node.testbed.records import Report
 
 PROTOCOL = 4
 
@@ -50,7 +50,7 @@ class Ready:
     """Acknowledges roles."""
 
     epoch: int
-    doors: tuple[tuple[int, Address], ...] = ()
+    app_ports: tuple[tuple[int, Address], ...] = ()
     """For each route that listens here, where."""
 
 

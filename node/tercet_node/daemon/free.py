@@ -6,13 +6,13 @@ from typing import Final
 
 import trio
 
+from tercet_node.control.records import RECEIVED_FROM, SENT_TO, Report
 from tercet_node.daemon import udp
+from tercet_node.daemon.driver import Driver
 from tercet_node.daemon.hosts import Host
-from tercet_node.daemon.pump import Pump
 from tercet_node.link.outcomes import SEND_ERROR
-from tercet_node.node import Node
 from tercet_node.testbed.injection import Datagram
-from tercet_node.testbed.records import RECEIVED_FROM, SENT_TO, Report
+from tercet_node.testbed.node import Node
 
 # A pass through trio's scheduler costs more than a hop, so a busy node stays out of it for this long.
 LINGER_NS: Final = 25_000_000
@@ -23,12 +23,12 @@ LONG_BYTES: Final = 2048
 PORTION: Final = 12
 
 
-class FreePump(Pump):
+class FreeDriver(Driver):
     def __init__(self, node: Node, sock: socket.socket, host: Host | None = None) -> None:
         super().__init__(node, sock, host)
         udp.accept_batches(sock)
-        self._watch.add(sock, self._receive)
-        self._watch.portion = PORTION
+        self._poller.add(sock, self._receive)
+        self._poller.portion = PORTION
         self._sent: defaultdict[int, int] = defaultdict(int)
         self._received: defaultdict[int | None, int] = defaultdict(int)
 
@@ -41,24 +41,24 @@ class FreePump(Pump):
         totals.update((f"{RECEIVED_FROM}{node}", n) for node, n in self._received.items() if node is not None)
         return super().report(final)
 
-    async def _pump(self) -> None:
+    async def _drive(self) -> None:
         while True:
             await self._while_idle()
             with trio.move_on_after(self._slot_ns / 1e9):
-                await self._watch.readable()
+                await self._poller.readable()
             while self._linger():
                 await trio.lowlevel.checkpoint()
 
     def _linger(self) -> bool:
         """Return whether datagrams keep coming."""
-        node, wait, handlers = self._node, self._watch.wait, self._watch.handlers
+        node, wait, handlers = self._node, self._poller.wait, self._poller.handlers
         slot_ns, until_ns, events = self._slot_ns, self.now_ns() + LINGER_NS, wait(0)
         while True:
             for descriptor, _ in events:
                 handlers[descriptor]()
             now_ns = self.now_ns()
             if node.exits:
-                self._doors.let_out()
+                self._proxy.let_out()
             if now_ns // slot_ns > self._slot:
                 self._slot = now_ns // slot_ns
                 self._send(node.tick(self._slot))

@@ -31,13 +31,13 @@ from tercet_node.control.messages import (
     Welcome,
 )
 from tercet_node.daemon import udp
-from tercet_node.daemon.doors import DoorError
-from tercet_node.daemon.free import FreePump
+from tercet_node.daemon.applications.proxy import AppPortError
+from tercet_node.daemon.driver import Driver
+from tercet_node.daemon.free import FreeDriver
 from tercet_node.daemon.hosts import Host
-from tercet_node.daemon.pump import Pump
-from tercet_node.daemon.slotted import SlottedPump
-from tercet_node.node import Node
+from tercet_node.daemon.slotted import SlottedDriver
 from tercet_node.roles import Address, Roles, Setup
+from tercet_node.testbed.node import Node
 
 REPORT_SECONDS = 0.1
 RETRY_SECONDS = 0.25
@@ -66,9 +66,9 @@ async def serve(
                 await _Session(channel, sock, token, offset_ns, accept_scheme).run(host)
             except* Closed:
                 raise NodeError("the controller has gone") from None
-            except* (NodeError, ProtocolError, DoorError) as group:
+            except* (NodeError, ProtocolError, AppPortError) as group:
                 error = _first(group)
-                await _confess(channel, Failed(str(error), bad_input=isinstance(error, DoorError)))
+                await _confess(channel, Failed(str(error), bad_input=isinstance(error, AppPortError)))
                 raise NodeError(str(error)) from None
             except* Exception as group:
                 cause = schemes.described(_first(group))
@@ -154,35 +154,35 @@ class _Session:
         if not isinstance(setup, Setup) or not isinstance(roles, Roles):
             raise ProtocolError("expected the run's settings and then roles")
         node = Node(setup, proof(self._token, "datagrams", setup.run), roles)
-        pump = (FreePump if setup.free_running else SlottedPump)(node, self._socket, host)
-        with closing(pump):
-            await self._channel.send(Ready(roles.epoch, pump.listening))
+        driver = (FreeDriver if setup.free_running else SlottedDriver)(node, self._socket, host)
+        with closing(driver):
+            await self._channel.send(Ready(roles.epoch, driver.listening))
             async with trio.open_nursery() as nursery:
-                await self._obey(pump, nursery)
+                await self._obey(driver, nursery)
                 # Cancelling a report half-way would tear its frame.
                 async with self._reporting:
                     nursery.cancel_scope.cancel()
-            await self._channel.send(pump.report(final=True))
+            await self._channel.send(driver.report(final=True))
 
-    async def _obey(self, pump: Pump, nursery: trio.Nursery) -> None:
+    async def _obey(self, driver: Driver, nursery: trio.Nursery) -> None:
         while True:
             match message := await self._next():
                 case Start():
-                    nursery.start_soon(pump.run, message.origin_ns - self._offset_ns)
-                    nursery.start_soon(self._report, pump)
+                    nursery.start_soon(driver.run, message.origin_ns - self._offset_ns)
+                    nursery.start_soon(self._report, driver)
                 case Roles():
-                    pump.obey(message)
+                    driver.obey(message)
                     await self._channel.send(Ready(message.epoch))
                 case Feed() | Confirm() | Probe() | Relink() | Close():
-                    pump.obey(message)
+                    driver.obey(message)
                 case Stop():
                     return
                 case _:
                     raise ProtocolError(f"did not expect {type(message).__name__}")
 
-    async def _report(self, pump: Pump) -> None:
+    async def _report(self, driver: Driver) -> None:
         while True:
-            await pump.needed.wait()
+            await driver.needed.wait()
             await trio.sleep(REPORT_SECONDS)
             async with self._reporting:
-                await self._channel.send(pump.report())
+                await self._channel.send(driver.report())

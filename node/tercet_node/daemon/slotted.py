@@ -7,14 +7,14 @@ from typing import Final
 import trio
 
 from tercet_node.control.messages import Order
+from tercet_node.control.records import Report
 from tercet_node.daemon import udp
 from tercet_node.daemon.alarm import Alarm
+from tercet_node.daemon.driver import Driver
 from tercet_node.daemon.hosts import Host
-from tercet_node.daemon.pump import Pump
 from tercet_node.link.outcomes import SEND_ERROR
-from tercet_node.node import Node
 from tercet_node.roles import Roles
-from tercet_node.testbed.records import Report
+from tercet_node.testbed.node import Node
 
 # After a stall, at most this many missed slots are made up at once. Older ones are skipped and recorded.
 MAKE_UP_SLOTS: Final = 8
@@ -22,7 +22,7 @@ MAKE_UP_SLOTS: Final = 8
 LINGER_NS: Final = 12_000_000
 
 
-class SlottedPump(Pump):
+class SlottedDriver(Driver):
     def __init__(self, node: Node, sock: socket.socket, host: Host | None = None) -> None:
         super().__init__(node, sock, host)
         self._current = -1
@@ -30,7 +30,7 @@ class SlottedPump(Pump):
             udp.stamp_arrivals(sock)
         # With the kernel's stamps a relay needs one wake-up a slot. A source decodes the moment it can.
         if node.setup.is_source or not udp.LINUX:
-            self._watch.add(sock, self._step)
+            self._poller.add(sock, self._step)
 
     def obey(self, order: Order) -> None:
         if isinstance(order, Roles) and self._slot >= 0:
@@ -45,17 +45,17 @@ class SlottedPump(Pump):
     def _note_stall(self) -> None:
         self._node.skip_to(self.now_ns() // self._slot_ns - MAKE_UP_SLOTS)
 
-    async def _pump(self) -> None:
+    async def _drive(self) -> None:
         async with trio.open_nursery() as nursery:
             nursery.start_soon(self._keep_time)
             while True:
-                await self._watch.readable()
+                await self._poller.readable()
                 self._serve_sockets()
 
     def _serve_sockets(self) -> None:
-        for descriptor, _ in self._watch.wait(0):
+        for descriptor, _ in self._poller.wait(0):
             # An earlier handler may have closed a forgotten client's socket.
-            if handler := self._watch.handlers.get(descriptor):
+            if handler := self._poller.handlers.get(descriptor):
                 handler()
 
     async def _keep_time(self) -> None:
@@ -70,7 +70,7 @@ class SlottedPump(Pump):
         slot_ns, until_ns = self._slot_ns, self.now_ns() + LINGER_NS
         while (next_ns := (self._slot + 1) * slot_ns) + slot_ns < until_ns:
             wait_ns = next_ns - self.now_ns()
-            if wait_ns > 0 and self._watch.block(wait_ns / 1e9):
+            if wait_ns > 0 and self._poller.block(wait_ns / 1e9):
                 self._serve_sockets()
             else:
                 self._step()
@@ -81,7 +81,7 @@ class SlottedPump(Pump):
         self._receive()
         self._tick_through(self._current)
         if self._node.exits:
-            self._doors.let_out()
+            self._proxy.let_out()
 
     def _receive(self) -> None:
         node, slot_ns = self._node, self._slot_ns

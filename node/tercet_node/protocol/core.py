@@ -5,12 +5,12 @@ from typing import Any, Final, cast
 
 from tercet_node import schemes
 from tercet_node.link.outcomes import DUPLICATE, FAILED_CHECK, OVERTAKEN, STALE, USED
-from tercet_node.protocol.base_port import BasePort
+from tercet_node.protocol.link_layer import LinkLayer
 from tercet_node.protocol.parity import NO_LANE, Rebuilder
-from tercet_node.protocol.port import Port
-from tercet_node.protocol.radio import Radio
-from tercet_node.protocol.row_port import RowPort
+from tercet_node.protocol.path_link_layer import PathLinkLayer
 from tercet_node.protocol.transmission import Transmission
+from tercet_node.protocol.transmitters import Transmitters
+from tercet_node.protocol.tree_link_layer import TreeLinkLayer
 from tercet_node.roles import Lane, Roles
 from tercet_node.scheme import BaseCode, Code, Delivery
 from tercet_node.trees.code import Trees
@@ -20,12 +20,12 @@ from tercet_node.wire import LABEL_BITS, PARITY_FORM, WIDE_FORM, crc_seed, form_
 REMEMBERED_TAGS: Final = 512
 
 
-def _port(roles: Roles, lane: Lane, code: BaseCode, key: bytes) -> BasePort[Any]:
+def _port(roles: Roles, lane: Lane, code: BaseCode, key: bytes) -> LinkLayer[Any]:
     code = schemes.runnable(code, lane, roles)
     return (
-        RowPort(roles, lane, code, key)
+        TreeLinkLayer(roles, lane, code, key)
         if isinstance(code, Trees)
-        else Port(roles, lane, cast(Code, code), key)
+        else PathLinkLayer(roles, lane, cast(Code, code), key)
     )
 
 
@@ -41,8 +41,8 @@ class Core:
         self.ports = [_port(roles, lane, self.endpoint.codes[lane.id], key) for lane in roles.lanes]
         self.deliveries: list[Delivery] = []
         self.rebuilt: list[int] = []
-        self._frame = roles.frame
-        self._has_parity = bool(roles.frame.parity)
+        self._parity_group = roles.parity_group
+        self._has_parity = bool(roles.parity_group.parity)
         self._crc_seed: Any = crc_seed(key)  # so that the compiled path keeps the one object
         self._label_bits = roles.label_bits
         self._by_link = {
@@ -51,12 +51,12 @@ class Core:
             for neighbour in port.neighbours
         }
         self.neighbours = tuple(sorted({link >> roles.label_bits for link in self._by_link}))
-        self._radio = Radio(roles, key, is_source, self.neighbours)
+        self._transmitters = Transmitters(roles, key, is_source, self.neighbours)
         self._rebuilders = {
             neighbour: Rebuilder(
-                seal_of(key, roles.epoch, NO_LANE, neighbour), roles.frame, roles.lanes[0].max_delay
+                seal_of(key, roles.epoch, NO_LANE, neighbour), roles.parity_group, roles.lanes[0].max_delay
             )
-            for neighbour in (self.neighbours if roles.frame.parity else ())
+            for neighbour in (self.neighbours if roles.parity_group.parity else ())
         }
         self._recent: set[Hashable] = set()
         self._older: set[Hashable] = set()
@@ -122,10 +122,10 @@ class Core:
         """At most one transmission from a relay, and from a source at most one on each link."""
         if not self._has_parity:
             return self._take_turns(slot)
-        frame = self._frame
-        if slot % frame.slots >= frame.data:
-            return self._radio.parity(slot)
-        return self._radio.cover(slot, self._take_turns(frame.data_slot(slot)))
+        parity_group = self._parity_group
+        if slot % parity_group.slots >= parity_group.data:
+            return self._transmitters.parity(slot)
+        return self._transmitters.cover(slot, self._take_turns(parity_group.data_slot(slot)))
 
     def _take_turns(self, slot: int) -> list[Transmission]:
         out: list[Transmission] = []
@@ -138,9 +138,9 @@ class Core:
                 shared: list[Transmission] = []
                 port.turn(turn, slot, shared)
                 for transmission in shared:
-                    self._radio.enqueue(transmission)
-        if self._radio.queues:
-            self._radio.release(out)
+                    self._transmitters.enqueue(transmission)
+        if self._transmitters.queues:
+            self._transmitters.release(out)
         return out
 
     def run_free(self, slot: int) -> list[Transmission]:
@@ -164,5 +164,6 @@ class Core:
             outbox.neighbour
             for port in self.ports
             for outbox in port.outboxes
-            if outbox.unanswered_since is not None and self._frame.slot(outbox.unanswered_since) <= slot
+            if outbox.unanswered_since is not None
+            and self._parity_group.slot(outbox.unanswered_since) <= slot
         }

@@ -8,19 +8,19 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Final
 
+from tercet_node.compiled.kernel import TRAILER_BYTES, Seal
 from tercet_node.field import from_body, inverse, multiply, scale, to_body, to_message, to_symbol
-from tercet_node.kernel import TRAILER_BYTES, Seal
-from tercet_node.roles import MAX_ROWS, Frame
-from tercet_node.span import Span
+from tercet_node.field.span import Span
+from tercet_node.roles import MAX_ROWS, ParityGroup
 from tercet_node.wire import PARITY_FORM
 
 NAME_BYTES: Final = 4  # of a datagram's check
 NO_LANE: Final = -1
 
 
-def overhead_bytes(frame: Frame) -> int:
+def overhead_bytes(parity_group: ParityGroup) -> int:
     """By how much a parity datagram can be longer than the longest that it covers."""
-    return 2 + NAME_BYTES * frame.data + 1 + TRAILER_BYTES if frame.parity else 0
+    return 2 + NAME_BYTES * parity_group.data + 1 + TRAILER_BYTES if parity_group.parity else 0
 
 
 @cache
@@ -44,11 +44,11 @@ def parity_datagram(seal: Seal, datagrams: list[bytes], row: int) -> bytes:
 class Rebuilder:
     """Keeps one neighbour's last datagrams and parity, and rebuilds what a group lacks as soon as it can."""
 
-    def __init__(self, seal: Seal, frame: Frame, hop_slots: int) -> None:
+    def __init__(self, seal: Seal, parity_group: ParityGroup, hop_slots: int) -> None:
         self._seal = seal
         # What is older than two hops is of no use while D holds, and is repaired otherwise.
-        self._most_datagrams = 2 * hop_slots + frame.data
-        self._most_groups = self._most_datagrams // frame.data + 1
+        self._most_datagrams = 2 * hop_slots + parity_group.data
+        self._most_groups = self._most_datagrams // parity_group.data + 1
         self._datagrams: dict[bytes, bytes] = {}
         self._groups: dict[tuple[bytes, ...], dict[int, int]] = {}
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from tercet_node.kernel import form_if_intact
+from tercet_node.compiled.kernel import form_if_intact
 from tercet_node.protocol.parity import NO_LANE
 from tercet_node.protocol.transmission import Transmission
 from tercet_node.roles import Setup

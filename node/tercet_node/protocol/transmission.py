@@ -1,7 +1,7 @@
 """One use of a transmitter."""
 
+from tercet_node.compiled.kernel import MAX_FIELDS
 from tercet_node.compiled.marks import mypyc_attr
-from tercet_node.kernel import MAX_FIELDS
 from tercet_node.wire import Indices
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Final, NamedTuple
 
-from tercet_node.kernel import TRAILER_BYTES, Seal
+from tercet_node.compiled.kernel import TRAILER_BYTES, Seal
 from tercet_node.link.outbox import Feedback, Outbox
 from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane

@@ -50,7 +50,7 @@ def _renumbered(earlier_flows: Iterable[int], flows: list[int]) -> dict[int, int
 class Adapter(Code):
     def __init__(self, earlier: Any, lane: Lane, roles: Roles) -> None:
         self._earlier = earlier
-        self._node, self._has_parity = roles.node, bool(roles.frame.parity)
+        self._node, self._has_parity = roles.node, bool(roles.parity_group.parity)
         self.widths, self.counters = tuple(map(int, earlier.widths)), int(earlier.counters)
         self.neighbours = tuple(earlier.neighbours)
         self.rests, self.sends_apart = int(earlier.rests), bool(earlier.sends_apart)

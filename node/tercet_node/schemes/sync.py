@@ -160,8 +160,8 @@ class LockStep(Code):
 
 class Sync(Scheme):
     def refusal(self, roles: Roles) -> str | None:
-        if (max_delay := roles.lanes[0].max_delay) != roles.frame.hop(1):
-            given = "more" if roles.frame.parity else max_delay
+        if (max_delay := roles.lanes[0].max_delay) != roles.parity_group.hop(1):
+            given = "more" if roles.parity_group.parity else max_delay
             return (
                 "its packets carry no index, so terms cancel only if every hop takes exactly one slot, "
                 f"and D is {given}: use -D 1, or --scheme coded"

@@ -32,10 +32,10 @@ class _Direction:
 
     def reschedule(self, link: Link) -> None:
         """Take the faults and the changes that are still to come."""
-        self.link = replace(self.link, windows=link.windows)
+        self.link = replace(self.link, faults=link.faults)
         self.changes = deque(change for change in link.later if change[0] > self._used_since)
         self.faulty = bool(
-            link.loss or link.duplicate or link.corrupt or link.windows or link.lose or link.later
+            link.loss or link.duplicate or link.corrupt or link.faults or link.lose or link.later
         )
         self.faulty |= 0 in link.pattern
 
@@ -91,13 +91,13 @@ class Injector:
         link, luck = direction.link, direction.luck
         if not delay:
             return 1, LOST
-        windows = [window for window in link.windows if window.start <= slot < window.end]
-        if any(window.loss is None and not window.delay_slots for window in windows):
+        faults = [window for window in link.faults if window.start <= slot < window.end]
+        if any(window.loss is None and not window.delay_slots for window in faults):
             return delay, LOST | CUT
-        chance = max((window.loss for window in windows if window.loss is not None), default=link.loss)
+        chance = max((window.loss for window in faults if window.loss is not None), default=link.loss)
         if direction.loses(chance) or (link.lose and link.lose[slot % len(link.lose)] == "x"):
             return delay, LOST
-        delay = max((window.delay_slots for window in windows if window.delay_slots), default=delay)
+        delay = max((window.delay_slots for window in faults if window.delay_slots), default=delay)
         flags = 0
         if luck.random() < link.corrupt:
             damaged = bytearray(datagram)

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Final
 
-from tercet_node import kernel, wire
+from tercet_node import wire
+from tercet_node.compiled import kernel
+from tercet_node.control.records import COLUMNS, SENT_BYTES, Report
 from tercet_node.link import outcomes
-from tercet_node.testbed.records import COLUMNS, SENT_BYTES, Report
 
 digest: Final = kernel.digest
 

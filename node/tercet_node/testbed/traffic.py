@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from random import Random
 from typing import Any, Final
 
-from tercet_node.roles import Queueing, Strand, Traffic
+from tercet_node.roles import Queueing, Substream, Traffic
 from tercet_node.scheme import Endpoint
 from tercet_node.striping import Stripe
 from tercet_node.testbed.fair_queue import FairQueue
@@ -29,25 +29,27 @@ class _Pace:
 
     def __init__(self, traffic: Traffic) -> None:
         self._numerator, self._denominator = traffic.load
-        self._frame = traffic.frame
-        self._has_parity = bool(traffic.frame.parity)
-        strand = traffic.stream.strands[0]
-        self._beat = 1 if self._numerator > self._denominator else 2 if strand.tree is None else strand.stride
+        self._parity_group = traffic.parity_group
+        self._has_parity = bool(traffic.parity_group.parity)
+        substream = traffic.stream.substreams[0]
+        self._beat = (
+            1 if self._numerator > self._denominator else 2 if substream.tree is None else substream.stride
+        )
 
     def due_slot(self, at_full_load: int) -> int:
         beat = self._beat
         slot = beat * (at_full_load // beat * self._denominator // self._numerator) + at_full_load % beat
-        return self._frame.slot(slot) if self._has_parity else slot
+        return self._parity_group.slot(slot) if self._has_parity else slot
 
 
 def due_before(traffic: Traffic, slot: int) -> int:
     """How many messages are due before this slot."""
     pace = _Pace(traffic)
 
-    def on(strand: Strand) -> int:
-        return bisect_left(range(1 << 62), slot, key=lambda count: pace.due_slot(strand.slot(count)))
+    def on(substream: Substream) -> int:
+        return bisect_left(range(1 << 62), slot, key=lambda count: pace.due_slot(substream.slot(count)))
 
-    return sum(map(on, traffic.stream.strands))
+    return sum(map(on, traffic.stream.substreams))
 
 
 class MessageMaker:
@@ -76,7 +78,7 @@ class Source:
         self._maker = MessageMaker(traffic.sizes, random) if traffic.origin == "generated" else None
         self._pace, self._stripe, self._unscheduled = (
             _Pace(traffic),
-            Stripe(traffic.stream.strands),
+            Stripe(traffic.stream.substreams),
             traffic.count,
         )
         self._next_due: int | None = None

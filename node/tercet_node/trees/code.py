@@ -9,10 +9,10 @@ from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import OVERTAKEN, STALE, USED
 from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane, Round
-from tercet_node.rows import Row, rows_of
 from tercet_node.scheme import BaseCode
 from tercet_node.trees.parking import Message, Parking
 from tercet_node.trees.rounds import Sender, Sum
+from tercet_node.trees.rows import Row, rows_of
 from tercet_node.wire import Indices
 
 

@@ -11,7 +11,7 @@ from tercet_node.field import to_body
 from tercet_node.forwarding import Exit
 from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane
-from tercet_node.rows import Row, unit_of
+from tercet_node.trees.rows import Row, unit_of
 
 
 class Term(NamedTuple):

@@ -16,7 +16,7 @@ from launchers.containers.engines import (
     summary_of,
     wait_for,
 )
-from tercet_node.daemon.doors import MAX_CLIENTS
+from tercet_node.daemon.applications.proxy import MAX_CLIENTS
 from tercet_node.daemon.udp import overflows
 
 pytestmark = [pytest.mark.containers, pytest.mark.usefixtures("leaves_nothing")]

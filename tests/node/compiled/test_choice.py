@@ -11,7 +11,9 @@ from tercet_node.compiled import choice
 
 _PROBE = """
 from tercet import cli
-from tercet_node import field, kernel, node
+from tercet_node.compiled import kernel
+from tercet_node.field import arithmetic as field
+from tercet_node.testbed import node
 cli.run(["--version"])
 print(*(module.__file__.rpartition(".")[2] for module in (kernel, node)), getattr(field, "EDITED", False))
 """

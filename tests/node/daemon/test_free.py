@@ -10,10 +10,10 @@ from tercet.experiment.prepare import prepare
 from tercet.experiment.progress import Observer
 from tercet.journal import Journal
 from tercet.settings.scenario import settings_for
+from tercet_node.control.records import RECEIVED_FROM, SENT_TO
 from tercet_node.daemon import udp
-from tercet_node.daemon.free import FreePump
-from tercet_node.node import Node
-from tercet_node.testbed.records import RECEIVED_FROM, SENT_TO
+from tercet_node.daemon.free import FreeDriver
+from tercet_node.testbed.node import Node
 
 
 @pytest.mark.skipif(not udp.LINUX, reason="only Linux batches, and tells of overflows")
@@ -30,7 +30,7 @@ async def test_a_links_two_ends_tell_how_many_datagrams_were_in_dropped_runs(mon
         supervisor.ledger.addresses.update(enumerate(sock.getsockname() for sock in sockets))
         nodes = [Node(supervisor.setup(n), bytes(32), supervisor.roles(n)) for n in range(2)]
         sender, stalled = (
-            stack.enter_context(closing(FreePump(*pair))) for pair in zip(nodes, sockets, strict=True)
+            stack.enter_context(closing(FreeDriver(*pair))) for pair in zip(nodes, sockets, strict=True)
         )
         with trio.fail_after(60):
             async with trio.open_nursery() as running:
@@ -38,7 +38,7 @@ async def test_a_links_two_ends_tell_how_many_datagrams_were_in_dropped_runs(mon
                 while not udp.overflows(sockets[1]):
                     await trio.sleep(0.001)
                 running.cancel_scope.cancel()
-        sent, got = (dict(pump.report(final=True).totals) for pump in (sender, stalled))
+        sent, got = (dict(driver.report(final=True).totals) for driver in (sender, stalled))
     assert sent[f"{SENT_TO}1"] == sum(sent[f"{kind}_datagrams"] for kind in ("data", "repair", "status"))
     assert got[f"{RECEIVED_FROM}0"] == got["used"] + got["duplicate"] + got["overtaken"] > 0
     lost = sent[f"{SENT_TO}1"] - got[f"{RECEIVED_FROM}0"]

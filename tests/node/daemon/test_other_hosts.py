@@ -60,7 +60,7 @@ def on():
 
 
 @pytest.mark.parametrize(
-    ("loopback", "server", "doors"),
+    ("loopback", "server", "app_ports"),
     [
         ("127.0.0.1", "192.0.2.2", "--attach 1 7000 127.0.0.1:7001 --attach 2 0 192.0.2.2:7002"),
         ("::1", "2001:db8::2", "--attach 1 7000 [::1]:7001 --attach 2 0 [2001:db8::2]:7002"),
@@ -68,10 +68,10 @@ def on():
     ],
     ids=["attach", "attach-ipv6", "reply-from-another-address"],
 )
-def test_an_application_on_another_host_is_reached_and_heard(on, tmp_path, loopback, server, doors):
+def test_an_application_on_another_host_is_reached_and_heard(on, tmp_path, loopback, server, app_ports):
     assert on("there", "-c", ECHO, server).stdout.readline() == "listening\n"
     options = "--bind", loopback, "--json", "--out", tmp_path / "out"
-    up = on("here", "-m", "tercet", "up", "line:2", *doors.split(), *options)
+    up = on("here", "-m", "tercet", "up", "line:2", *app_ports.split(), *options)
     assert json.loads(up.stdout.readline())["ready"]
     assert on("here", "-c", ASK, loopback).communicate(timeout=60)[0] == "there and back\n"
     up.send_signal(signal.SIGINT)

@@ -14,7 +14,7 @@ from marks import slow
 from node.schemes.shapes import SHAPES, assert_complete, simulate
 from tercet.studies.field_check import authority
 from tercet_node.protocol.parity import Rebuilder, coefficient, overhead_bytes, parity_datagram
-from tercet_node.roles import MAX_ROWS, Frame
+from tercet_node.roles import MAX_ROWS, ParityGroup
 from tercet_node.wire import MAX_DATAGRAM_BYTES, seal_of
 
 
@@ -28,11 +28,11 @@ def test_the_coefficients_are_a_scaled_cauchy_matrix_by_galois():
 
 @given(st.integers(1, 12), st.integers(1, 6), st.integers(0, 10**6))
 def test_any_losses_within_the_budget_are_rebuilt_in_any_order(count, parity, seed):
-    random, seal, frame = Random(seed), seal_of(KEY, 0, -1, 0), Frame(12, parity)
+    random, seal, parity_group = Random(seed), seal_of(KEY, 0, -1, 0), ParityGroup(12, parity)
     data = [random.randbytes(random.randrange(8, 40)) + bytes(random.randrange(3)) for _ in range(count)]
     sums = [parity_datagram(seal, data, row) for row in range(parity)]
-    assert max(map(len, sums)) <= max(map(len, data)) + overhead_bytes(frame)
-    rebuilder, got = Rebuilder(seal, frame, frame.hop(1)), set()
+    assert max(map(len, sums)) <= max(map(len, data)) + overhead_bytes(parity_group)
+    rebuilder, got = Rebuilder(seal, parity_group, parity_group.hop(1)), set()
     for datagram in random.sample(data + sums, count):
         if datagram in data:
             rebuilder.add(datagram)
@@ -45,7 +45,7 @@ def test_any_losses_within_the_budget_are_rebuilt_in_any_order(count, parity, se
 
 def test_parity_from_another_sender_is_refused():
     datagram = parity_datagram(seal_of(KEY, 0, -1, 1), [b"a datagram"], 0)
-    assert not Rebuilder(seal_of(KEY, 0, -1, 2), Frame(4, 2), 5).add_parity(datagram)
+    assert not Rebuilder(seal_of(KEY, 0, -1, 2), ParityGroup(4, 2), 5).add_parity(datagram)
 
 
 def patterns(fec, most):
@@ -86,8 +86,10 @@ def test_with_one_loss_more_everything_still_arrives(target, fec):
 
 def test_the_bound_on_a_line():
     for data, parity, max_delay, hops in product(range(1, 13), range(1, 13), range(1, 20), (1, 2, 5)):
-        frame = Frame(data, parity)
-        assert frame.longest(hops * frame.hop(max_delay)) <= hops * (max_delay + data + 2 * parity + 2)
+        parity_group = ParityGroup(data, parity)
+        assert parity_group.longest(hops * parity_group.hop(max_delay)) <= hops * (
+            max_delay + data + 2 * parity + 2
+        )
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -108,7 +110,7 @@ def test_every_scheme_holds_on_every_shape_while_each_link_loses_its_budget(sche
 def test_a_loss_within_the_budget_excuses_nothing(monkeypatch):
     options = {"fec": "4:2", "link": "from=2,to=3,lose=x.x..." + "." * 30, "delay": "max", "slots": 100}
     assert simulate("coded", "line", **options).verdict == "held"
-    monkeypatch.setattr("tercet_node.protocol.radio.Radio.parity", lambda radio, slot: [])
+    monkeypatch.setattr("tercet_node.protocol.transmitters.Transmitters.parity", lambda radio, slot: [])
     summary = simulate("coded", "line", **options).summary
     assert (summary["verdict"], summary["missing"], summary["explanations"]) == ("violated", 0, [])
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cores import KEY, blueprint
-from tercet_node.kernel import TRAILER_BYTES
+from tercet_node.compiled.kernel import TRAILER_BYTES
 from tercet_node.link.gaps import Gaps
 from tercet_node.link.outbox import Feedback, Outbox
 from tercet_node.link.passage import Passage

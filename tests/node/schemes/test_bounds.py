@@ -113,7 +113,7 @@ def test_any_traffic_under_extreme_delays_meets_the_bound(target, max_delay, act
     random = Random(seed)
     cores = Cores(target, max_delay, lambda *_: random.choice((1, max_delay, random.randint(1, max_delay))))
     for stream, chance in zip(cores.streams, activity, strict=False):
-        if len(stream.strands) > 1:
+        if len(stream.substreams) > 1:
             chance = round(chance)  # a gap would move later messages off their blocks' own slots
         messages = [
             random.randbytes(random.randrange(9)) if random.random() < chance else None for _ in range(40)

@@ -7,7 +7,7 @@ import tercet
 from cores import Cores
 from marks import some_slow
 from node.schemes.shapes import SHAPES, assert_complete, simulate
-from tercet_node.kernel import TRAILER_BYTES
+from tercet_node.compiled.kernel import TRAILER_BYTES
 from tercet_node.schemes.rlnc.recoder import Recoder
 
 SHARES = {

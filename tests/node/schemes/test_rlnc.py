@@ -11,7 +11,7 @@ from planning.graphs import network
 from tercet.experiment.prepare import prepare
 from tercet.settings.options import Settings
 from tercet_node.field import from_body, scale, to_symbol
-from tercet_node.span import Span, innovative_mix
+from tercet_node.field.span import Span, innovative_mix
 from tercet_node.wire import MAX_DATAGRAM_BYTES
 
 

@@ -4,9 +4,9 @@ from node.schemes.shapes import simulate
 from tercet import InputError
 from tercet.experiment.prepare import prepare
 from tercet.settings.options import Settings
-from tercet_node.kernel import tag
 from tercet_node.link.outcomes import STALE, USED
 from tercet_node.protocol.core import Core
+from tercet_node.wire import tag
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from marks import some_slow
 from tercet.report.journey import trace
 from tercet_node.link.outbox import Outbox
 from tercet_node.link.passage import Passage
-from tercet_node.protocol.row_port import RowPort
+from tercet_node.protocol.tree_link_layer import TreeLinkLayer
 from tercet_node.testbed.delays import MODELS
 from tercet_node.trees.parking import Parking
 
@@ -176,9 +176,9 @@ def test_a_journey_follows_its_tree(name):
 
 
 def misses_its_turns(monkeypatch):
-    turn = RowPort.turn
+    turn = TreeLinkLayer.turn
     monkeypatch.setattr(
-        RowPort,
+        TreeLinkLayer,
         "turn",
         lambda port, n, slot, out: (
             None if port.code.rows[0].sender == 5 and slot % 100 > 60 else turn(port, n, slot, out)

@@ -9,9 +9,9 @@ import pytest
 from tercet.experiment.prepare import prepare
 from tercet.settings.options import Settings
 from tercet_node.control.messages import Close, Confirm
-from tercet_node.node import Node
 from tercet_node.roles import IP_ENVELOPE, Queueing, Setup
 from tercet_node.testbed.fair_queue import FairQueue
+from tercet_node.testbed.node import Node
 
 MS = 10**6
 

@@ -3,7 +3,7 @@ from random import Random
 
 import pytest
 
-from tercet_node.roles import Link, Window
+from tercet_node.roles import Link, LinkFault
 from tercet_node.testbed.delays import delay_model
 from tercet_node.testbed.injection import COPIED, CUT, DAMAGED, LOST, Injector
 
@@ -71,7 +71,7 @@ def test_faults_strike_as_often_as_asked_and_leave_the_delays_alone():
 
 
 def test_cuts_and_spikes_last_from_their_first_slot_to_before_their_end():
-    made = injector(model="min", windows=(Window(1, 3), Window(4, 5, 40)))
+    made = injector(model="min", faults=(LinkFault(1, 3), LinkFault(4, 5, 40)))
     assert [made.send(slot, 1, b"x") for slot in range(6)] == [
         (1, 0),
         (1, LOST | CUT),
@@ -97,7 +97,7 @@ def test_bursts_have_their_mean_length_and_keep_the_overall_rate(loss, burst):
 
 
 def test_a_loss_fault_replaces_the_links_loss_while_it_lasts():
-    lost = losses(3000, loss=0.5, windows=(Window(0, 1000, loss=0), Window(2000, 3000, loss=1)))
+    lost = losses(3000, loss=0.5, faults=(LinkFault(0, 1000, loss=0), LinkFault(2000, 3000, loss=1)))
     assert (lost[:1000], lost[2000:]) == ("." * 1000, "x" * 1000)
     assert 400 < lost[1000:2000].count("x") < 600
 

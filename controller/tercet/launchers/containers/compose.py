@@ -7,7 +7,7 @@ import trio
 from tercet.launchers.containers import manifest
 from tercet.launchers.containers.client import DockerError, Engine, call, compose_command, docker
 from tercet.launchers.containers.launcher import ContainerLauncher
-from tercet_node.cli import TOKEN_VARIABLE
+from tercet_node.daemon.cli import TOKEN_VARIABLE
 
 # Docker's command for each action, and the states of a container in which it has to succeed.
 _ACTIONS = {

@@ -15,10 +15,10 @@ import trio
 from tercet_node.control.channel import Channel
 from tercet_node.control.messages import Feed
 from tercet_node.daemon import udp
-from tercet_node.daemon.doors import MAX_CLIENTS, DoorError, Doors
-from tercet_node.daemon.standin import MAX_SIDES
-from tercet_node.daemon.watch import Watch
-from tercet_node.roles import Door, Setup
+from tercet_node.daemon.applications.proxy import MAX_CLIENTS, AppPortError, Proxy
+from tercet_node.daemon.applications.target_socket import MAX_SIDES
+from tercet_node.daemon.poller import Poller
+from tercet_node.roles import AppPort, Setup
 from tercet_node.testbed.recorder import Recorder
 
 # What one round of reading may take. While the tunnel is full nothing is read, and the ports' buffers fill.
@@ -27,8 +27,8 @@ MAX_WAITING_BYTES = 16 << 20
 COUNT_SECONDS = 0.1
 
 
-def most_descriptors(door: Door) -> int:
-    if door.listen:
+def most_descriptors(app_port: AppPort) -> int:
+    if app_port.listen:
         return 1 + MAX_SIDES
     return MAX_CLIENTS * (1 if udp.LINUX else 2)
 
@@ -40,14 +40,16 @@ class Crossing:
         self.setup = setup
         self.recorder = Recorder()
         self.exits: list[bytes] = []
-        self.sources = {door.stream: self for door in setup.doors}  # every stream leads into the tunnel
+        self.sources = {
+            app_port.stream: self for app_port in setup.app_ports
+        }  # every stream leads into the tunnel
         self._waiting: list[bytes] = []
         self._waiting_bytes = 0
-        self._watch = Watch()
+        self._poller = Poller()
         try:
-            self.doors = Doors(self, self._watch, lambda: 0)
-        except DoorError:
-            self._watch.close()
+            self.proxy = Proxy(self, self._poller, lambda: 0)
+        except AppPortError:
+            self._poller.close()
             raise
 
     def enter(self, message: bytes, now_ns: int) -> bool:
@@ -59,7 +61,7 @@ class Crossing:
 
     def let_out(self, feed: Feed) -> None:
         self.exits += feed.messages
-        self.doors.let_out()
+        self.proxy.let_out()
 
     @property
     def drops(self) -> Counter[str]:
@@ -73,7 +75,7 @@ class Crossing:
         """Send what enters, until cancelled."""
         while True:
             with trio.move_on_after(COUNT_SECONDS):
-                await self._watch.readable()
+                await self._poller.readable()
             await self._take(channel)
 
     async def flush(self, channel: Channel) -> None:
@@ -81,14 +83,14 @@ class Crossing:
         for _ in range(udp.MAX_DRAINS):
             if not await self._take(channel):
                 break
-        self.doors.closed = True
+        self.proxy.closed = True
         await self._send(channel)  # what `let_out` took from a forgotten client in the meantime
 
     async def _take(self, channel: Channel) -> bool:
-        ready = self._watch.wait(0)
+        ready = self._poller.wait(0)
         for descriptor, _ in ready:
             # An earlier handler may have closed a forgotten client's socket.
-            if handler := self._watch.handlers.get(descriptor):
+            if handler := self._poller.handlers.get(descriptor):
                 handler()
         await self._send(channel)
         return bool(ready)
@@ -100,7 +102,7 @@ class Crossing:
 
     def close(self) -> None:
         """Count what came too late, and give up the ports."""
-        self.doors.finish()
-        self.doors.count_overflows()
-        self.doors.close()
-        self._watch.close()
+        self.proxy.finish()
+        self.proxy.count_overflows()
+        self.proxy.close()
+        self._poller.close()

@@ -12,9 +12,9 @@ from tercet.launchers.containers.crossing import Crossing
 from tercet.launchers.containers.mirror import entrance_at
 from tercet_node.control.channel import Channel
 from tercet_node.control.messages import Close, Feed, Ready, Stop
-from tercet_node.daemon.doors import DoorError
+from tercet_node.control.records import Report
+from tercet_node.daemon.applications.proxy import AppPortError
 from tercet_node.roles import Setup
-from tercet_node.testbed.records import Report
 
 # The gateway is running by then, so only one that knows of no crossings takes this long.
 ANSWER_SECONDS = 20
@@ -27,11 +27,11 @@ class HostDoorway:
         try:
             # The source forgets the same clients, and counts them.
             self._crossing = Crossing(setup, {"exit_unanswered_client": None})
-        except DoorError as error:
+        except AppPortError as error:
             raise InputError(str(error)) from None
         self._ports = ExitStack()
         self._ports.callback(self._crossing.close)
-        self.listening = self._crossing.doors.listening
+        self.listening = self._crossing.proxy.listening
         self._gateway_drops: dict[str, int] = {}
         self._begun, self._flushed, self._finished = trio.Event(), trio.Event(), trio.Event()
 
@@ -44,12 +44,12 @@ class HostDoorway:
             ready = await channel.receive()
         if not isinstance(ready, Ready):
             raise RunError("the gateway carries no applications: build its image from this version of Tercet")
-        targets = dict(ready.doors)
-        doors = [
-            replace(door, listen=entrance_at(source, door), target=targets.get(door.route))
-            for door in self._setup.doors
+        targets = dict(ready.app_ports)
+        app_ports = [
+            replace(app_port, listen=entrance_at(source, app_port), target=targets.get(app_port.route))
+            for app_port in self._setup.app_ports
         ]
-        task_status.started(replace(self._setup, doors=tuple(doors)))
+        task_status.started(replace(self._setup, app_ports=tuple(app_ports)))
         await self._begun.wait()
         async with trio.open_nursery() as nursery:
             nursery.start_soon(self._crossing.carry, channel)
@@ -83,7 +83,7 @@ class HostDoorway:
             await self._channel.send(Stop())
             await self._finished.wait()
         else:
-            self._crossing.doors.count_overflows()
+            self._crossing.proxy.count_overflows()
         totals = Counter(dict(report.totals))
         totals.update(self._crossing.drops)
         totals.update(self._gateway_drops)

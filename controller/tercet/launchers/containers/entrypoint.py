@@ -6,7 +6,7 @@ import signal
 import sys
 from pathlib import Path
 
-from tercet_node.cli import TOKEN_FILE_VARIABLE
+from tercet_node.daemon.cli import TOKEN_FILE_VARIABLE
 
 
 def _make_token(path: Path) -> None:

@@ -64,13 +64,13 @@ class ContainerLauncher(ABC):
 
     def doorways(self, setups: Iterable[Setup], stack: ExitStack) -> dict[int, Doorway]:
         # A node may run out and forget clients. The controller needs its files to store and to clean up.
-        sockets = sum(most_descriptors(door) for _, door in self.experiment.workload.doors)
+        sockets = sum(most_descriptors(app_port) for _, app_port in self.experiment.workload.app_ports)
         if lack := descriptors.shortage(sockets + OWN_DESCRIPTORS):
             raise InputError(f"carrying these applications to containers {lack}")
         return {
             setup.node: stack.enter_context(closing(HostDoorway(setup, lambda to: self._tunnel.open(to))))
             for setup in setups
-            if setup.doors
+            if setup.app_ports
         }
 
     @asynccontextmanager

@@ -9,9 +9,9 @@ from tercet.launchers.containers.crossing import COUNT_SECONDS, Crossing
 from tercet.launchers.containers.names import FIRST_ENTRANCE_PORT
 from tercet_node.control.channel import Channel
 from tercet_node.control.messages import Close, Feed, Ready, Stop
+from tercet_node.control.records import Report
 from tercet_node.daemon import udp
-from tercet_node.roles import Address, Door, Setup
-from tercet_node.testbed.records import Report
+from tercet_node.roles import Address, AppPort, Setup
 
 # What enters here has left the network, and what leaves has yet to enter it.
 _RENAMED = {
@@ -23,14 +23,16 @@ _RENAMED = {
 }
 
 
-def entrance_at(source: str, door: Door) -> Address | None:
+def entrance_at(source: str, app_port: AppPort) -> Address | None:
     """Where the source at this IP address listens in its container, if the door listens on the host."""
-    return (source, FIRST_ENTRANCE_PORT + door.route) if door.listen else None
+    return (source, FIRST_ENTRANCE_PORT + app_port.route) if app_port.listen else None
 
 
-def _mirrored(door: Door, source: str) -> Door:
+def _mirrored(app_port: AppPort, source: str) -> AppPort:
     own = udp.route_to((source, FIRST_ENTRANCE_PORT))[0]
-    return replace(door, listen=(own, 0) if door.target else None, target=entrance_at(source, door))
+    return replace(
+        app_port, listen=(own, 0) if app_port.target else None, target=entrance_at(source, app_port)
+    )
 
 
 def _report(crossing: Crossing, final: bool = False) -> Report:
@@ -43,9 +45,11 @@ async def serve_mirror(stream: trio.abc.Stream, source: str) -> None:
     channel.trust()
     setup = await channel.receive()
     assert isinstance(setup, Setup)
-    crossing = Crossing(replace(setup, doors=tuple(_mirrored(one, source) for one in setup.doors)), _RENAMED)
+    crossing = Crossing(
+        replace(setup, app_ports=tuple(_mirrored(one, source) for one in setup.app_ports)), _RENAMED
+    )
     with closing(crossing):
-        await channel.send(Ready(0, crossing.doors.listening))
+        await channel.send(Ready(0, crossing.proxy.listening))
         async with trio.open_nursery() as nursery:
             nursery.start_soon(crossing.carry, channel)
             nursery.start_soon(_keep_reporting, crossing, channel)
@@ -55,8 +59,8 @@ async def serve_mirror(stream: trio.abc.Stream, source: str) -> None:
                 elif isinstance(message, Close):
                     await channel.send(Ready(0))
             await crossing.flush(channel)
-            crossing.doors.finish()
-            crossing.doors.count_overflows()
+            crossing.proxy.finish()
+            crossing.proxy.count_overflows()
             await channel.send(_report(crossing, final=True))
             nursery.cancel_scope.cancel()
 
@@ -65,6 +69,6 @@ async def _keep_reporting(crossing: Crossing, channel: Channel) -> None:
     told = _report(crossing)
     while True:
         await trio.sleep(COUNT_SECONDS)
-        crossing.doors.count_overflows()
+        crossing.proxy.count_overflows()
         if told != (told := _report(crossing)):
             await channel.send(told)

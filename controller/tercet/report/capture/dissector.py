@@ -8,7 +8,8 @@ from tercet.experiment.epoch import Epoch, lane_links
 from tercet.experiment.model import Design
 from tercet.measurement.records import Records
 from tercet.report.capture.pcap import host_bytes
-from tercet_node import kernel, wire
+from tercet_node import wire
+from tercet_node.compiled import kernel
 from tercet_node.protocol import parity, wide
 from tercet_node.roles import Lane
 

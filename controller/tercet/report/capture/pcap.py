@@ -11,8 +11,8 @@ from pathlib import Path
 
 from tercet.measurement.judge import Findings
 from tercet.measurement.records import Span
-from tercet_node.kernel import tag
 from tercet_node.roles import Address
+from tercet_node.wire import tag
 
 _NANOSECOND_MAGIC, _RAW_IP, _SNAP_BYTES, _UDP, _HOP_LIMIT = 0xA1B23C4D, 101, 1 << 18, 17, 64
 _FILE_HEADER = struct.pack("<IHHiIII", _NANOSECOND_MAGIC, 2, 4, 0, 0, _SNAP_BYTES, _RAW_IP)

@@ -8,9 +8,9 @@ from tercet.experiment.epoch import Epoch
 from tercet.experiment.model import Design
 from tercet.report.explain.model import Message, Packet, Term
 from tercet_node.roles import Lane, Stream
-from tercet_node.rows import rows_of
 from tercet_node.schemes.coded.star import A, B
 from tercet_node.striping import stripe
+from tercet_node.trees.rows import rows_of
 
 _REFUSALS = {
     "coded": None,
@@ -35,10 +35,10 @@ def _message(design: Design, stream: Stream, number: int) -> Message:
 def _carried(design: Design, epoch: Epoch, lane: Lane, counts: Counter[int]) -> Iterator[tuple[int, Message]]:
     """The lane's messages in order, each with its flow: its strand, or its source's place in the lane."""
     for stream in epoch.streams:
-        schedule = islice(stripe(stream.strands), max(0, counts[stream.id] - stream.first))
+        schedule = islice(stripe(stream.substreams), max(0, counts[stream.id] - stream.first))
         for number, (_, which) in enumerate(schedule, stream.first + 1):
-            if lane.id in (strand := stream.strands[which]).lanes:
-                flow = lane.sources.index(stream.source) if strand.tree is None else strand.tree
+            if lane.id in (substream := stream.substreams[which]).lanes:
+                flow = lane.sources.index(stream.source) if substream.tree is None else substream.tree
                 yield flow, _message(design, stream, number)
 
 

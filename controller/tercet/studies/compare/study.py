@@ -27,7 +27,7 @@ _SHARED_FIGURES = (
     *("latency_slots", "decode_slots", "bound_slots", "sends", "sent_bytes", "settled", "slots_needed"),
 )
 
-Watch = Callable[[str, Experiment], Observer]
+Poller = Callable[[str, Experiment], Observer]
 """Is told the name of each run before it starts."""
 
 
@@ -52,7 +52,7 @@ class Comparison:
         """The name and summary of every run that has ended, of whatever kind."""
         self.interrupted = False
 
-    def run(self, folder: Folder, watch: Watch) -> None:
+    def run(self, folder: Folder, watch: Poller) -> None:
         """Each run is stored as it ends, so an interruption loses none."""
         self._folder, self._watch = folder, watch
         try:

@@ -63,8 +63,8 @@ def _erasure_limit(experiment: Experiment) -> float | None:
         return None
     first, conditions, limit = experiment.first, experiment.conditions, 0.0
     for stream in first.streams:
-        for strand in stream.strands:
-            block = first.plan.blocks[strand.block]
-            share = min(1 - conditions.worst_loss(block), first.frame.data / first.frame.slots)
-            limit += len(stream.destinations) * share * float(block.share) / strand.stride
+        for substream in stream.substreams:
+            block = first.plan.blocks[substream.block]
+            share = min(1 - conditions.worst_loss(block), first.parity_group.data / first.parity_group.slots)
+            limit += len(stream.destinations) * share * float(block.share) / substream.stride
     return round(limit, 6)

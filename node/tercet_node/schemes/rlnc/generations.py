@@ -6,10 +6,10 @@ from math import ceil
 from random import Random
 
 from tercet_node.field import from_body, to_body, to_message, to_symbol
+from tercet_node.field.span import Span, innovative_mix
 from tercet_node.roles import Lane, Roles, Stream
 from tercet_node.scheme import Delivery
 from tercet_node.schemes.rlnc.recoder import NUMBER_BYTES, Recoder
-from tercet_node.span import Span, innovative_mix
 from tercet_node.striping import Striped
 
 # Rows are mixed only shortly before their turn. Mixing a large generation at once would stall the node.
@@ -18,13 +18,15 @@ _ROWS_AHEAD = 8
 
 def generation_size(stream: Stream, wanted: int | None) -> int:
     """By default, the smallest generation that spans the stream's blocks: one round of its stripe."""
-    longest = max(strand.stride for strand in stream.strands)
-    return wanted or sum(longest // strand.stride for strand in stream.strands)
+    longest = max(substream.stride for substream in stream.substreams)
+    return wanted or sum(longest // substream.stride for substream in stream.substreams)
 
 
 def lane_generation(lane: Lane, roles: Roles) -> int:
     """The streams on a lane use the same blocks, so any one of them gives the size."""
-    stream = next(one for one in roles.streams if any(lane.id in strand.lanes for strand in one.strands))
+    stream = next(
+        one for one in roles.streams if any(lane.id in substream.lanes for substream in one.substreams)
+    )
     return generation_size(stream, roles.generation)
 
 
@@ -32,7 +34,7 @@ class _Encoder:
     """Holds at most two generations: one that is filling, and one whose `row` is next to leave."""
 
     def __init__(self, stream: Stream, size: int, random: Random) -> None:
-        rate = sum(Fraction(*strand.share) / strand.stride for strand in stream.strands)
+        rate = sum(Fraction(*substream.share) / substream.stride for substream in stream.substreams)
         self.size = size
         self.symbols: list[int] = []
         self.row: bytes | None = None

@@ -14,11 +14,11 @@ from operator import xor
 from random import Random
 
 from tercet_node.field import from_body, scale, to_body
+from tercet_node.field.span import Span, innovative_mix
 from tercet_node.forwarding import Draft, Exit, Forwarder
 from tercet_node.link.passage import kept_units
 from tercet_node.roles import Lane
 from tercet_node.scheme import Packet
-from tercet_node.span import Span, innovative_mix
 from tercet_node.wire import Indices
 
 # A row as it passes between a code and its endpoint: this many bytes that number its generation, its own

@@ -3,14 +3,14 @@
 from typing import Final
 
 from tercet_node.link.outcomes import KERNEL_OVERFLOW
-from tercet_node.node import Node
 from tercet_node.testbed.injection import Datagram
+from tercet_node.testbed.node import Node
 
 # What a paused node's socket holds.
 SOCKET_DATAGRAMS: Final = 1024
 
 
-class Air:
+class SimulatedLinks:
     """A datagram that is released in one slot arrives at the start of the next."""
 
     def __init__(self, slot_ns: int) -> None:

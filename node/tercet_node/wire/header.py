@@ -6,8 +6,8 @@ from hashlib import blake2b
 from itertools import accumulate, islice, product
 from typing import Final
 
-from tercet_node import kernel
-from tercet_node.kernel import MAX_FIELDS, TRAILER_BYTES, Seal
+from tercet_node.compiled import kernel
+from tercet_node.compiled.kernel import MAX_FIELDS, TRAILER_BYTES, Seal
 
 tag: Final = kernel.tag
 form_if_intact: Final = kernel.form_if_intact

@@ -10,9 +10,9 @@ from tercet_node.wire import PARITY, seal_of
 _BROADCAST = -1
 
 
-class Radio:
+class Transmitters:
     def __init__(self, roles: Roles, key: bytes, is_source: bool, neighbours: tuple[int, ...]) -> None:
-        self._frame = roles.frame
+        self._parity_group = roles.parity_group
         self._is_source = is_source
         self._neighbours = neighbours
         self._seal = seal_of(key, roles.epoch, NO_LANE, roles.node)
@@ -45,7 +45,7 @@ class Radio:
 
         A relay's parity is one broadcast, so each of its neighbours must hear all that it covers.
         """
-        if self._group != (group := slot // self._frame.slots):
+        if self._group != (group := slot // self._parity_group.slots):
             self._group, self._covered = group, {}
         for transmission in transmissions:
             for transmitter, part in self._by_transmitter(transmission):
@@ -54,8 +54,8 @@ class Radio:
 
     def parity(self, slot: int) -> list[Transmission]:
         """A group that is not full still gets its parity on time. An empty one gets none."""
-        group, place = divmod(slot, self._frame.slots)
-        row = place - self._frame.data
+        group, place = divmod(slot, self._parity_group.slots)
+        row = place - self._parity_group.data
         out: list[Transmission] = []
         for transmitter, covered in self._covered.items() if group == self._group else ():
             datagram = parity_datagram(self._seal, [transmission.datagram for transmission in covered], row)

@@ -17,12 +17,12 @@ from operator import itemgetter
 from typing import Final, Protocol, TypeVar
 
 from tercet_node.daemon import descriptors, udp
+from tercet_node.daemon.applications.app_socket import AppSocket, Receiver
+from tercet_node.daemon.applications.target_socket import MAX_SIDES, TargetSocket
+from tercet_node.daemon.applications.tun import TunDevice
 from tercet_node.daemon.hosts import Host
-from tercet_node.daemon.outside import Outside, Receiver
-from tercet_node.daemon.standin import MAX_SIDES, StandIn
-from tercet_node.daemon.tunnel import Tunnel
-from tercet_node.daemon.watch import Watch
-from tercet_node.roles import ENVELOPE_BYTES, IP_ROUTE, Address, Door, Setup
+from tercet_node.daemon.poller import Poller
+from tercet_node.roles import ENVELOPE_BYTES, IP_ROUTE, Address, AppPort, Setup
 from tercet_node.testbed.recorder import Recorder
 
 # For each door. Beyond it the client that was silent longest is forgotten, and its replies are dropped.
@@ -38,7 +38,7 @@ _Caller = tuple[udp.SocketAddress, udp.Notes]
 _Opened = TypeVar("_Opened")
 
 
-class DoorError(Exception):
+class AppPortError(Exception):
     """A port that the user asked for cannot be opened."""
 
 
@@ -80,36 +80,38 @@ class _Clients:
         return number
 
 
-class Doors:
+class Proxy:
     def __init__(
-        self, node: Inside, watch: Watch, clock: Callable[[], int], host: Host | None = None
+        self, node: Inside, poller: Poller, clock: Callable[[], int], host: Host | None = None
     ) -> None:
         self._node = node
         self._count = node.recorder.count
-        self._watch = watch
+        self._poller = poller
         self._clock = clock
-        self._doors = {door.route: door for door in node.setup.doors}
+        self._app_ports = {app_port.route: app_port for app_port in node.setup.app_ports}
         self._most = {traffic.stream.id: traffic.sizes[1] for traffic in node.setup.traffic}
-        self._entrances: dict[tuple[int, int], Outside] = {}  # by route and side
-        self._clients = {route: _Clients() for route in self._doors}
+        self._entrances: dict[tuple[int, int], AppSocket] = {}  # by route and side
+        self._clients = {route: _Clients() for route in self._app_ports}
         # By route and client, the one that was silent longest first.
-        self._stand_ins: OrderedDict[tuple[int, int], StandIn] = OrderedDict()
+        self._stand_ins: OrderedDict[tuple[int, int], TargetSocket] = OrderedDict()
         # For an attached application that its entrance can reach, how to answer it.
         self._attached: dict[int, udp.Notes] = {}
         self.closed = False
-        self._tunnel: Tunnel | None = None
+        self._tun: TunDevice | None = None
         if host and (interface := node.setup.interface):
-            self._tunnel = Tunnel(
-                interface, node.sources, self._count, host, watch, clock, lambda: self.closed
+            self._tun = TunDevice(
+                interface, node.sources, self._count, host, poller, clock, lambda: self.closed
             )
-        for door in node.setup.doors:
-            if door.listen:
+        for app_port in node.setup.app_ports:
+            if app_port.listen:
                 try:
-                    self._open_entrance(door, door.listen, 0)
+                    self._open_entrance(app_port, app_port.listen, 0)
                 except OSError as error:
-                    raise DoorError(f"cannot listen on UDP port {door.listen[1]}: {error.strerror}") from None
-                if door.target and _reaches(door.listen, door.target):
-                    self._attached[door.route] = ()
+                    raise AppPortError(
+                        f"cannot listen on UDP port {app_port.listen[1]}: {error.strerror}"
+                    ) from None
+                if app_port.target and _reaches(app_port.listen, app_port.target):
+                    self._attached[app_port.route] = ()
 
     @property
     def listening(self) -> tuple[tuple[int, Address], ...]:
@@ -119,45 +121,49 @@ class Doors:
             if not side
         )
 
-    def _outsides(self) -> list[Outside]:
+    def _outsides(self) -> list[AppSocket]:
         return [*self._entrances.values(), *(one for own in self._stand_ins.values() for one in own.outsides)]
 
-    def _inlets(self) -> list[Outside | Tunnel]:
-        return [*self._outsides(), *([self._tunnel] if self._tunnel else [])]
+    def _inlets(self) -> list[AppSocket | TunDevice]:
+        return [*self._outsides(), *([self._tun] if self._tun else [])]
 
-    def _face(self, sock: socket.socket, receiver: Receiver) -> Outside:
-        return Outside(sock, self._watch, self._count, receiver)
+    def _face(self, sock: socket.socket, receiver: Receiver) -> AppSocket:
+        return AppSocket(sock, self._poller, self._count, receiver)
 
-    def _open_entrance(self, door: Door, address: Address, side: int) -> None:
+    def _open_entrance(self, app_port: AppPort, address: Address, side: int) -> None:
         receiver = (
-            partial(self._from_attached, door) if door.target else partial(self._from_client, door, side)
+            partial(self._from_attached, app_port)
+            if app_port.target
+            else partial(self._from_client, app_port, side)
         )
-        self._entrances[door.route, side] = self._face(udp.open_socket(address), receiver)
+        self._entrances[app_port.route, side] = self._face(udp.open_socket(address), receiver)
 
     def _from_attached(
-        self, door: Door, sender: udp.SocketAddress, notes: udp.Notes, datagram: bytes
+        self, app_port: AppPort, sender: udp.SocketAddress, notes: udp.Notes, datagram: bytes
     ) -> None:
-        if sender[:2] == door.target and door.route in self._attached:
-            self._attached[door.route] = notes
-        self._enter(door, 0, 0, datagram)
+        if sender[:2] == app_port.target and app_port.route in self._attached:
+            self._attached[app_port.route] = notes
+        self._enter(app_port, 0, 0, datagram)
 
     def _from_client(
-        self, door: Door, side: int, sender: udp.SocketAddress, notes: udp.Notes, datagram: bytes
+        self, app_port: AppPort, side: int, sender: udp.SocketAddress, notes: udp.Notes, datagram: bytes
     ) -> None:
-        clients = self._clients[door.route]
+        clients = self._clients[app_port.route]
         if side and (sender, notes) not in clients.numbers:
             self._count("entrance_stranger")
         else:
-            self._enter(door, clients.number((sender, notes)), side, datagram)
+            self._enter(app_port, clients.number((sender, notes)), side, datagram)
 
-    def _enter(self, door: Door, client: int, side: int, datagram: bytes) -> None:
-        if len(datagram) + ENVELOPE_BYTES > self._most[door.stream]:
+    def _enter(self, app_port: AppPort, client: int, side: int, datagram: bytes) -> None:
+        if len(datagram) + ENVELOPE_BYTES > self._most[app_port.stream]:
             self._count("entrance_oversize")
         elif self.closed:
             self._count("entrance_closed")
         else:
-            envelope = (door.route << _PLACE_BITS | client * _SIDES + side).to_bytes(ENVELOPE_BYTES, "big")
-            if not self._node.sources[door.stream].enter(envelope + datagram, self._clock()):
+            envelope = (app_port.route << _PLACE_BITS | client * _SIDES + side).to_bytes(
+                ENVELOPE_BYTES, "big"
+            )
+            if not self._node.sources[app_port.stream].enter(envelope + datagram, self._clock()):
                 self._count("entrance_overload")
 
     def let_out(self) -> None:
@@ -166,39 +172,41 @@ class Doors:
         for envelope, messages in groupby(exits, _envelope_of):
             route, place = envelope[0], envelope[1] << 8 | envelope[2]
             # Over a multicast stream, a forward's datagrams also reach the source that has no door for them.
-            if door := self._doors.get(route):
+            if app_port := self._app_ports.get(route):
                 client, side = divmod(place, _SIDES)
                 datagrams = [message[ENVELOPE_BYTES:] for message in messages]
                 try:
-                    self._send(door, client, side, datagrams)
+                    self._send(app_port, client, side, datagrams)
                 except OSError:
                     self._count("exit_error", len(datagrams))
-            elif route == IP_ROUTE and self._tunnel:
+            elif route == IP_ROUTE and self._tun:
                 for message in messages:
-                    self._tunnel.let_out(message)
+                    self._tun.let_out(message)
         exits.clear()
 
-    def _send(self, door: Door, client: int, side: int, datagrams: list[bytes]) -> None:
-        if door.route in self._attached:
-            self._entrances[door.route, 0].send(datagrams, door.target, self._attached[door.route])
-        elif door.target:
+    def _send(self, app_port: AppPort, client: int, side: int, datagrams: list[bytes]) -> None:
+        if app_port.route in self._attached:
+            self._entrances[app_port.route, 0].send(
+                datagrams, app_port.target, self._attached[app_port.route]
+            )
+        elif app_port.target:
             # An attached application has one stand-in, whoever its datagrams come from.
-            client, side = (0, 0) if door.listen else (client, side)
-            self._stand_in(door, door.target, client).send(side, datagrams)
-        elif door.listen and (caller := self._clients[door.route].callers.get(client)):
-            if (door.route, side) not in self._entrances:
-                self._with_room(partial(self._open_entrance, door, (door.listen[0], 0), side))
-            self._entrances[door.route, side].send(datagrams, *caller)
+            client, side = (0, 0) if app_port.listen else (client, side)
+            self._stand_in(app_port, app_port.target, client).send(side, datagrams)
+        elif app_port.listen and (caller := self._clients[app_port.route].callers.get(client)):
+            if (app_port.route, side) not in self._entrances:
+                self._with_room(partial(self._open_entrance, app_port, (app_port.listen[0], 0), side))
+            self._entrances[app_port.route, side].send(datagrams, *caller)
         else:
             self._count("exit_forgotten_client", len(datagrams))
 
-    def _stand_in(self, door: Door, target: Address, client: int) -> StandIn:
-        stand_ins, key = self._stand_ins, (door.route, client)
+    def _stand_in(self, app_port: AppPort, target: Address, client: int) -> TargetSocket:
+        stand_ins, key = self._stand_ins, (app_port.route, client)
         if key not in stand_ins:
-            if len(own := [other for other in stand_ins if other[0] == door.route]) >= MAX_CLIENTS:
+            if len(own := [other for other in stand_ins if other[0] == app_port.route]) >= MAX_CLIENTS:
                 self._forget(own[0])
-            enter = partial(self._enter, door, client)
-            stand_ins[key] = self._with_room(partial(StandIn, target, self._face, self._count, enter))
+            enter = partial(self._enter, app_port, client)
+            stand_ins[key] = self._with_room(partial(TargetSocket, target, self._face, self._count, enter))
         stand_ins.move_to_end(key)
         return stand_ins[key]
 

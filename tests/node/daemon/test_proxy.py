@@ -9,30 +9,31 @@ from types import SimpleNamespace
 import pytest
 
 from processes import eventually
-from tercet_node.daemon import doors, udp
-from tercet_node.daemon.standin import MAX_SIDES
-from tercet_node.daemon.watch import Watch
-from tercet_node.roles import Door
+from tercet_node.daemon import udp
+from tercet_node.daemon.applications import proxy
+from tercet_node.daemon.applications.target_socket import MAX_SIDES
+from tercet_node.daemon.poller import Poller
+from tercet_node.roles import AppPort
 from tercet_node.testbed.recorder import Recorder
 
 linux = pytest.mark.skipif(not udp.LINUX, reason="needs Linux's loopback range and its reports of loss")
 
 
 class End:
-    def __init__(self, door):
+    def __init__(self, app_port):
         traffic = SimpleNamespace(stream=SimpleNamespace(id=0), sizes=(0, 2000))
-        self.setup = SimpleNamespace(doors=(door,), traffic=(traffic,))
+        self.setup = SimpleNamespace(app_ports=(app_port,), traffic=(traffic,))
         self.recorder, self.sources, self.exits = Recorder(), {0: self}, []
-        self.watch = Watch()
-        self.doors = doors.Doors(self, self.watch, int)
+        self.poller = Poller()
+        self.proxy = proxy.Proxy(self, self.poller, int)
 
     def enter(self, message, now_ns):
         self.other.exits.append(message)
         return True
 
     def close(self):
-        self.doors.close()
-        self.watch.close()
+        self.proxy.close()
+        self.poller.close()
 
 
 class Network(ExitStack):
@@ -45,18 +46,18 @@ class Network(ExitStack):
             pytest.skip("needs IPv6")
 
     def join(self, *two):
-        self.ends = near, far = [self.enter_context(closing(End(door))) for door in two]
+        self.ends = near, far = [self.enter_context(closing(End(app_port))) for app_port in two]
         near.other, far.other = far, near
-        return near.doors.listening[0][1]
+        return near.proxy.listening[0][1]
 
     def forward(self, target, bind="127.0.0.1"):
-        return self.join(Door(0, 0, (bind, 0), None), Door(0, 0, None, target))
+        return self.join(AppPort(0, 0, (bind, 0), None), AppPort(0, 0, None, target))
 
     def step(self):
         for end in self.ends:
-            for descriptor, _ in end.watch.wait(0):
-                end.watch.handlers[descriptor]()
-            end.other.doors.let_out()
+            for descriptor, _ in end.poller.wait(0):
+                end.poller.handlers[descriptor]()
+            end.other.proxy.let_out()
 
     def receive(self, sock):
         def attempt():
@@ -188,7 +189,7 @@ def test_a_port_on_every_address_answers_from_the_one_that_was_called(network, b
 @linux
 def test_an_attached_application_is_answered_from_the_address_that_it_called(network):
     apps = network.socket(), network.socket()
-    port = network.join(*(Door(255, 0, ("0.0.0.0", 0), at(app)) for app in apps))[1]
+    port = network.join(*(AppPort(255, 0, ("0.0.0.0", 0), at(app)) for app in apps))[1]
     other = network.carry(apps[0], ("127.0.0.2", port), apps[1])
     assert network.carry(apps[1], other, apps[0]) == ("127.0.0.2", port)
 
@@ -212,7 +213,7 @@ def test_each_datagram_of_a_burst_to_a_closed_port_is_counted(network, kind):
     if kind == "forward":
         entrance = network.forward(at(gone))
     else:
-        entrance = network.join(Door(255, 0, listen, at(client)), Door(255, 0, listen, at(gone)))
+        entrance = network.join(AppPort(255, 0, listen, at(client)), AppPort(255, 0, listen, at(gone)))
     gone.close()
     for _ in range(20):
         client.sendto(b"lost", entrance)
@@ -241,7 +242,7 @@ def test_without_descriptors_the_oldest_client_makes_way(network):
 
 
 def test_a_forgotten_client_is_counted_unless_its_reply_had_come(network, monkeypatch):
-    monkeypatch.setattr(doors, "MAX_CLIENTS", 1)
+    monkeypatch.setattr(proxy, "MAX_CLIENTS", 1)
     server, clients = network.socket(), [network.socket() for _ in range(3)]
     entrance = network.forward(at(server))
     network.carry(clients[0], entrance, server)
@@ -258,9 +259,9 @@ def test_at_the_end_deliveries_leave_and_what_is_unread_is_counted(network):
     near, far = network.ends
     far.exits.append(bytes(3) + b"last")
     client.sendto(b"too late", entrance)
-    assert near.watch.wait(10_000)
-    near.doors.finish()
-    far.doors.finish()
+    assert near.poller.wait(10_000)
+    near.proxy.finish()
+    far.proxy.finish()
     server.settimeout(10)
     assert server.recv(99) == b"last"
     assert network.drops() == {"entrance_closed": 1}
@@ -270,11 +271,11 @@ def test_a_burst_enters_in_portions_and_the_end_takes_all_that_is_left():
     with Network() as network:
         entrance, client = network.forward(network.socket().getsockname()), network.socket()
         near, far = network.ends
-        near.watch.portion = 3
+        near.poller.portion = 3
         for number in range(100):
             client.sendto(bytes([number]), entrance)
-        ((descriptor, _),) = near.watch.wait(10_000)
-        near.watch.handlers[descriptor]()
+        ((descriptor, _),) = near.poller.wait(10_000)
+        near.poller.handlers[descriptor]()
         assert [message[-1] for message in far.exits] == [0, 1, 2]
-        near.doors.finish()
+        near.proxy.finish()
         assert near.recorder.others["entrance_closed"] == 97

@@ -3,14 +3,14 @@
 from typing import Any
 
 from tercet_node.link.outbox import Outbox
-from tercet_node.protocol.base_port import BasePort, Inflow
+from tercet_node.protocol.link_layer import Inflow, LinkLayer
 from tercet_node.protocol.transmission import Transmission
 from tercet_node.roles import Lane, Roles
 from tercet_node.scheme import Code, Packet
 from tercet_node.wire import DATA, REPAIR, SHORT_FORM, STATUS, Indices
 
 
-class Port(BasePort[Code]):
+class PathLinkLayer(LinkLayer[Code]):
     def __init__(self, roles: Roles, lane: Lane, code: Code, key: bytes) -> None:
         super().__init__(roles, lane, code, key)
         self._facing = {

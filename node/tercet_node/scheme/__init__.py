@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Literal, Protocol
 
-from tercet_node.lane_code import BaseCode, Code, Packet
 from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import OVERTAKEN, STALE, USED
 from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane, Roles
+from tercet_node.scheme.lane_code import BaseCode, Code, Packet
 from tercet_node.wire import Indices
 
 __all__ = [

@@ -14,7 +14,7 @@ class Readable(Protocol):
     def fileno(self) -> int: ...
 
 
-class Watch:
+class Poller:
     def __init__(self) -> None:
         self._selector = selectors.DefaultSelector()
         self._descriptor: int = self._selector.fileno()  # type: ignore[attr-defined,unused-ignore]

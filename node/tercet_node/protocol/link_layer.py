@@ -31,7 +31,7 @@ class Inflow:
         self.debt = debt
 
 
-class BasePort(ABC, Generic[_Code]):
+class LinkLayer(ABC, Generic[_Code]):
     _inflows: list[Inflow]
 
     def __init__(self, roles: Roles, lane: Lane, code: _Code, key: bytes) -> None:
@@ -58,7 +58,7 @@ class BasePort(ABC, Generic[_Code]):
             for sender, short in self._formats.items()
         }
         self._own, self._own_wide = self._formats[roles.node], self._wide_formats[roles.node]
-        self._slot = roles.frame.data_slot(roles.start_slot)
+        self._slot = roles.parity_group.data_slot(roles.start_slot)
         self._wide_until: int | None = None
         self._owed: set[int] = set()
         """The debts that the next turn must settle."""

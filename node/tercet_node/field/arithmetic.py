@@ -6,7 +6,7 @@ lengths. A message's symbol ends with the marker byte 1, which codes its length 
 
 from typing import Final
 
-from tercet_node import kernel
+from tercet_node.compiled import kernel
 
 # Compiled code finds a final name at once, and an imported one only by a search.
 to_symbol: Final = kernel.to_symbol

@@ -9,10 +9,10 @@ import pytest
 
 from tercet.experiment.prepare import prepare
 from tercet.settings.options import Settings
-from tercet_node.daemon import packets
+from tercet_node.daemon.applications import packets
+from tercet_node.daemon.applications.tun import TunDevice
 from tercet_node.daemon.hosts import Host
-from tercet_node.daemon.tunnel import Tunnel
-from tercet_node.daemon.watch import Watch
+from tercet_node.daemon.poller import Poller
 from tercet_node.roles import IP_ENVELOPE
 from tercet_node.testbed.recorder import Recorder
 from tercet_node.testbed.traffic import FairSource
@@ -42,14 +42,14 @@ def source():
         device, kernel = map(stack.enter_context, socket.socketpair(type=socket.SOCK_DGRAM))
         device.setblocking(False)
         kernel.setblocking(False)
-        watch, host = stack.enter_context(closing(Watch())), Host(device.fileno(), -1, -1, -1)
-        tunnel = Tunnel(interface, {0: fair}, recorder.count, host, watch, int, bool)
-        yield SimpleNamespace(tunnel=tunnel, kernel=kernel, queue=fair.queue, drops=recorder.others)
+        poller, host = stack.enter_context(closing(Poller())), Host(device.fileno(), -1, -1, -1)
+        tun = TunDevice(interface, {0: fair}, recorder.count, host, poller, int, bool)
+        yield SimpleNamespace(tun=tun, kernel=kernel, queue=fair.queue, drops=recorder.others)
 
 
 def test_only_a_packet_for_this_source_is_let_out(source):
     own = [ipv4("10.77.0.1"), ipv6("fd77::1")]
-    source.tunnel.let_out(IP_ENVELOPE + ipv4("10.77.0.2") + own[0] + ipv6("fd77::3") + own[1])
+    source.tun.let_out(IP_ENVELOPE + ipv4("10.77.0.2") + own[0] + ipv6("fd77::3") + own[1])
     assert [source.kernel.recv(99), source.kernel.recv(99)] == own
     with pytest.raises(BlockingIOError):
         source.kernel.recv(99)
@@ -61,10 +61,10 @@ def test_what_cannot_be_carried_is_counted(source):
     unroutable = [ipv4("10.77.0.9"), ipv4("10.77.0.255"), ipv6("fd77::9"), good[:-1], b"\x45", b"", bytes(60)]
     for packet in *unroutable, ipv4("10.77.0.2", bytes(1481)), good:
         source.kernel.send(packet)
-    source.tunnel.drain()
+    source.tun.drain()
     assert source.queue.take(0)[1] == IP_ENVELOPE + good
     source.kernel.close()
-    source.tunnel.let_out(IP_ENVELOPE + ipv4("10.77.0.1"))
+    source.tun.let_out(IP_ENVELOPE + ipv4("10.77.0.1"))
     assert source.drops == {"entrance_unroutable": 7, "entrance_oversize": 1, "exit_error": 1}
 
 
@@ -91,7 +91,7 @@ def test_the_fragments_of_a_datagram_are_one_flow():
 def test_a_long_datagram_loses_no_fragment_at_an_idle_entrance(source, fragment):
     for _ in range(50):
         source.kernel.send(fragment)
-        source.tunnel.drain()
+        source.tun.drain()
     assert [source.queue.take(slot * 10**8)[1] for slot in range(50)] == [IP_ENVELOPE + fragment] * 50
 
 

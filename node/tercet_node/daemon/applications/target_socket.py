@@ -7,20 +7,20 @@ from ipaddress import ip_address
 from typing import Final
 
 from tercet_node.daemon import udp
-from tercet_node.daemon.outside import Outside, Receiver
+from tercet_node.daemon.applications.app_socket import AppSocket, Receiver
 from tercet_node.roles import Address
 
 # Other ports of its target that one client can talk to at a time. They are numbered from 1.
 MAX_SIDES: Final = 15
 
 
-class StandIn:
+class TargetSocket:
     """Side 0 is the target's own port. Each other port that it replies from is a further side."""
 
     def __init__(
         self,
         target: Address,
-        face: Callable[[socket.socket, Receiver], Outside],
+        face: Callable[[socket.socket, Receiver], AppSocket],
         count: Callable[[str, int], None],
         enter: Callable[[int, bytes], None],
     ) -> None:

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import USED
 from tercet_node.link.passage import Passage
-from tercet_node.protocol.base_port import BasePort, Inflow
+from tercet_node.protocol.link_layer import Inflow, LinkLayer
 from tercet_node.protocol.transmission import Transmission
 from tercet_node.roles import Lane, Roles
-from tercet_node.rows import Row
 from tercet_node.trees.code import Trees
 from tercet_node.trees.rounds import Sum
+from tercet_node.trees.rows import Row
 from tercet_node.wire import DATA, REPAIR, SHORT_FORM, STATUS
 
 
@@ -23,7 +23,7 @@ class _Own(NamedTuple):
     reported: list[tuple[int, Passage[Any]]]
 
 
-class RowPort(BasePort[Trees]):
+class TreeLinkLayer(LinkLayer[Trees]):
     def __init__(self, roles: Roles, lane: Lane, code: Trees, key: bytes) -> None:
         super().__init__(roles, lane, code, key)
         inflows = {ends: Inflow(lane, ends[0], passage, ends[1]) for ends, passage in code.inflows.items()}

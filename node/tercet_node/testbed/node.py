@@ -8,8 +8,9 @@ from collections.abc import Callable
 from typing import Any, Final
 
 from tercet_node.compiled.choice import why_plain
+from tercet_node.compiled.kernel import MAX_FIELDS, MAX_INDICES
 from tercet_node.control.messages import Close, Confirm, Feed, Order, Probe, Relink
-from tercet_node.kernel import MAX_FIELDS, MAX_INDICES
+from tercet_node.control.records import COMPILED, HELD_BACK, MISSED_SLOTS, WINDOW_FULL, Report
 from tercet_node.link.outcomes import FAILED_CHECK, INJECTED_LOSS, UNKNOWN_SENDER, USED
 from tercet_node.protocol.core import Core
 from tercet_node.protocol.probes import Probes
@@ -17,7 +18,6 @@ from tercet_node.protocol.transmission import Transmission
 from tercet_node.roles import Link, Roles, Setup
 from tercet_node.testbed.injection import COPIED, LOST, Datagram, Injector
 from tercet_node.testbed.recorder import Recorder, digest
-from tercet_node.testbed.records import COMPILED, HELD_BACK, MISSED_SLOTS, WINDOW_FULL, Report
 from tercet_node.testbed.traffic import FairSource, Source
 from tercet_node.wire import DATA, tag
 

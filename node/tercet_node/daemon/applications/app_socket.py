@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Final
 
 from tercet_node.daemon import udp
-from tercet_node.daemon.watch import Watch
+from tercet_node.daemon.poller import Poller
 
 _IP_PKTINFO: Final = {"linux": 8, "darwin": 26}.get(sys.platform, 0)
 _IP_RECVERR = 11
@@ -23,12 +23,12 @@ Receiver = Callable[[udp.SocketAddress, udp.Notes, bytes], None]
 """Takes the sender, the notes that make an answer come from the address that was called, and the datagram."""
 
 
-class Outside:
+class AppSocket:
     def __init__(
-        self, sock: socket.socket, watch: Watch, count: Callable[[str], None], receiver: Receiver
+        self, sock: socket.socket, poller: Poller, count: Callable[[str], None], receiver: Receiver
     ) -> None:
         self.socket = sock
-        self._watch = watch
+        self._poller = poller
         self._count = count
         self._receiver = receiver
         self._overflows = 0
@@ -44,10 +44,10 @@ class Outside:
             sock.setsockopt(socket.IPPROTO_IP, _IP_RECVERR, 1)
             if ipv6:
                 sock.setsockopt(socket.IPPROTO_IPV6, _IPV6_RECVERR, 1)
-        watch.add(sock, self._read_portion)
+        poller.add(sock, self._read_portion)
 
     def _read_portion(self) -> None:
-        self._read(self._watch.portion)
+        self._read(self._poller.portion)
 
     def _read(self, most: int) -> bool:
         """Return whether more may be waiting."""
@@ -99,7 +99,7 @@ class Outside:
         self._read_complaints()
 
     def close(self) -> None:
-        self._watch.remove(self.socket)
+        self._poller.remove(self.socket)
         self.socket.close()
 
 

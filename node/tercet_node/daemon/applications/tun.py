@@ -3,9 +3,10 @@
 import os
 from collections.abc import Callable, Mapping
 
-from tercet_node.daemon import packets, udp
+from tercet_node.daemon import udp
+from tercet_node.daemon.applications import packets
 from tercet_node.daemon.hosts import Host
-from tercet_node.daemon.watch import Watch
+from tercet_node.daemon.poller import Poller
 from tercet_node.roles import DEVICE, ENVELOPE_BYTES, Interface
 from tercet_node.testbed.traffic import FairSource
 
@@ -16,19 +17,19 @@ _OFFLOAD_HEADER_BYTES = 10
 _SENDING_DROPS = 11  # the column of /proc/net/dev
 
 
-class Tunnel:
+class TunDevice:
     def __init__(
         self,
         interface: Interface,
         sources: Mapping[int, object],
         count: Callable[[str], None],
         host: Host,
-        watch: Watch,
+        poller: Poller,
         clock: Callable[[], int],
         is_closed: Callable[[], bool],
     ) -> None:
         self._host = host
-        self._watch = watch
+        self._poller = poller
         self._clock = clock
         self._is_closed = is_closed
         self._count = count
@@ -41,7 +42,7 @@ class Tunnel:
             if isinstance(source := sources[stream], FairSource)
         }
         self._overflows = 0
-        watch.add(self, self._read)
+        poller.add(self, self._read)
 
     def fileno(self) -> int:
         return self._host.device
@@ -57,8 +58,8 @@ class Tunnel:
             except BlockingIOError:
                 return False
             except OSError:  # a program has deleted the device, which then stays readable for ever
-                if device in self._watch.handlers:
-                    self._watch.remove(self)
+                if device in self._poller.handlers:
+                    self._poller.remove(self)
                 return False
             head = packet[start : start + packets.HEADERS_BYTES]
             if len(packet) > self._most_bytes:

@@ -8,19 +8,19 @@ from typing import Final
 import trio
 
 from tercet_node.control.messages import Close, Order, Probe
+from tercet_node.control.records import Report
 from tercet_node.daemon import udp
-from tercet_node.daemon.doors import Doors
+from tercet_node.daemon.applications.proxy import Proxy
 from tercet_node.daemon.hosts import Host
-from tercet_node.daemon.watch import Watch
+from tercet_node.daemon.poller import Poller
 from tercet_node.link.outcomes import KERNEL_OVERFLOW
-from tercet_node.node import Node
 from tercet_node.roles import Address, Link, Roles
-from tercet_node.testbed.records import Report
+from tercet_node.testbed.node import Node
 
 _monotonic_ns: Final = time.monotonic_ns
 
 
-class Pump(ABC):
+class Driver(ABC):
     def __init__(self, node: Node, sock: socket.socket, host: Host | None = None) -> None:
         self._node = node
         self._socket = sock
@@ -31,13 +31,13 @@ class Pump(ABC):
         self._senders: dict[Address, int] = {}
         self.needed = trio.Event()
         """Set while the node has a role."""
-        self._watch = Watch()
-        self._doors = Doors(node, self._watch, self.now_ns, host)
+        self._poller = Poller()
+        self._proxy = Proxy(node, self._poller, self.now_ns, host)
         self._learn(node.roles.links)
 
     @property
     def listening(self) -> tuple[tuple[int, Address], ...]:
-        return self._doors.listening
+        return self._proxy.listening
 
     def now_ns(self) -> int:
         return _monotonic_ns() - self._origin_ns
@@ -54,15 +54,15 @@ class Pump(ABC):
         if isinstance(order, Roles | Probe):
             self._learn(order.links)
         elif isinstance(order, Close):
-            self._doors.closed = True
+            self._proxy.closed = True
 
     async def run(self, origin_ns: int) -> None:
         """`origin_ns` is the start of slot 0 on the OS monotonic clock."""
         self._origin_ns = origin_ns
-        await self._pump()
+        await self._drive()
 
     @abstractmethod
-    async def _pump(self) -> None: ...
+    async def _drive(self) -> None: ...
 
     @abstractmethod
     def _receive(self) -> None:
@@ -79,11 +79,11 @@ class Pump(ABC):
             self._receive()
             if node.setup.serves_applications:
                 node.obey(Close())  # a run that has failed was never closed
-                self._doors.finish()
+                self._proxy.finish()
         node.recorder.outcomes[KERNEL_OVERFLOW] = udp.overflows(self._socket)
-        self._doors.count_overflows()
+        self._proxy.count_overflows()
         return node.report(final)
 
     def close(self) -> None:
-        self._doors.close()
-        self._watch.close()
+        self._proxy.close()
+        self._poller.close()

@@ -2,7 +2,7 @@
 
 from random import Random
 
-from tercet_node.field import inverse, products, scale, to_body
+from tercet_node.field.arithmetic import inverse, products, scale, to_body
 
 
 def _coefficient(row: int, column: int) -> int:

@@ -1,0 +1,1 @@
+"""Where applications enter and leave the network at a source."""
