@@ -91,7 +91,9 @@ def command(tmp_path, monkeypatch, capsys):
 def without_reports(monkeypatch):
     """Drawing takes ten times as long as a short run."""
     monkeypatch.setattr("tercet.runner._store_report", lambda results, folder: None)
-    monkeypatch.setattr("tercet.report.rebuild.write_report", lambda path, *_, **__: path / "report.html")
+    monkeypatch.setattr(
+        "tercet.report.pages.rebuild.write_report", lambda path, *_, **__: path / "report.html"
+    )
 
 
 @pytest.fixture

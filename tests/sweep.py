@@ -7,7 +7,7 @@ from fractions import Fraction
 from random import Random
 
 from tercet.errors import InputError
-from tercet.report.wording import verdict_sentence
+from tercet.report.text.wording import verdict_sentence
 from tercet.settings.options import Settings
 from tercet.settings.specs import pair_rates
 from tercet.studies.chaos.search import run_trial

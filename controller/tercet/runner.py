@@ -77,15 +77,19 @@ def _driver(experiment: Experiment, folder: Folder | None) -> Callable[[Supervis
     # A simulation starts sooner without trio.
     import trio
 
-    from tercet.control.desk import Desk
+    from tercet.control.ctl_server import CtlServer
     from tercet.control.live import Live
     from tercet.launchers.choice import make_launcher
 
     launcher = make_launcher(experiment)
 
     def drive(supervisor: Supervisor) -> None:
-        desk = Desk(supervisor, folder.path, partial(_keep_scenario, folder, again=True)) if folder else None
-        trio.run(Live(supervisor, launcher, desk).run)
+        ctl_server = (
+            CtlServer(supervisor, folder.path, partial(_keep_scenario, folder, again=True))
+            if folder
+            else None
+        )
+        trio.run(Live(supervisor, launcher, ctl_server).run)
 
     return drive
 
@@ -127,7 +131,7 @@ def store(outcome: Outcome, folder: Folder, *, report: bool = True) -> Results:
 
 def _store_report(results: Results, folder: Folder) -> None:
     # Loading matplotlib takes a while, and must wait until the run is over.
-    from tercet.report.page import REPORT, to_html
-    from tercet.report.run_page import run_page
+    from tercet.report.pages.page import REPORT, to_html
+    from tercet.report.pages.run_page import run_page
 
     folder.write_text(REPORT, to_html(run_page(results)))

@@ -4,11 +4,11 @@ import sys
 from pathlib import Path
 
 import tercet
-from tercet.report.drawing import plan_picture
-from tercet.report.latencies import Latencies
-from tercet.report.latency import over_time
-from tercet.report.picture import render
-from tercet.report.wording import verdict_sentence
+from tercet.report.analysis.latencies import Latencies
+from tercet.report.plots.drawing import plan_picture
+from tercet.report.plots.latency import over_time
+from tercet.report.plots.picture import render
+from tercet.report.text.wording import verdict_sentence
 
 
 def main() -> None:

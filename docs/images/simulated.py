@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 import tercet
-from tercet.report.picture import BLUE, GREEN, GREY, ORANGE, Picture, render
+from tercet.report.plots.picture import BLUE, GREEN, GREY, ORANGE, Picture, render
 from tercet.workers import in_parallel
 
 Run = tuple[str, dict[str, Any]]

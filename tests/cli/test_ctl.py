@@ -12,10 +12,10 @@ import pytest
 import tercet
 from processes import eventually, read_until
 from tercet.cli import controlling
-from tercet.control.desk_address import DESK_FOLDER, desk_address, is_starting
+from tercet.control.ctl_socket import CTL_FOLDER, ctl_address, is_starting
 from tercet.experiment.changes import refuse_if_dead
 from tercet.experiment.prepare import prepare
-from tercet.report.status import status_lines
+from tercet.report.text.status import status_lines
 from tercet.settings.options import Settings
 from tercet.settings.specs import Fault
 
@@ -76,7 +76,7 @@ def test_faults_and_settings_are_applied_judged_and_stored(running, command, tmp
         assert (done.status, cause in done.err) == (2, True), done.err
     assert command("ctl", "out", "stop").status == 0
     results = tercet.read_results("out")
-    assert (process.wait(), results.verdict, (tmp_path / "out" / DESK_FOLDER).exists()) == (
+    assert (process.wait(), results.verdict, (tmp_path / "out" / CTL_FOLDER).exists()) == (
         130,
         "assumption-broken",
         False,
@@ -99,9 +99,9 @@ def test_faults_and_settings_are_applied_judged_and_stored(running, command, tmp
 def test_only_its_user_reaches_a_run_and_nonsense_does_not_harm_it(running, command, tmp_path):
     out = tmp_path / ("long" * 30) / "out"
     process = running("up", "line:2", "--slot", 0, "--attach", 1, 0, "127.0.0.1:9", "--out", out)
-    assert (out / DESK_FOLDER).stat().st_mode & 0o777 == 0o700
+    assert (out / CTL_FOLDER).stat().st_mode & 0o777 == 0o700
     for nonsense in b"", b"\xff\n", b"[1]\n", b'["x", ""]\n', b"[" * 60_000 + b"\n":
-        with socket.socket(socket.AF_UNIX) as sock, desk_address(out) as address:
+        with socket.socket(socket.AF_UNIX) as sock, ctl_address(out) as address:
             sock.connect(address)
             sock.sendall(nonsense)
             assert not nonsense or b'"error"' in sock.recv(999)
@@ -121,7 +121,7 @@ def test_a_change_outlives_a_killed_controller(running, command, tmp_path):
     assert command("report", "out").status == 0
     assert (
         fault in tercet.read_results("out").summary["command"],
-        (tmp_path / "out" / DESK_FOLDER).exists(),
+        (tmp_path / "out" / CTL_FOLDER).exists(),
     ) == (True, False)
 
 

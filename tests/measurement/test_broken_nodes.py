@@ -6,7 +6,7 @@ import pytest
 
 import tercet
 from marks import slow
-from tercet.report.wording import verdict_sentence
+from tercet.report.text.wording import verdict_sentence
 from tercet_node.link import passage
 from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import STALE

@@ -7,7 +7,7 @@ from collections import deque
 import pytest
 
 import tercet
-from tercet.report.wording import verdict_sentence
+from tercet.report.text.wording import verdict_sentence
 from tercet_node.schemes.coded.line import Line
 from tercet_node.testbed.traffic import Source
 

@@ -8,7 +8,7 @@ from tercet.control.ledger import Ledger
 from tercet.measurement.counts import overflows
 from tercet.measurement.distribution import percentiles
 from tercet.measurement.hops import crowded_slots
-from tercet.report.wording import summary_rows
+from tercet.report.text.wording import summary_rows
 
 
 def run(target="line:5", **options):

@@ -4,8 +4,8 @@ import pytest
 
 import tercet
 from marks import slow
-from tercet.report.run_page import run_page
-from tercet.report.wording import summary_rows, unsettled_sentence
+from tercet.report.pages.run_page import run_page
+from tercet.report.text.wording import summary_rows, unsettled_sentence
 
 
 def run(target, **options):

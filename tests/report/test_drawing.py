@@ -11,9 +11,9 @@ import tercet
 from report import hostile
 from report.pages import svg_words
 from tercet.phrases import legible
-from tercet.report.drawing import plan_picture
-from tercet.report.layout import lay_out, parted
-from tercet.report.picture import COLOURS, render
+from tercet.report.analysis.layout import lay_out, parted
+from tercet.report.plots.drawing import plan_picture
+from tercet.report.plots.picture import COLOURS, render
 
 
 def drawn(topology, **options):

@@ -3,7 +3,7 @@ from itertools import pairwise
 import pytest
 
 import tercet
-from tercet.report.journey import Untraceable, trace
+from tercet.report.analysis.journey import Untraceable, trace
 
 
 def deliveries(results):

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 import tercet
 from report import hostile
 from report.pages import Page, svg_words
-from tercet.report.rebuild import write_report
-from tercet.report.run_page import run_page
-from tercet.report.wording import verdict_sentence
+from tercet.report.pages.rebuild import write_report
+from tercet.report.pages.run_page import run_page
+from tercet.report.text.wording import verdict_sentence
 
 RUN_PICTURES = ["plan", "latency distribution", "latency over time", "slowest message", "link delays"]
 

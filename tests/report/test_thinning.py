@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from tercet.journal import Journal
 from tercet.measurement.distribution import Distribution
-from tercet.report.thinning import Envelope, cumulative
+from tercet.report.analysis.thinning import Envelope, cumulative
 
 samples = st.lists(st.integers(0, 10**12), min_size=1, max_size=200).map(np.array)
 

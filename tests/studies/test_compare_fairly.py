@@ -5,7 +5,7 @@ import json
 import pytest
 
 import tercet
-from tercet.report.comparison_conclusion import conclusion
+from tercet.report.text.comparison_conclusion import conclusion
 
 
 @pytest.fixture(autouse=True)

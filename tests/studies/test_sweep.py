@@ -16,8 +16,8 @@ from scipy import stats
 
 import tercet
 from report.pages import Page
-from tercet.report.sweep_plots import against, distributions
-from tercet.report.sweep_table import rows_of
+from tercet.report.plots.sweep_plots import against, distributions
+from tercet.report.text.sweep_table import rows_of
 from tercet.results.folder import SWEEP_JOURNAL
 from tercet.settings.vary import Vary
 from tercet.studies.sweep import measure, study

@@ -7,9 +7,9 @@ from tercet.cli.planning import shown_steps
 from tercet.cli.running import Display, exit_status
 from tercet.cli.terminal import INTERRUPTED, Meter, say, say_json, say_table, tell, wrapped
 from tercet.experiment.model import Experiment
-from tercet.report.comparison_conclusion import conclusion
-from tercet.report.comparison_tables import tables
-from tercet.report.wording import host_advice, verdict_sentence
+from tercet.report.text.comparison_conclusion import conclusion
+from tercet.report.text.comparison_tables import tables
+from tercet.report.text.wording import host_advice, verdict_sentence
 from tercet.results.folder import Folder
 from tercet.results.store import store_scenario
 from tercet.settings.options import Settings
@@ -35,7 +35,7 @@ def carry_out(settings: Settings) -> int:
                 meter.line(f"note: {note}")
             comparison.run(folder, watch)
         # Loading matplotlib must wait until the runs are over.
-        from tercet.report.rebuild import write_report
+        from tercet.report.pages.rebuild import write_report
 
         try:
             write_report(folder.path)

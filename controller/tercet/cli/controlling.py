@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from tercet.cli.terminal import say, say_json
-from tercet.control.desk_address import DESK_FOLDER, desk_address, is_starting
+from tercet.control.ctl_socket import CTL_FOLDER, ctl_address, is_starting
 from tercet.errors import InputError, RunError
 from tercet.journal import is_being_written
-from tercet.report.status import status_lines
+from tercet.report.text.status import status_lines
 from tercet.results.folder import CLAIM, JOURNAL
 from tercet.settings.specs import LinkSetting
 
@@ -65,7 +65,7 @@ def _with_full_path(spec: str) -> str:
 def ask(path: Path, request: str, spec: str) -> dict[str, Any]:
     _wait_for_start(path)
     try:
-        with socket.socket(socket.AF_UNIX) as sock, desk_address(path) as address:
+        with socket.socket(socket.AF_UNIX) as sock, ctl_address(path) as address:
             sock.settimeout(ANSWER_SECONDS)
             sock.connect(address)
             sock.sendall(json.dumps([request, spec]).encode() + b"\n")
@@ -107,7 +107,7 @@ def _may_yet_be_claimed(path: Path) -> bool:
 
 
 def _why_not(path: Path) -> str:
-    if (path / DESK_FOLDER).exists():
+    if (path / CTL_FOLDER).exists():
         return "its controller has died, and `tercet report` judges what it stored"
     if (path / JOURNAL).exists():
         return "its run is simulated, or is starting or ending"

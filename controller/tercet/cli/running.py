@@ -22,13 +22,13 @@ from tercet.cli.terminal import (
     tell,
     wrapped,
 )
-from tercet.control.desk_address import marked_as_starting
+from tercet.control.ctl_socket import marked_as_starting
 from tercet.experiment.model import Experiment
 from tercet.experiment.progress import Event, Observer, Progress
 from tercet.measurement.ending import DISK_FULL
 from tercet.phrases import counted
-from tercet.report.status import status_lines
-from tercet.report.wording import host_advice, summary_rows, verdict_sentence
+from tercet.report.text.status import status_lines
+from tercet.report.text.wording import host_advice, summary_rows, verdict_sentence
 from tercet.results.folder import Folder
 from tercet.runner import execute, store
 from tercet.settings.options import Settings
@@ -118,7 +118,7 @@ class Display(Observer):
         if progress == self._shown and not sys.stderr.isatty():
             return
         self._shown = progress
-        if experiment.free_running:
+        if not experiment.has_slots:
             worst = f"{progress.worst_latency_ns / 1e6:.2f} ms"
         else:
             worst = f"{progress.worst_latency_ns / experiment.slot_ns:.1f} slots"

@@ -40,7 +40,7 @@ def carry_out(settings: Settings) -> int:
                 log.add(findings)
                 store_search(log.journal, folder)
                 # Workers are forked sooner without matplotlib.
-                from tercet.report.rebuild import write_report
+                from tercet.report.pages.rebuild import write_report
 
                 write_report(folder.path)
             finally:

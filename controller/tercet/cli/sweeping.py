@@ -8,7 +8,7 @@ from datetime import timedelta
 
 from tercet.cli.interrupts import deferred
 from tercet.cli.terminal import INTERRUPTED, Meter, say, say_json, say_table, tell, wrapped
-from tercet.report.sweep_table import UNITS, point_table, sweep_sentence
+from tercet.report.text.sweep_table import UNITS, point_table, sweep_sentence
 from tercet.results.sweeps import SweepResults
 from tercet.settings.options import Settings
 from tercet.studies.sweep.study import Sweep, Watcher, store_sweep

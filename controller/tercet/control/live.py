@@ -9,7 +9,7 @@ from contextlib import ExitStack
 
 import trio
 
-from tercet.control.desk import Desk
+from tercet.control.ctl_server import CtlServer
 from tercet.control.peer import PINGS, Peer, greet
 from tercet.control.supervisor import Supervisor
 from tercet.errors import InputError, RunError
@@ -35,8 +35,10 @@ MAX_UNPROVEN = 512
 
 
 class Live:
-    def __init__(self, supervisor: Supervisor, launcher: Launcher, desk: Desk | None = None) -> None:
-        self._desk = desk
+    def __init__(
+        self, supervisor: Supervisor, launcher: Launcher, ctl_server: CtlServer | None = None
+    ) -> None:
+        self._ctl_server = ctl_server
         self._experiment = experiment = supervisor.experiment
         self._launcher = launcher
         self._observer = supervisor.observer
@@ -251,8 +253,8 @@ class Live:
         self._supervisor.clock = lambda: (time.monotonic_ns() - origin_ns) // self._experiment.slot_ns
         for node, peer in peers.items():
             peer.order(Start(origin_ns + self._ledger.clocks[node][0]))
-        if self._desk:
-            await background.start(self._desk.serve, self._pids, self._dispatch)
+        if self._ctl_server:
+            await background.start(self._ctl_server.serve, self._pids, self._dispatch)
         self._observer.stage("running")
         await trio.sleep(max(0, origin_ns - time.monotonic_ns()) / 1e9)
         app_ports = self._app_ports | {node: doorway.listening for node, doorway in self._doorways.items()}

@@ -104,7 +104,7 @@ class Recent:
                 "kind": block.kind,
                 "per_second": round(len(own) * 1e9 / (end_ns - start_ns), 1) if end_ns > start_ns else None,
                 "planned_per_second": None
-                if design.free_running
+                if not design.has_slots
                 else round(
                     float(planned)
                     * epoch.parity_group.data

@@ -16,7 +16,7 @@ SPARE_BYTES = 8 << 20
 def needed_bytes(experiment: Experiment) -> int:
     first, settings = experiment.first, experiment.settings
     busy_slots = max(Fraction(one.count) / first.rate(one.stream) for one in experiment.traffic)
-    datagrams = int(2 * len(first.links) * busy_slots) * (settings.pcap or not experiment.free_running)
+    datagrams = int(2 * len(first.links) * busy_slots) * experiment.records_datagrams
     needed = SPARE_BYTES + datagrams * DATAGRAM_BYTES
     for one in experiment.traffic:
         listeners = len(one.stream.destinations)

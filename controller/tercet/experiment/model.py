@@ -53,8 +53,14 @@ class Design:
         return self.settings.max_delay
 
     @property
-    def free_running(self) -> bool:
-        return self.settings.slot == 0
+    def has_slots(self) -> bool:
+        """Whether a clock paces the nodes, so that rates and latencies can be given in slots."""
+        return self.settings.slot != 0
+
+    @property
+    def records_datagrams(self) -> bool:
+        """Whether the nodes write down each datagram, and not only how many there were."""
+        return self.has_slots or self.settings.pcap
 
     @property
     def slot_ns(self) -> int:

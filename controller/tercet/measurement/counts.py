@@ -34,9 +34,9 @@ class Counts:
 
     def __init__(self, design: Design, records: Records) -> None:
         ledger, self._sources = records.ledger, len(design.plan.sources)
-        self._has_records = design.settings.pcap or not design.free_running
+        self._has_records = design.records_datagrams
         counted = ledger.totals(range(len(design.names)))
-        if design.free_running:
+        if not design.has_slots:
             counted["kernel_overflow"] = overflows(ledger)
         if self._has_records:
             self.everyone = Counter(

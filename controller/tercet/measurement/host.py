@@ -24,7 +24,7 @@ class HostTiming:
 
     def __init__(self, design: Design, scratch: Journal) -> None:
         self._design = design
-        self._applies = design.settings.on != "sim" and not design.free_running
+        self._applies = design.settings.on != "sim" and design.has_slots
         self._paused = [design.numbers[str(one.node)] for one in design.settings.fault if one.kind == "pause"]
         self._added_ns = Distribution(scratch)
 

@@ -20,7 +20,7 @@ class LinkFigures:
         self.crowded_slots = 0
 
     def add(self, hops: Table) -> None:
-        if self._design.free_running:
+        if not self._design.has_slots:
             return
         self.crowded_slots += crowded_slots(hops, len(self._design.plan.sources))
         lost = np.isin(hops["outcome"], (outcomes.INJECTED_LOSS, outcomes.FAILED_CHECK))

@@ -36,7 +36,7 @@ def group_slots(design: Design) -> int:
 def counted_slots(design: Design, deliveries: Deliveries) -> range:
     """From a trip after every stream's first delivery, until one has no more to send."""
     flows, slot_ns, group = deliveries.flows.values(), design.slot_ns, group_slots(design)
-    if design.free_running or not flows:
+    if not design.has_slots or not flows:
         return range(0)
     start = -(-max(flow.first_delivered_ns for flow in flows) // slot_ns) + trip_slots(design)
     slots = (min(flow.last_due_ns for flow in flows) // slot_ns - start) // group * group
@@ -64,7 +64,7 @@ def is_overloaded(design: Design, deliveries: Deliveries) -> bool:
     Losses alone make latency wander. So it must have slowed by a trip beyond the second quarter's median,
     unless the offered rate is above what the links can carry in any case.
     """
-    if design.free_running:
+    if not design.has_slots:
         return False
     if any(one.count and one.load[0] > one.load[1] for one in design.traffic):
         return True

@@ -56,9 +56,9 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
     steady_rate = None if steady is None else fsum(steady.values())
     links = findings.links.to_json()
     spoilt = ending(ledger) == FINISHED and not all(file.intact for file in ledger.files)
-    paced = not (design.open_ended or design.free_running)
+    paced = design.has_slots and not design.open_ended
     latency, decoding = (
-        dict(NO_PERCENTILES) if design.free_running else times_ns.percentiles(slot_ns)
+        times_ns.percentiles(slot_ns) if design.has_slots else dict(NO_PERCENTILES)
         for times_ns in (deliveries.latency_ns, deliveries.decode_ns)
     )
     everyone, relays = findings.counts.everyone, findings.counts.relays
@@ -110,7 +110,7 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
         "load": float(offered / sum(rates)) if paced else None,
         "fec": settings.fec and "{}:{}".format(*settings.fec),
         "size": settings.size,
-        "duration_slots": None if design.free_running else ledger.end_slot,
+        "duration_slots": ledger.end_slot if design.has_slots else None,
         "rate": float(sum(rates)),
         "offered_rate": float(offered) if paced else None,
         "steady_rate": None if steady_rate is None else round(steady_rate, 4),
@@ -161,7 +161,7 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
 
 def _settling(findings: Findings, links: list[dict[str, Any]], steady_rate: float | None) -> Settling:
     design = findings.design
-    if design.free_running or design.open_ended:
+    if not design.has_slots or design.open_ended:
         return Settling(None, None)
     settler = Settler(design, links, findings.host.longest_stall_slots(findings.records))
     settling = settler.judge(counted_slots(design, findings.deliveries), steady_rate)

@@ -103,7 +103,7 @@ def _messages(findings: Findings, rows: Table) -> Sheet:
         **{name: rows[name] for name in ("epoch", "block", "lane", "index")},
         **{f"{name}_ms": rows[f"{name}_ns"] / 1e6 for name in ("due", "decoded", "delivered")},
         "latency_ms": latency_ns / 1e6,
-        "latency_slots": _or_nan(latency_ns / design.slot_ns, not design.free_running),
+        "latency_slots": _or_nan(latency_ns / design.slot_ns, design.has_slots),
         "bound_slots": _or_nan(rows["bound"], rows["bound"] >= 0),
         "status": _named(STATUSES, rows["status"]),
     }
@@ -126,7 +126,7 @@ def _datagrams(findings: Findings, rows: Table) -> Sheet:
         "sent_ms": rows["sent_ns"] / 1e6,
         "arrived_ms": _or_nan(usable_ns / 1e6, usable_ns != NEVER),
         "injected_slots": rows["injected_slots"],
-        "measured_slots": _or_nan(rows["hop_slots"], arrived & (not design.free_running)),
+        "measured_slots": _or_nan(rows["hop_slots"], arrived & design.has_slots),
         "outcome": _named(OUTCOME_NAMES, rows["outcome"]),
     }
 

@@ -5,7 +5,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from tercet.control.desk_address import remove_desk
+from tercet.control.ctl_socket import remove_ctl_folder
 from tercet.journal import Journal
 from tercet.results.folder import CLAIM, JOURNAL, SWEEP_JOURNAL, Folder, unjudged
 from tercet.results.model import read_document
@@ -26,7 +26,7 @@ def finish(path: Path) -> bool:
     places = list(unjudged(path))
     for folder in map(Folder, places):
         journal = Journal.reopen(folder.path / JOURNAL)
-        remove_desk(folder.path)
+        remove_ctl_folder(folder.path)
         if is_search(journal):
             note = journal.note
             store_search(journal, folder, recovered=True)

@@ -8,7 +8,7 @@ import pytest
 
 import tercet
 from marks import some_slow
-from tercet.report.journey import trace
+from tercet.report.analysis.journey import trace
 from tercet_node.link.outbox import Outbox
 from tercet_node.link.passage import Passage
 from tercet_node.protocol.tree_link_layer import TreeLinkLayer

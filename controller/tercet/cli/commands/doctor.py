@@ -16,7 +16,7 @@ Examples:
 def command(nodes: int, as_json: bool) -> int:
     """Measure this host's timing and recommend a slot length."""
     from tercet.experiment import socket_buffers
-    from tercet.report.wording import spread
+    from tercet.report.text.wording import spread
     from tercet.studies import doctor, field_check
     from tercet.workers import cores
     from tercet_node.compiled import choice

@@ -35,12 +35,12 @@ _OWN_HELP = {
 def command(settings: Settings, block: int | None, draw: str | None) -> int:
     """Show slot by slot what is summed, sent and decoded."""
     from tercet.cli.running import exit_status
-    from tercet.report.drawing_file import DrawingFile
     from tercet.report.explain.model import EXPLANATION_FORMAT
     from tercet.report.explain.notation import Notation, has_signs
     from tercet.report.explain.reading import explain
     from tercet.report.explain.table import MIN_WIDTH, prose, table
-    from tercet.report.wording import verdict_sentence
+    from tercet.report.plots.drawing_file import DrawingFile
+    from tercet.report.text.wording import verdict_sentence
     from tercet.runner import execute
 
     drawing = None if draw is None else DrawingFile(draw)

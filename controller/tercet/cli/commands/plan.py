@@ -24,7 +24,7 @@ def command(settings: Settings, draw: str | None) -> int:
     from tercet.experiment.prepare import delay_bound, plan_for
     from tercet.experiment.target import describe_reading
     from tercet.planning.describe import describe_plan, describe_rates
-    from tercet.report.drawing_file import DrawingFile
+    from tercet.report.plots.drawing_file import DrawingFile
 
     drawing = None if draw is None else DrawingFile(draw)
     with shown_steps() as steps:
@@ -72,7 +72,7 @@ def command(settings: Settings, draw: str | None) -> int:
         if bound is not None:
             say(f"\nWith D = {max_delay}, {settings.scheme} delivers within {bound} slots{budget}.")
     if drawing:
-        from tercet.report.drawing import plan_picture
+        from tercet.report.plots.drawing import plan_picture
 
         drawing.write(plan_picture(topology, plan))
         tell(f"the drawing is in {draw}")

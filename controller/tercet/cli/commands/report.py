@@ -19,7 +19,7 @@ Examples:
 )
 def command(folder: str, plots: str | None) -> int:
     """Rebuild report.html from the records in a results folder. A run that was killed is judged first."""
-    from tercet.report.rebuild import write_report
+    from tercet.report.pages.rebuild import write_report
     from tercet.studies.recovery import finish
 
     path = Path(folder)
@@ -33,7 +33,7 @@ def command(folder: str, plots: str | None) -> int:
 
 
 def _tell_of_recovery(path: Path) -> None:
-    from tercet.report.wording import RECOVERED, ending_sentences, verdict_sentence
+    from tercet.report.text.wording import RECOVERED, ending_sentences, verdict_sentence
     from tercet.results.model import read_document
 
     names = "summary.json", "chaos.json", "sweep.json"

@@ -13,7 +13,7 @@ from tercet.errors import InputError
 from tercet.report.explain.model import Copy, Explanation, LaneStory, Send
 from tercet.report.explain.notation import Notation, fate
 from tercet.report.explain.table import headline
-from tercet.report.picture import (
+from tercet.report.plots.picture import (
     BLUE,
     FAINT,
     GREEN,

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from tercet.errors import InputError
-from tercet.report.wording import verdict_sentence
+from tercet.report.text.wording import verdict_sentence
 from tercet.runner import execute, insist_on_whole
 from tercet.settings.options import Settings
 from tercet.studies.chaos.shrink import shrink

@@ -26,13 +26,13 @@ def draw_trial(base: Settings, experiment: Experiment, number: int) -> Settings:
     random = Random(f"{base.seed}/chaos/{number}")
     if base.size is None and base.min_size is None:
         base = replace(base, size=random.choice((1, 16, 200)), min_size=0)
-    if number < len(SWEPT_MODELS) and not experiment.free_running:
+    if number < len(SWEPT_MODELS) and experiment.has_slots:
         return replace(base, delay=base.delay or SWEPT_MODELS[number])
     names = experiment.names
     links = sorted((names[a], names[b]) for link in experiment.first.links for a, b in permutations(link))
     if base.load is None and base.rate is None and base.on == "sim":
         base = replace(base, load=random.choice(_LOADS))
-    if base.delay is None and not experiment.free_running:
+    if base.delay is None and experiment.has_slots:
         base = _with_adversary(base, experiment, links, random)
     if number % 2 == 0:
         # Losses that the user injects could take the rest of a group's budget.
@@ -41,7 +41,7 @@ def draw_trial(base: Settings, experiment: Experiment, number: int) -> Settings:
         return base
     base = replace(
         base,
-        fault=base.fault + (() if experiment.free_running else _faults(experiment, links, random)),
+        fault=base.fault + (_faults(experiment, links, random) if experiment.has_slots else ()),
         loss=base.loss or random.choice(_CHANCES),
         duplicate=base.duplicate or random.choice(_CHANCES),
         corrupt=base.corrupt or random.choice(_CHANCES),

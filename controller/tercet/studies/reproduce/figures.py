@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from tercet.report.picture import COLOURS, DASHES, Picture, chart, render
+from tercet.report.plots.picture import COLOURS, DASHES, Picture, chart, render
 from tercet.results.folder import Folder
 from tercet.studies.reproduce.findings import Row
 

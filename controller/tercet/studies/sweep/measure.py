@@ -4,8 +4,8 @@ from typing import Any
 
 from tercet.errors import InputError, RunError
 from tercet.experiment.model import Experiment
-from tercet.report.thinning import cumulative
-from tercet.report.wording import (
+from tercet.report.analysis.thinning import cumulative
+from tercet.report.text.wording import (
     all_sends_per_delivery,
     bytes_per_delivery,
     sends_per_delivery,
@@ -49,7 +49,7 @@ def measure(settings: Settings) -> dict[str, Any]:
         "sends_per_delivery": sends_per_delivery(summary),
         "all_sends_per_delivery": all_sends_per_delivery(summary),
         "bytes_per_delivery": bytes_per_delivery(summary),
-        "planned_rate": None if experiment.free_running else summary["rate"],
+        "planned_rate": summary["rate"] if experiment.has_slots else None,
         "erasure_limit": _erasure_limit(experiment),
         "h": experiment.plan.h,
         "error": verdict_sentence(summary) if summary["verdict"] == "violated" else "",
@@ -59,7 +59,7 @@ def measure(settings: Settings) -> dict[str, Any]:
 
 def _erasure_limit(experiment: Experiment) -> float | None:
     """The deliveries in a slot if each block carried the share of its rate that its worst link passes."""
-    if experiment.free_running:
+    if not experiment.has_slots:
         return None
     first, conditions, limit = experiment.first, experiment.conditions, 0.0
     for stream in first.streams:

@@ -34,7 +34,7 @@ _UNEQUAL_TRAFFIC = (
 )
 # What the tables and the plots load. That takes over a second, in which all other cores would stand idle.
 _NEEDED_AFTERWARDS = (
-    *("scipy.special", "tercet.report.rebuild", "fontTools.subset"),
+    *("scipy.special", "tercet.report.pages.rebuild", "fontTools.subset"),
     *(f"matplotlib.backends.backend_{name}" for name in ("svg", "agg", "pdf")),
 )
 _Result = TypeVar("_Result")
@@ -248,7 +248,7 @@ def store_tables(results: SweepResults, folder: Folder) -> None:
 def store_sweep(results: SweepResults, folder: Folder, jobs: int | None) -> None:
     store_tables(results, folder)
     # Workers are forked sooner without matplotlib.
-    from tercet.report.rebuild import write_report
+    from tercet.report.pages.rebuild import write_report
 
     with on_cores(jobs) as workers:
         write_report(folder.path, *PICTURE_FORMATS, mapping=workers.map)

@@ -12,15 +12,15 @@ from matplotlib.ticker import PercentFormatter
 
 from tercet.errors import InputError
 from tercet.phrases import counted, legible
-from tercet.report.comparison_conclusion import conclusion
-from tercet.report.comparison_tables import Run, carried_rate, tables
-from tercet.report.drawing import plan_picture
-from tercet.report.latencies import Latencies, Unit
-from tercet.report.page import REPORT, Cell, Link, Page, Part, Table, number, worst_verdict
-from tercet.report.picture import COLOURS, DASHES, GREY, Picture, chart, legend_above, row_chart
-from tercet.report.run_page import repeating
-from tercet.report.thinning import Values
-from tercet.report.wording import (
+from tercet.report.analysis.latencies import Latencies, Unit
+from tercet.report.analysis.thinning import Values
+from tercet.report.pages.page import REPORT, Cell, Link, Page, Part, Table, number, worst_verdict
+from tercet.report.pages.run_page import repeating
+from tercet.report.plots.drawing import plan_picture
+from tercet.report.plots.picture import COLOURS, DASHES, GREY, Picture, chart, legend_above, row_chart
+from tercet.report.text.comparison_conclusion import conclusion
+from tercet.report.text.comparison_tables import Run, carried_rate, tables
+from tercet.report.text.wording import (
     RECOVERED,
     Summary,
     all_sends_per_delivery,

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 
 from tercet.experiment.link_quality import DEFAULT_MAX_LOSS, link_loss
 from tercet.planning import Plan
-from tercet.report.layout import Layout, Places
-from tercet.report.picture import INK, RED, segments
+from tercet.report.analysis.layout import Layout, Places
+from tercet.report.plots.picture import INK, RED, segments
 from tercet.topology import Topology
 
 MAX_LABELLED_LINKS = 60

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tercet.phrases import counted, legible
-from tercet.report.journey import Hop, Untraceable, trace
-from tercet.report.latencies import Latencies, Unit
-from tercet.report.latency import BOUND_STYLE
-from tercet.report.links import arrow
-from tercet.report.page import Part, Table, number
-from tercet.report.picture import BLUE, ORANGE, Picture, legend_above, row_chart
+from tercet.report.analysis.journey import Hop, Untraceable, trace
+from tercet.report.analysis.latencies import Latencies, Unit
+from tercet.report.pages.page import Part, Table, number
+from tercet.report.plots.latency import BOUND_STYLE
+from tercet.report.plots.links import arrow
+from tercet.report.plots.picture import BLUE, ORANGE, Picture, legend_above, row_chart
 
 MAX_PLOTTED_HOPS = 40
 

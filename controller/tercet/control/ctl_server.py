@@ -14,7 +14,7 @@ from typing import Any
 
 import trio
 
-from tercet.control.desk_address import DESK_FOLDER, desk_address, remove_desk
+from tercet.control.ctl_socket import CTL_FOLDER, ctl_address, remove_ctl_folder
 from tercet.control.supervisor import Supervisor
 from tercet.errors import InputError, RunError
 from tercet.experiment.changes import Change, changed, refuse_if_dead
@@ -27,7 +27,7 @@ MAX_REQUEST_BYTES = 1 << 16
 REQUEST_SECONDS = 10
 
 
-class Desk:
+class CtlServer:
     def __init__(self, supervisor: Supervisor, folder: Path, keep: Callable[[Experiment], None]) -> None:
         """`keep` stores a changed experiment's scenario."""
         self._supervisor, self._folder, self._keep = supervisor, folder, keep
@@ -43,10 +43,10 @@ class Desk:
         with trio.socket.socket(socket.AF_UNIX) as sock:
             try:
                 try:
-                    (self._folder / DESK_FOLDER).mkdir(0o700)
-                    if (self._folder / DESK_FOLDER).stat().st_mode & 0o077:
+                    (self._folder / CTL_FOLDER).mkdir(0o700)
+                    if (self._folder / CTL_FOLDER).stat().st_mode & 0o077:
                         raise OSError(0, "its file system cannot keep other users out")
-                    with desk_address(self._folder) as address:
+                    with ctl_address(self._folder) as address:
                         await sock.bind(address)
                     sock.listen()
                 except OSError as error:
@@ -61,7 +61,7 @@ class Desk:
                         await self._serve_one(trio.SocketStream((await sock.accept())[0]))
                     await trio.sleep(0.01)
             finally:
-                remove_desk(self._folder)
+                remove_ctl_folder(self._folder)
 
     async def _serve_one(self, stream: trio.SocketStream) -> None:
         async with stream:

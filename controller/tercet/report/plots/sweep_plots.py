@@ -16,8 +16,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, Locator, LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
 from tercet.phrases import legible
-from tercet.report.picture import COLOURS, GREY, INK, RED, WIDTH_INCHES, Picture, text_points
-from tercet.report.sweep_table import Row, is_free_running, rows_of
+from tercet.report.plots.picture import COLOURS, GREY, INK, RED, WIDTH_INCHES, Picture, text_points
+from tercet.report.text.sweep_table import Row, is_free_running, rows_of
 from tercet.results.sweeps import SweepResults, numbers_of
 
 Varied = Mapping[str, Sequence[str]]

@@ -9,7 +9,7 @@ from tercet.report import PICTURE_FORMATS
 from tercet.results.folder import Folder
 
 if TYPE_CHECKING:
-    from tercet.report.picture import Picture
+    from tercet.report.plots.picture import Picture
 
 
 class DrawingFile:
@@ -30,6 +30,6 @@ class DrawingFile:
                 raise InputError(f"--draw {name}: {reason}")
 
     def write(self, picture: "Picture") -> None:
-        from tercet.report.picture import render
+        from tercet.report.plots.picture import render
 
         Folder(self._path.parent).write_bytes(self._path.name, render(picture, self._format))

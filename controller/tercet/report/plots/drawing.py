@@ -15,8 +15,8 @@ from matplotlib.lines import Line2D
 from tercet.phrases import counted, legible
 from tercet.planning import Plan
 from tercet.planning.describe import block_heading
-from tercet.report.layout import Layout, Places, lay_out, parted
-from tercet.report.picture import (
+from tercet.report.analysis.layout import Layout, Places, lay_out, parted
+from tercet.report.plots.picture import (
     COLOURS,
     DASHES,
     FAINT,
@@ -28,7 +28,7 @@ from tercet.report.picture import (
     segments,
     text_points,
 )
-from tercet.report.qualities import draw_qualities
+from tercet.report.plots.qualities import draw_qualities
 from tercet.topology import Topology
 
 MAX_NAMED_NODES = 130  # with more in use, relays are plain dots

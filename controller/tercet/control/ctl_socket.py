@@ -7,26 +7,26 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-DESK_FOLDER = ".control"
+CTL_FOLDER = ".control"
 _SOCKET = "socket"
 _LOCK_TRIES = 100
 
 
 @contextlib.contextmanager
-def desk_address(folder: Path) -> Iterator[str]:
+def ctl_address(folder: Path) -> Iterator[str]:
     """A socket's path may hold only about 100 bytes, so Linux goes by way of a descriptor."""
-    descriptor = os.open(folder / DESK_FOLDER, os.O_RDONLY | os.O_DIRECTORY)
+    descriptor = os.open(folder / CTL_FOLDER, os.O_RDONLY | os.O_DIRECTORY)
     try:
         inside = Path(f"/proc/self/fd/{descriptor}")
-        yield str((inside if inside.exists() else folder / DESK_FOLDER) / _SOCKET)
+        yield str((inside if inside.exists() else folder / CTL_FOLDER) / _SOCKET)
     finally:
         os.close(descriptor)
 
 
-def remove_desk(folder: Path) -> None:
+def remove_ctl_folder(folder: Path) -> None:
     with contextlib.suppress(OSError):
-        (folder / DESK_FOLDER / _SOCKET).unlink(missing_ok=True)
-        (folder / DESK_FOLDER).rmdir()
+        (folder / CTL_FOLDER / _SOCKET).unlink(missing_ok=True)
+        (folder / CTL_FOLDER).rmdir()
 
 
 @contextlib.contextmanager

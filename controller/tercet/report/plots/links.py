@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tercet.phrases import counted, legible
-from tercet.report.latency import BOUND_STYLE
-from tercet.report.page import Part, Table, number, tally
-from tercet.report.picture import BLUE, INK, Picture, legend_above, row_chart
-from tercet.report.wording import Summary
+from tercet.report.pages.page import Part, Table, number, tally
+from tercet.report.plots.latency import BOUND_STYLE
+from tercet.report.plots.picture import BLUE, INK, Picture, legend_above, row_chart
+from tercet.report.text.wording import Summary
 
 MAX_PLOTTED_LINKS = 30
 

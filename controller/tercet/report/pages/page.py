@@ -8,7 +8,7 @@ from importlib.resources import files
 
 import jinja2
 
-from tercet.report.picture import Picture, render
+from tercet.report.plots.picture import Picture, render
 
 REPORT = "report.html"
 MAX_TABLE_ROWS = 200

@@ -14,13 +14,13 @@ from matplotlib.ticker import MaxNLocator
 
 from tercet.experiment.prepare import plan_for
 from tercet.phrases import counted, legible
-from tercet.report.drawing import plan_picture
-from tercet.report.latency import BOUND_STYLE
-from tercet.report.page import VERDICTS, Command, Page, Part, Table, number, worst_verdict
-from tercet.report.picture import BLUE, ORANGE, RED, Picture, legend_above, row_chart
-from tercet.report.run_page import repeating
-from tercet.report.thinning import Values
-from tercet.report.wording import RECOVERED
+from tercet.report.analysis.thinning import Values
+from tercet.report.pages.page import VERDICTS, Command, Page, Part, Table, number, worst_verdict
+from tercet.report.pages.run_page import repeating
+from tercet.report.plots.drawing import plan_picture
+from tercet.report.plots.latency import BOUND_STYLE
+from tercet.report.plots.picture import BLUE, ORANGE, RED, Picture, legend_above, row_chart
+from tercet.report.text.wording import RECOVERED
 from tercet.results.folder import CLAIM
 from tercet.results.model import read_document
 from tercet.results.sheets import Sheet, read_sheet

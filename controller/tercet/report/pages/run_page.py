@@ -6,13 +6,13 @@ from itertools import pairwise
 
 from tercet.phrases import counted
 from tercet.planning import Plan
-from tercet.report.drawing import plan_pictures
-from tercet.report.latencies import Latencies, Unit
-from tercet.report.latency import distribution, over_time
-from tercet.report.links import link_parts
-from tercet.report.page import Command, Page, Part, Table, number, tally
-from tercet.report.slowest import slowest_parts
-from tercet.report.wording import (
+from tercet.report.analysis.latencies import Latencies, Unit
+from tercet.report.pages.page import Command, Page, Part, Table, number, tally
+from tercet.report.plots.drawing import plan_pictures
+from tercet.report.plots.latency import distribution, over_time
+from tercet.report.plots.links import link_parts
+from tercet.report.plots.slowest import slowest_parts
+from tercet.report.text.wording import (
     Summary,
     ending_sentences,
     explanation,

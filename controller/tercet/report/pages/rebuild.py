@@ -5,12 +5,12 @@ from itertools import product
 from pathlib import Path
 
 from tercet.errors import InputError
-from tercet.report.chaos_page import chaos_page
-from tercet.report.comparison_page import comparison_page
-from tercet.report.page import REPORT, Page, to_html
-from tercet.report.picture import Picture, render
-from tercet.report.run_page import run_page
-from tercet.report.sweep_page import sweep_page
+from tercet.report.pages.chaos_page import chaos_page
+from tercet.report.pages.comparison_page import comparison_page
+from tercet.report.pages.page import REPORT, Page, to_html
+from tercet.report.pages.run_page import run_page
+from tercet.report.pages.sweep_page import sweep_page
+from tercet.report.plots.picture import Picture, render
 from tercet.results.folder import CLAIM, Folder
 from tercet.results.model import read_results
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from tercet.measurement.tables import joined, picked
 from tercet.planning import Plan
-from tercet.report.thinning import Values
+from tercet.report.analysis.thinning import Values
 from tercet.results.model import Results
 from tercet.results.sheets import Sheet
 from tercet_node.wire import MAX_OVERHEAD_BYTES

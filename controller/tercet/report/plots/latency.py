@@ -11,10 +11,20 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from tercet.phrases import legible
-from tercet.report.latencies import TIME_SPANS, Latencies, Unit, is_late
-from tercet.report.page import number
-from tercet.report.picture import BLUE, GREY, INK, ORANGE, RED, Picture, chart, legend_above, text_points
-from tercet.report.wording import Summary
+from tercet.report.analysis.latencies import TIME_SPANS, Latencies, Unit, is_late
+from tercet.report.pages.page import number
+from tercet.report.plots.picture import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    Picture,
+    chart,
+    legend_above,
+    text_points,
+)
+from tercet.report.text.wording import Summary
 
 MAX_DOTS = 4000
 MAX_MARKED_FAULTS = 60

@@ -4,10 +4,10 @@ from itertools import islice
 from pathlib import Path
 
 from tercet.phrases import counted
-from tercet.report.page import MAX_TABLE_ROWS, VERDICTS, Cell, Command, Page, Part, Table, worst_verdict
-from tercet.report.sweep_plots import against, distributions, shown_options, symbol
-from tercet.report.sweep_table import UNITS, point_table, rows_of, sweep_sentence
-from tercet.report.wording import RECOVERED
+from tercet.report.pages.page import MAX_TABLE_ROWS, VERDICTS, Cell, Command, Page, Part, Table, worst_verdict
+from tercet.report.plots.sweep_plots import against, distributions, shown_options, symbol
+from tercet.report.text.sweep_table import UNITS, point_table, rows_of, sweep_sentence
+from tercet.report.text.wording import RECOVERED
 from tercet.results.model import version_of
 from tercet.results.sweeps import SweepResults, read_sweep
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
-from tercet.report.wording import Summary, all_sends_per_delivery, bytes_per_delivery, sends_per_delivery
+from tercet.report.text.wording import Summary, all_sends_per_delivery, bytes_per_delivery, sends_per_delivery
 
 Run = Mapping[str, Any]  # as compare.json lists it
 Column = tuple[str, str, Callable[[Summary, Summary], str]]
