@@ -8,7 +8,7 @@ ARG TERCET_BASE_IMAGE=python:3.13-slim
 FROM ${TERCET_BASE_IMAGE} AS runtime
 LABEL tercet.image=""
 ENV PATH=/opt/tercet/bin:$PATH PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PYTHONSAFEPATH=1
-RUN python3 -m venv /opt/tercet && pip install "msgpack>=1.0" "trio>=0.27"
+RUN python3 -m venv /opt/tercet && pip install "msgpack>=1.0" "siphashc>=2.5" "trio>=0.27" "xxhash>=3.2"
 
 # Tercet itself is copied in last, so that editing it rebuilds in seconds and without the network.
 FROM runtime AS package

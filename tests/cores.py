@@ -30,9 +30,10 @@ class Cores:
         self.streams = self.experiment.first.streams
         self.bound = self.experiment.first.bound
         self.cores = [Core(roles, KEY, roles.node < len(self.streams), 256) for roles in self.roles]
+        self.checksum_seed = wire.checksum_seed(KEY)
         self.delay = delay
         self.slot = 0
-        self.air = defaultdict(list)
+        self.in_flight = defaultdict(list)
         self.log = []
         """(sender, receiver, kind, full indices, datagram)"""
         self.outcomes = Counter()
@@ -60,7 +61,7 @@ class Cores:
 
     def run(self, slots):
         for _ in range(slots):
-            for arrival in self.air.pop(self.slot, ()):
+            for arrival in self.in_flight.pop(self.slot, ()):
                 self.deliver(*arrival)
             for stream, message in self.due.pop(self.slot, ()):
                 assert self.cores[self.streams[stream].source].endpoint.offer(stream, message)
@@ -70,7 +71,7 @@ class Cores:
                     for receiver in one.neighbours:
                         self.log.append((sender, receiver, one.kind, one.indices, one.datagram))
                         if delay := self.delay(self.slot, sender, receiver):
-                            self.air[self.slot + delay].append((sender, receiver, one.datagram))
+                            self.in_flight[self.slot + delay].append((sender, receiver, one.datagram))
             self.slot += 1
         return self
 
@@ -84,6 +85,10 @@ class Cores:
         self.assert_all_arrived()
         assert max(self.latencies, default=0) <= self.bound
         assert {kind for _, _, kind, *_ in self.log} <= {wire.DATA, wire.PARITY}, "repair while D held"
-        assert not any(port.wide_transmissions for core in self.cores for port in core.ports), "a wide header"
-        assert not any(port.beyond_window for core in self.cores for port in core.ports), "header too narrow"
+        assert not any(layer.wide_transmissions for core in self.cores for layer in core.link_layers), (
+            "a wide header"
+        )
+        assert not any(layer.beyond_window for core in self.cores for layer in core.link_layers), (
+            "header too narrow"
+        )
         assert set(self.outcomes) <= {"used", "overtaken"}

@@ -9,7 +9,7 @@ from random import Random
 from tercet_node import field
 from tercet_node.compiled import choice
 
-# Around each size at which the C changes its way: a digit, a group, a fold, a block, and a long datagram.
+# Around each size at which the C changes its way: a digit, a group, a vector, and a long message.
 EDGES = [0, 4, 8, 15, 30, 32, 64, 80, 116, 128, 256, 1024, 1080, 1200, 8192]
 REFUSALS = TypeError, ValueError, OverflowError, AttributeError, IndexError, struct.error
 
@@ -39,19 +39,6 @@ def compare_sums(twin, first, second, coefficient):
     assert same(twin, "from_body", first + b"\1", one) == 0
     same(twin, "from_body", second, one)
     same(twin, "times", other, field.products(coefficient))
-    same(twin, "digest", first)
-    same(twin, "crc", second, coefficient * 0x1010101)
-
-
-def compare_kept_bodies(twin, bodies):
-    """The twin fills a body anew once it is dropped. One that is kept, or was hashed, must not show that."""
-    kept = []
-    for place, body in enumerate(bodies):
-        made = twin.to_message(twin.to_symbol(body))
-        assert (made, hash(made)) == (body, hash(body))
-        if place % 3 == 0:
-            kept.append(memoryview(made) if place % 2 else made)
-    assert kept == bodies[::3]
 
 
 def compare_rows(twin, numbers, times):
@@ -62,35 +49,12 @@ def compare_rows(twin, numbers, times):
         assert [table.take() for table in tables] == [struct.pack(f"{len(numbers)}q", *numbers) * times] * 2
 
 
-def compare_seals(twin, key, seed, form, header, body, indices, damage):
-    """`damage` turns a datagram into another."""
-    seals = [kernel.Seal(key, b"twelve bytes", seed) for kernel in (PLAIN, twin)]
-    datagram, again = (seal.seal(form, header, body, indices) for seal in seals)
-    assert datagram == again
-    assert same(twin, "form_if_intact", datagram, seed) == form
-    assert seals[1].open(form, datagram, len(header), indices) == body
-    for one in datagram, damage(datagram):
-        same(twin, "tag", one)
-        same(twin, "form_if_intact", one, seed)
-        for start in 0, len(header), len(one) + 1:
-            ours, theirs = (seal.open(form, one, start, indices) for seal in seals)
-            assert ours == theirs
-            assert (ours is None) == (one != datagram)
-
-
 def _bytes(random):
     length = max(0, random.choice(EDGES) + random.randint(-17, 17))
     zeros = random.choice((0, 0, 0, 1, 15, length))
     return random.choice((random.randbytes(length), b"\xff" * length))[: max(0, length - zeros)].ljust(
         length, b"\0"
     )
-
-
-def _damaged(random, datagram):
-    place = random.randrange(len(datagram))
-    flipped = datagram[:place] + bytes([datagram[place] ^ 1 << random.randrange(8)]) + datagram[place + 1 :]
-    # The last two bytes are the CRC's business, not the check's.
-    return random.choice((flipped if place < len(datagram) - 2 else b"", datagram[:place], datagram + b"\0"))
 
 
 def _misuse(twin, random):
@@ -111,9 +75,8 @@ def _misuse(twin, random):
         (1,) * 13,
     ]
     junk += [(1 << 64,), (None,), [1, None], [1 << 63], True, field.products(3), memoryview(b"abcdef")[::2]]
-    seal = twin.Seal(b"key", b"", 0)
     functions = [getattr(twin, name) for name in dir(twin) if callable(getattr(twin, name))]
-    for function in [*functions, seal.seal, seal.open, twin.Rows(2).add]:
+    for function in [*functions, twin.Rows(2).add]:
         named = {
             name: random.choice(junk)
             for name in random.sample(["second", "known", "body"], random.randrange(2))
@@ -128,15 +91,10 @@ def fuzz(twin, rounds):
     random = Random(1)
     for _ in range(rounds):
         compare_sums(twin, _bytes(random), _bytes(random), random.randrange(256))
-        length = random.choice(EDGES)
-        compare_kept_bodies(twin, [random.randbytes(length + random.randrange(2)) for _ in range(8)])
         numbers = [
             random.getrandbits(bits) * random.choice((1, -1)) for bits in random.choices(range(64), k=12)
         ]
-        compare_rows(twin, numbers := numbers[: random.randint(0, 12)], random.randrange(9))
-        key, header = (random.randbytes(random.randint(0, most)) for most in (64, 42))
-        sealing = key, random.getrandbits(24), random.randrange(4), header, _bytes(random), tuple(numbers)
-        compare_seals(twin, *sealing, lambda datagram: _damaged(random, datagram))
+        compare_rows(twin, numbers[: random.randint(0, 12)], random.randrange(9))
         _misuse(twin, random)
 
 

@@ -20,7 +20,11 @@ from tercet_node.wire import Indices
 
 
 def index_bits(lane: Lane, stride: int) -> int:
-    """With D = 1, the waits behind other flows let an echo lag by two units, which one bit cannot tell."""
+    """The width of an index in the header.
+
+    That is the lane's own, but at least 2 bits if flows wait behind each other. With D = 1 such a wait lets
+    an echo lag by two units, which the lane's one bit could not tell from none.
+    """
     return max(lane.index_bits, min(stride, 2))
 
 
@@ -42,7 +46,9 @@ class Exit:
         self.wanted_by = self.listeners
         """The listeners that lacked that unit."""
         self.ready_turn = -stride
+        """The turn in which it last became ready."""
         self.repeated_slot = -1
+        """The slot in which it last repeated a unit."""
         self._ready = False
         self._passage = passage
         self._stride = stride
@@ -72,11 +78,12 @@ class Exit:
         return self._passage[self.sent]
 
     def carried(self, slot: int) -> None:
-        """A unit that takes several packets can be missed only a hop after the last of them."""
+        """Note that a packet carries the unit. If it takes several, its time counts from the last."""
         for outbox in self.outboxes:
             outbox.carried(self.index, slot)
 
     def repeat(self, index: int, slot: int) -> int:
+        """Count this unit as sent again to those who lack it, and return it."""
         lacking = [outbox for outbox in self.outboxes if outbox.is_open(index)]
         for outbox in lacking:
             outbox.repeat(index, slot)
@@ -94,16 +101,18 @@ class Draft(NamedTuple):
     body: bytes
 
 
-_BARE = Draft((), 0, b"")
+_BARE_ECHO = Draft((), 0, b"")
 
 
 class _Transmitter:
+    """The flows that leave in the same packets: all of a relay's, or those on one link of a source."""
+
     def __init__(self, neighbours: Sequence[int], exits: list[Exit]) -> None:
         self.neighbours = neighbours
         self.exits = exits
         self.outboxes = [outbox for exit in exits for outbox in exit.outboxes]
-        self.told = 0
-        """The sum of the indices that it last sent."""
+        self.echoed = 0
+        """The sum of the indices in its last packet. Indices only rise, so any other sum is news."""
 
 
 class Forwarder(Code, ABC):
@@ -112,11 +121,13 @@ class Forwarder(Code, ABC):
     def __init__(
         self, lane: Lane, node: int, stride: int, field_bits: int, sends_apart: bool = False
     ) -> None:
+        """The lane needs `stride` turns for one unit of each flow, and the last field `field_bits`."""
         hops = {(route[0], *hop) for route in lane.routes for hop in pairwise(route)}
         flows = range(len(lane.sources))
         self._origins = lane.sources
         self.window = 1 << index_bits(lane, stride)
         self._upstream = {lane.sources.index(origin): near for origin, near, far in hops if far == node}
+        """By flow, the neighbour that it comes from."""
         self.own_flow = lane.sources.index(node) if node in lane.sources else None
         self._is_relay = node in lane.relays
         self.passages = [Passage(lane, 0) for _ in flows]
@@ -131,7 +142,7 @@ class Forwarder(Code, ABC):
         self._exits = [[exit for exit in exits if exit.flow == flow] for flow in flows]
         self.outboxes = tuple(outbox for exit in exits for outbox in exit.outboxes)
         self.inflows = {(near, flow): self.passages[flow] for flow, near in sorted(self._upstream.items())}
-        self._facing = {(outbox.neighbour, outbox.flow): outbox for outbox in self.outboxes}
+        self._outbox_to = {(outbox.neighbour, outbox.flow): outbox for outbox in self.outboxes}
         self.widths = (index_bits(lane, stride),) * len(flows) + (field_bits,)
         self.counters = len(flows)
         self.rests = stride
@@ -176,14 +187,12 @@ class Forwarder(Code, ABC):
     def enter(self, unit: int) -> None:
         """Queue a unit of this source's own."""
         assert self.own_flow is not None
-        own = self.passages[self.own_flow]
-        own.put(own.have + 1, unit)
+        self.passages[self.own_flow].append(unit)
 
     @property
     def backlog(self) -> int:
         assert self.own_flow is not None
-        own = self.passages[self.own_flow]
-        return own.have - own.sent
+        return self.passages[self.own_flow].waiting
 
     def comes_from(self, neighbour: int, flow: int) -> bool:
         return self._upstream.get(flow) == neighbour
@@ -191,25 +200,25 @@ class Forwarder(Code, ABC):
     def floors(self, neighbour: int) -> Indices:
         window = self.window
         return *(
-            passage.have - window // 2 + 1
+            passage.index_floor(window)
             if self._upstream.get(flow) == neighbour
-            else self._facing[neighbour, flow].echo_floor(window)
+            else self._outbox_to[neighbour, flow].echo_floor(window)
             for flow, passage in enumerate(self.passages)
         ), 0
 
     def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
-        news = False
+        is_news = False
         for outbox in self.outboxes:
             if outbox.neighbour == neighbour:
-                news |= outbox.ack(indices[outbox.flow])
+                is_news |= outbox.ack(indices[outbox.flow])
         units = self.extract(neighbour, indices, body) if body else {}
         if units is None:
             return STALE
         for flow, unit in units.items():
             if self.passages[flow].lacks(indices[flow]):
                 self._store(flow, indices[flow], unit)
-                news = True
-        return USED if news else OVERTAKEN
+                is_news = True
+        return USED if is_news else OVERTAKEN
 
     def _store(self, flow: int, index: int, unit: int) -> None:
         passage = self.passages[flow]
@@ -228,7 +237,7 @@ class Forwarder(Code, ABC):
             # Every draft comes before any header, so that each header acknowledges what the others send.
             drafts = [self._draft(transmitter, turn, slot) for transmitter in self._transmitters]
             for transmitter, draft in zip(self._transmitters, drafts, strict=True):
-                self._address(transmitter, draft)
+                self._add_packet(transmitter, draft)
         return self._packets.pop() if self._packets else None
 
     def _draft(self, transmitter: _Transmitter, turn: int, slot: int) -> Draft:
@@ -238,9 +247,9 @@ class Forwarder(Code, ABC):
             lost = sorted(
                 (exit for exit in transmitter.exits if exit.lost), key=lambda exit: exit.repeated_slot
             )
-            draft = self.recompose(lost + [exit for exit in ready if exit not in lost], slot) or _BARE
+            draft = self.recompose(lost + [exit for exit in ready if exit not in lost], slot) or _BARE_ECHO
         else:
-            draft = self.compose(ready, slot) or _BARE
+            draft = self.compose(ready, slot) or _BARE_ECHO
         for exit in draft.exits:
             exit.carried(slot)
             passage = self.passages[exit.flow]
@@ -248,18 +257,20 @@ class Forwarder(Code, ABC):
                 passage.advance()
         return draft
 
-    def _address(self, transmitter: _Transmitter, draft: Draft) -> None:
+    def _add_packet(self, transmitter: _Transmitter, draft: Draft) -> None:
+        """Make a packet of the draft, unless it says nothing new."""
         indices = [passage.sent for passage in self.passages]
         for exit in transmitter.exits:
             indices[exit.flow] = exit.sent
-        if draft is _BARE and (self._is_relay or sum(indices) == transmitter.told):
+        if draft is _BARE_ECHO and (self._is_relay or sum(indices) == transmitter.echoed):
             return
-        transmitter.told = sum(indices)
+        transmitter.echoed = sum(indices)
+        # For the records, a unit's number must tell its flow as well as its index.
         numbers = dict.fromkeys(transmitter.neighbours, 0)
         for exit in draft.exits:
             indices[exit.flow] = exit.index
             numbers.update(dict.fromkeys(exit.wanted_by, exit.index * len(self.passages) + exit.flow))
-        # The compiled path takes no numpy integer for an int, and no bytearray for bytes.
+        # A user's scheme may give a numpy integer or a bytearray, which the compiled path would refuse.
         self._packets.append(
             ((*indices, int(draft.field)), bytes(draft.body), tuple(map(numbers.get, self.neighbours)))
         )

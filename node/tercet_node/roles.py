@@ -1,4 +1,4 @@
-"""What the controller tells a node: the run's settings once, then its roles in each epoch.
+"""What the controller tells a node: the run's `Setup` once, and then its `Roles` in each epoch.
 
 Nodes are numbers here. Names stay with the controller.
 """
@@ -13,7 +13,9 @@ ATTACH_ROUTE = 255  # forwards are numbered from 0
 IP_ROUTE: Final = 254
 IP_ENVELOPE = bytes((IP_ROUTE, 0, 0))
 DEVICE = "tercet0"  # the TUN device in each source's namespace
-MAX_ROWS = 128  # of a frame's data, and of its parity: together they fill the field
+MAX_ROWS = (
+    128  # data slots in a parity group, and parity slots too: together they use up the field's elements
+)
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ NO_PARITY = ParityGroup()
 
 @dataclass(frozen=True)
 class Tree:
-    """The way of one strand, from its source to all the others. It carries one message a frame."""
+    """A way from one source to all the others. It carries one message in each frame."""
 
     source: int
     links: tuple[tuple[int, int], ...]
@@ -69,15 +71,15 @@ class Tree:
 
 @dataclass(frozen=True)
 class Round:
-    """Strands that one sender passes on together: k of them in k − 1 packets, or one plain."""
+    """Trees whose messages one sender passes on together: k of them in k − 1 packets, or one by itself."""
 
     sender: int
     listener: int | None
-    """A source's neighbour. A relay broadcasts."""
+    """The neighbour that a source sends this to. None at a relay, which broadcasts."""
     trees: tuple[int, ...]
-    """Places in `Lane.trees`. Packet j is the sum of the first strand and strand j."""
+    """Places in `Lane.trees`. Packet j is the sum of the first tree's message and that of tree j."""
     turns: tuple[int, ...]
-    """Of the frame, for each packet. They number the sender's rows."""
+    """For each packet, the turn of the frame in which it is sent. That is also the number of its row."""
 
     def span(self, frame_turns: int) -> int:
         """The turns from its first packet to its last."""
@@ -88,7 +90,7 @@ class Round:
 class Lane:
     """One running code: a line, a line-star or a plan's trees. A ring is three lanes.
 
-    Its times count data slots.
+    Its times count data slots: with parity, the slots for that are left out.
     """
 
     id: int
@@ -98,6 +100,7 @@ class Lane:
     """A line's one path, a line-star's three arms from their sources to the hub, or the trees' links."""
     max_delay: int
     index_bits: int
+    """The width of p, q and u in the header: ⌈log₂ 2D⌉, or more if the lane has to wait for turns."""
     hop_slots: int
     """The longest that a hop may take: D, and any wait for a shared relay or link."""
     label: int = 0
@@ -107,6 +110,7 @@ class Lane:
     passed_sources: tuple[int, ...] = ()
     """Other sources that a line passes through."""
     free_running: bool = False
+    """See `tercet_node.free_running`. It changes only this class's windows and times."""
     trees: tuple[Tree, ...] = ()
     rounds: tuple[Round, ...] = ()
     frame_turns: int = 1
@@ -125,8 +129,21 @@ class Lane:
         return -(-self.turns[1] // self.turns[0]) * (1 if self.free_running else self.frame_turns)
 
     @property
+    def hops_are_bounded(self) -> bool:
+        """Whether a datagram that has not arrived after `hop_slots` is surely lost."""
+        return not self.free_running
+
+    @property
+    def reordering_slots(self) -> int:
+        """For how long after a later unit has arrived an earlier one may still come.
+
+        By slots, the later one left at least a slot afterwards and took at least a slot itself.
+        """
+        return self.hop_slots if self.free_running else self.hop_slots - 2
+
+    @property
     def flows(self) -> int:
-        """How many one header can speak of: one for each source, or the two strands of a row."""
+        """How many flows one header can speak of: one for each source, or the two trees of a row."""
         return 2 if self.trees else len(self.sources)
 
     @property
@@ -140,7 +157,7 @@ class Lane:
         Free-running nodes fill any window, so there a wide one would only add to every latency.
         """
         window = self.window
-        laps = 8 if self.trees else 16  # a node holds hundreds of strands, and each is slow
+        laps = 8 if self.trees else 16  # a node may hold hundreds of trees, and each has a low rate
         return window if self.free_running else min(max(64, laps * window), max(1024, 4 * window))
 
     @property
@@ -194,10 +211,6 @@ class Substream:
     def slot(self, message: int) -> int:
         return self.stride * (message * self.share[1] // self.share[0]) + self.phase
 
-    def gap(self, message: int) -> int:
-        """The slots from this message to the next. They repeat after `share[0]` messages."""
-        return self.slot(message + 1) - self.slot(message)
-
 
 @dataclass(frozen=True)
 class Stream:
@@ -208,7 +221,7 @@ class Stream:
     destinations: tuple[int, ...]
     substreams: tuple[Substream, ...]
     first: int = 0
-    """How many messages were confirmed before this epoch."""
+    """How many messages were confirmed before this epoch. The epoch starts with the next one."""
 
 
 @dataclass(frozen=True)
@@ -245,6 +258,8 @@ class Link:
 
 @dataclass(frozen=True)
 class Roles:
+    """One node's part in one epoch."""
+
     epoch: int
     node: int
     scheme: str
@@ -294,7 +309,7 @@ class Queueing:
     target_ns: int
     interval_ns: int
     limit: int
-    """Of the packets that wait."""
+    """The most packets that may wait."""
     bundle_bytes: int = 0
     """Packets that wait share a message up to this length, which is also a flow's quantum."""
     unconfirmed: int | None = None
@@ -316,6 +331,8 @@ class Interface:
 
 @dataclass(frozen=True)
 class Setup:
+    """What holds for one node throughout a run."""
+
     node: int
     is_source: bool
     run: bytes

@@ -1,45 +1,39 @@
-"""The fixed schedule that spreads a stream over its blocks, so that no sequence number has to travel."""
+"""Spreads a stream over its blocks, and puts it together again in order.
+
+Each block carries a *substream*. The substreams take the stream's messages in the order in which their slots
+come at full load. With a line that has a message in every slot and a star that has one in every second, that
+is line, star, line, line, star, line and so on. Source and destinations work this *stripe* out alike, so no
+sequence number has to travel.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from heapq import heapreplace
-from itertools import cycle
-from typing import Final
 
 from tercet_node.compiled.marks import mypyc_attr
 from tercet_node.roles import Lane, Roles, Stream, Substream
 from tercet_node.scheme import BaseCode, Delivery
 
-# Compiled code finds a final name at once.
-_replace_least: Final = heapreplace
-_next: Final[Callable[[Iterator[int]], int]] = next
-
 
 class Stripe:
-    """The order in which a stream's strands take its messages, for ever."""
+    """The order in which a stream's substreams take its messages, for ever."""
 
     def __init__(self, substreams: Sequence[Substream]) -> None:
-        self._count = len(substreams)
-        self._gaps = [cycle(map(substream.gap, range(substream.share[0]))) for substream in substreams]
-        self._heap = sorted(
-            substream.phase * len(substreams) + which for which, substream in enumerate(substreams)
-        )
-        self.which = self._heap[0] % self._count
-        """The strand that takes the next message."""
-
-    @property
-    def slot(self) -> int:
-        """Of the next message, at full load."""
-        return self._heap[0] // self._count
+        self._slot_of = [substream.slot for substream in substreams]
+        self._taken = [0] * len(substreams)
+        self._heap = sorted((substream.slot(0), which) for which, substream in enumerate(substreams))
+        self.slot, self.which = self._heap[0]
+        """The next message's slot at full load, and the place of the substream that takes it."""
 
     def advance(self) -> None:
-        heap, count = self._heap, self._count
-        _replace_least(heap, heap[0] + count * _next(self._gaps[self.which]))
-        self.which = heap[0] % count
+        which = self.which
+        self._taken[which] += 1
+        heapreplace(self._heap, (self._slot_of[which](self._taken[which]), which))
+        self.slot, self.which = self._heap[0]
 
 
 def stripe(substreams: Sequence[Substream]) -> Iterator[tuple[int, int]]:
-    """For each message: its slot at full load, and which strand takes it."""
+    """For each message: its slot at full load, and the place of the substream that takes it."""
     order = Stripe(substreams)
     while True:
         yield order.slot, order.which
@@ -47,18 +41,25 @@ def stripe(substreams: Sequence[Substream]) -> Iterator[tuple[int, int]]:
 
 
 class _Spreader:
+    """A stream at its source."""
+
     def __init__(self, stream: Stream, codes: dict[int, BaseCode]) -> None:
-        self.codes = [[codes[lane] for lane in substream.lanes] for substream in stream.substreams]
+        self._codes = [[codes[lane] for lane in substream.lanes] for substream in stream.substreams]
         self.stripe = Stripe(stream.substreams)
+
+    def next_codes(self) -> list[BaseCode]:
+        """Those that take the next message: two in a ring, and else one."""
+        return self._codes[self.stripe.which]
 
 
 class _Merger:
-    """Its queues are bounded, because the source stops as soon as any one strand backs up."""
+    """A stream at a destination. Its queues are bounded, since the source stops if any substream backs up."""
 
     def __init__(self, stream: Stream) -> None:
         self._stream = stream.id
         self._queues: list[deque[Delivery]] = [deque() for _ in stream.substreams]
-        # A lane's trees take the stream's messages in turn, and number them together.
+        # The records give each message its index on its lane. A lane's trees take the stream's messages in
+        # turn and number them together, so there a substream's indices go in steps of more than one.
         self._steps = [
             sum(other.lanes == substream.lanes for other in stream.substreams)
             for substream in stream.substreams
@@ -70,7 +71,7 @@ class _Merger:
         self._stripe = Stripe(stream.substreams)
 
     def add(self, which: int, lane: int, now_ns: int, message: bytes, ready: list[Delivery]) -> None:
-        """Take a strand's next message, and put into `ready` all that is now in order."""
+        """Take a substream's next message, and put into `ready` all that is now in order."""
         delivery, order = (self._stream, lane, self._indices[which], now_ns, message), self._stripe
         self._indices[which] += self._steps[which]
         if which != order.which:
@@ -92,6 +93,7 @@ class Striped:
         self._backlog = backlog
         self._spreaders: dict[int, _Spreader] = {}
         self._mergers: dict[int, dict[int, tuple[_Merger, int]]] = {lane: {} for lane in self.codes}
+        """By lane and by the origin that its code names: the stream's merger, and which substream it is."""
         for stream in roles.streams:
             if stream.source == roles.node:
                 self._spreaders[stream.id] = _Spreader(stream, self.codes)
@@ -104,17 +106,13 @@ class Striped:
 
     def has_room(self, stream: int) -> bool:
         """Whether `offer` would take a message."""
-        spreader = self._spreaders[stream]
-        for code in spreader.codes[spreader.stripe.which]:  # noqa: SIM110, since `all` is slower
-            if code.backlog >= self._backlog:
-                return False
-        return True
+        return all(code.backlog < self._backlog for code in self._spreaders[stream].next_codes())
 
     def offer(self, stream: int, message: bytes) -> bool:
         if not self.has_room(stream):
             return False
         spreader = self._spreaders[stream]
-        for code in spreader.codes[spreader.stripe.which]:
+        for code in spreader.next_codes():
             code.offer(message)
         spreader.stripe.advance()
         return True

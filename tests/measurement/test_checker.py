@@ -9,7 +9,7 @@ import pytest
 import tercet
 from tercet.report.text.wording import verdict_sentence
 from tercet_node.schemes.coded.line import Line
-from tercet_node.testbed.traffic import Source
+from tercet_node.testbed.traffic import OutgoingStream
 
 TWO_LINES = "1 3\n3 2\n1 4\n4 2\n"
 UNRELATED = "spike,from=1,to=4,at=0,for=150,delay=30"
@@ -149,8 +149,8 @@ def test_a_file_is_checked_whole_against_its_original(tmp_path, monkeypatch):
     ]
 
     # Every message arrives as its source had it, but the source was given them in the wrong order.
-    feed = Source.feed
-    monkeypatch.setattr(Source, "feed", lambda self, messages: feed(self, messages[::-1]))
+    feed = OutgoingStream.feed
+    monkeypatch.setattr(OutgoingStream, "feed", lambda self, messages: feed(self, messages[::-1]))
     summary = tercet.run("line:3", **options).summary
     assert (summary["verdict"], summary["corrupt"], summary["files"][0]["intact"]) == ("violated", 0, False)
     assert "1 copy of a file did not arrive whole" in verdict_sentence(summary)

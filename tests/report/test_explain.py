@@ -15,7 +15,7 @@ from tercet.experiment.prepare import prepare
 from tercet.report.explain import reading
 from tercet.runner import execute
 from tercet.settings.scenario import settings_for
-from tercet_node.compiled import kernel
+from tercet_node import wire
 from tercet_node.field import from_body, scale, to_symbol
 from tercet_node.testbed.traffic import MessageMaker
 
@@ -103,7 +103,7 @@ def test_each_sum_is_the_body_that_travelled(target, options, shows):
     outcome = execute(experiment)
     names = experiment.names
     captured = {
-        (names[sender], names[receiver], kernel.tag(datagram)): datagram
+        (names[sender], names[receiver], wire.tag(datagram)): datagram
         for *_, sender, receiver, datagram in outcome.findings.records.packets()
     }
 
@@ -133,7 +133,7 @@ def test_each_sum_is_the_body_that_travelled(target, options, shows):
                     heard[key] = min(heard.get(key, copy.arrival_slot), copy.arrival_slot)
                 if copy.outcome in ("injected_loss", "failed_check"):
                     continue
-                front = captured[send.sender, copy.receiver, send.tag][: -kernel.TRAILER_BYTES]
+                front = captured[send.sender, copy.receiver, send.tag][: -wire.TRAILER_BYTES]
                 if terms:
                     assert len(front) > size + 1 and from_body(front[-size - 1 :]) == total, send
                 elif send.kind != "parity":

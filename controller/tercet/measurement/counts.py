@@ -18,7 +18,7 @@ from tercet.measurement.records import Records
 from tercet.measurement.tables import Column, Table
 from tercet_node import wire
 from tercet_node.control.records import RECEIVED_FROM, SENT_BYTES, SENT_TO
-from tercet_node.daemon.udp import MAX_RUN
+from tercet_node.daemon.udp import MAX_BATCH
 from tercet_node.link import outcomes
 from tercet_node.testbed.injection import COPIED, LOST
 
@@ -110,5 +110,5 @@ def overflows(ledger: Ledger) -> int:
             max(0, theirs.get(f"{SENT_TO}{node}", 0) - own.get(f"{RECEIVED_FROM}{sender}", 0))
             for sender, theirs in (ledger.counts.items() if runs else ())
         )
-        total += min(max(runs, lost), MAX_RUN * runs)
+        total += min(max(runs, lost), MAX_BATCH * runs)
     return total

@@ -19,7 +19,7 @@ from tercet_node.compiled import choice
 
 # Other libraries count as untyped, so that the build is the same whether or not they are installed.
 _CHECKER = ["--config-file=", "--no-site-packages", "--ignore-missing-imports", "--cache-dir=cache"]
-# Or each call within a library goes through a table, and none is inlined.
+# Without these, each call within the library would go through a table, and none would be inlined.
 _DIRECT_CALLS = ["-fvisibility=hidden", "-fno-plt"]
 _TRIAL = "import tercet_node.testbed.node, tercet_node.compiled.choice as choice; exit(choice.why_plain())"
 

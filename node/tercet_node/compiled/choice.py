@@ -1,4 +1,4 @@
-"""Which path this process takes. A build is used only while the source is what it was made from."""
+"""Chooses between plain Python and the compiled modules. A build is used only if it is current."""
 
 import os
 import sys
@@ -20,15 +20,16 @@ KERNEL = "tercet_node.compiled.kernel"
 HOT = tuple(
     f"tercet_node.{name}"
     for name in (
-        *("field.arithmetic", "wire.header", "scheme.lane_code", "striping"),
+        *("field.arithmetic", "wire.header", "wire.trailer", "scheme.lane_code", "striping"),
         *("link.gaps", "link.outbox", "link.passage"),
-        *("schemes.coded.arm", "schemes.coded.hub", "schemes.coded.line", "schemes.coded.star"),
-        *("trees.code", "trees.parking", "trees.rounds"),
+        *(f"schemes.coded.{name}" for name in ("arm", "hub", "hub_repair", "line", "star")),
+        *(f"free_running.{name}" for name in ("core", "line", "link_layers", "node")),
+        *("trees.code", "trees.rounds", "trees.unsolved"),
         *("protocol.core", "protocol.link_layer", "protocol.path_link_layer", "protocol.tree_link_layer"),
         *("protocol.probes", "protocol.transmission", "protocol.transmitters", "protocol.wide"),
         *("testbed.delays", "testbed.fair_queue", "testbed.injection", "testbed.node", "testbed.recorder"),
         *("testbed.simulated_links", "testbed.traffic"),
-        *("daemon.driver", "daemon.free", "daemon.poller", "daemon.slotted", "daemon.udp"),
+        *("daemon.driver", "daemon.free_running", "daemon.poller", "daemon.slotted", "daemon.udp"),
         *(
             f"daemon.applications.{name}"
             for name in ("app_socket", "packets", "proxy", "target_socket", "tun")

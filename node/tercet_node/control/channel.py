@@ -1,4 +1,4 @@
-"""The control connection: length-prefixed msgpack frames, and the proofs that both ends know the token."""
+"""The control connection: length-prefixed msgpack messages, and the proofs that both ends know the token."""
 
 import dataclasses
 import hmac
@@ -14,19 +14,20 @@ from tercet_node.control.messages import Message
 MAX_GREETING_BYTES = 4096
 GREETING_SECONDS = 10.0
 # A report may carry all that a source is allowed to leave unconfirmed.
-MAX_FRAME_BYTES = 256 << 20
-FRAME_SECONDS = 120.0
+MAX_MESSAGE_BYTES = 256 << 20
+MESSAGE_SECONDS = 120.0
 _PREFIX_BYTES = 4
 
 _MESSAGES = get_args(Message)
 _PARTS = [
     value for value in vars(roles).values() if isinstance(value, type) and dataclasses.is_dataclass(value)
 ]
+# Only these classes are ever made from what arrives.
 _TYPES = {kind.__name__: kind for kind in (*_MESSAGES, *_PARTS)}
 
 
 class ProtocolError(Exception):
-    """The other end sent something that is not a valid frame."""
+    """The other end sent something that is not a valid message."""
 
 
 class Closed(Exception):
@@ -47,7 +48,7 @@ def encode(message: Message) -> bytes:
     return len(body).to_bytes(_PREFIX_BYTES) + body
 
 
-class Frames:
+class MessageReader:
     """Turns bytes, however they are cut up, into messages."""
 
     def __init__(self) -> None:
@@ -59,7 +60,7 @@ class Frames:
             return None
         size = int.from_bytes(self.buffer[:_PREFIX_BYTES])
         if size > self.limit:
-            raise ProtocolError(f"a frame of {size} bytes exceeds the limit of {self.limit}")
+            raise ProtocolError(f"a message of {size} bytes exceeds the limit of {self.limit}")
         end = _PREFIX_BYTES + size
         if len(self.buffer) < end:
             return None
@@ -68,20 +69,21 @@ class Frames:
         try:
             message = msgpack.unpackb(body, use_list=False, object_hook=_rebuild)
         except (ValueError, KeyError, TypeError, msgpack.UnpackException) as error:
-            raise ProtocolError(f"a frame is malformed: {error!r}") from None
+            raise ProtocolError(f"a message is malformed: {error!r}") from None
         if not isinstance(message, _MESSAGES):
-            raise ProtocolError("a frame holds no message")
+            raise ProtocolError("a message is of no known type")
         return cast(Message, message)
 
 
 class Channel:
     def __init__(self, stream: trio.abc.Stream) -> None:
         self.stream = stream
-        self._frames = Frames()
+        self._reader = MessageReader()
         self._sending = trio.StrictFIFOLock()
 
     def trust(self) -> None:
-        self._frames.limit = MAX_FRAME_BYTES
+        """Lift the limit on a message's size, now that the other end has proved itself."""
+        self._reader.limit = MAX_MESSAGE_BYTES
 
     async def send(self, message: Message) -> None:
         try:
@@ -91,20 +93,20 @@ class Channel:
             raise Closed from error
 
     async def receive(self) -> Message:
-        """Wait for a frame without limit, but once it has begun it must end in time."""
+        """Wait for a message without limit, but once it has begun it must end in time."""
         with trio.CancelScope() as patience:
-            while (message := self._frames.next()) is None:
-                if self._frames.buffer:
-                    patience.deadline = min(patience.deadline, trio.current_time() + FRAME_SECONDS)
+            while (message := self._reader.next()) is None:
+                if self._reader.buffer:
+                    patience.deadline = min(patience.deadline, trio.current_time() + MESSAGE_SECONDS)
                 try:
                     data = await self.stream.receive_some(1 << 18)
                 except (trio.BrokenResourceError, trio.ClosedResourceError) as error:
                     raise Closed from error
                 if not data:
                     raise Closed
-                self._frames.buffer += data
+                self._reader.buffer += data
             return message
-        raise ProtocolError(f"a frame took more than {FRAME_SECONDS:.0f} seconds")
+        raise ProtocolError(f"a message took more than {MESSAGE_SECONDS:.0f} seconds")
 
 
 def proof(token: str, purpose: str, *parts: bytes) -> bytes:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from tercet_node.control.records import Report
 from tercet_node.roles import Address, Link, Roles, Setup
 
-PROTOCOL = 4
+PROTOCOL = 5
 
 
 @dataclass(frozen=True)

@@ -12,18 +12,19 @@ COLUMNS: Final = {
     ),
     "arrivals": ("sender", "arrived_ns", "tag", "outcome"),
     "rebuilt": ("sender", "arrived_ns", "tag"),
-    # What was held back is a stream, and a full window is a lane's towards a neighbour. Else these are -1.
+    # HELD_BACK names a stream, and WINDOW_FULL a lane and a neighbour. A column that names nothing is -1.
     "stalls": ("start_ns", "end_ns", "cause", "stream", "lane", "neighbour"),
 }
 TABLE_PLACES: Final = {name: place for place, name in enumerate(COLUMNS)}
 
-MISSED_SLOTS: Final = 0
-HELD_BACK: Final = 1
-WINDOW_FULL: Final = 2
+# Why a node stalled.
+MISSED_SLOTS: Final = 0  # its process did not run in time
+HELD_BACK: Final = 1  # a source could not offer a message that was due
+WINDOW_FULL: Final = 2  # a neighbour had not acknowledged enough
 STALL_CAUSES: Final = ("missed_slots", "held_back", "window_full")
 
 # A free-running node's totals of datagrams on each link, each followed by the neighbour's number. Its kernel
-# counts a dropped run of datagrams as one, so only the two ends together can tell how many were lost.
+# counts a dropped batch of datagrams as one, so only the two ends together can tell how many were lost.
 SENT_TO: Final = "sent_to_"
 RECEIVED_FROM: Final = "received_from_"
 # A total of the bytes that a node has sent, if it keeps no record of each datagram.

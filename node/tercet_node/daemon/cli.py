@@ -15,7 +15,7 @@ from tercet_node.roles import Address
 
 TOKEN_VARIABLE = "TERCET_TOKEN"
 TOKEN_FILE_VARIABLE = "TERCET_TOKEN_FILE"
-# The event loop, the timer, the node's two sockets, a door with one client, and a module being loaded.
+# The event loop, the timer, the node's two sockets, an entrance with one client, and a module being loaded.
 _NEEDED_DESCRIPTORS = 12
 # Enough for every client of the most forwards that there can be.
 _WANTED_DESCRIPTORS = 1 << 17

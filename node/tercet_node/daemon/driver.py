@@ -1,9 +1,8 @@
-"""What moves datagrams between a node and its sockets, whether it keeps slots or runs free."""
+"""The base of the drivers, which move datagrams between a node and its sockets, and tell it the time."""
 
 import socket
 import time
 from abc import ABC, abstractmethod
-from typing import Final
 
 import trio
 
@@ -17,8 +16,6 @@ from tercet_node.link.outcomes import KERNEL_OVERFLOW
 from tercet_node.roles import Address, Link, Roles
 from tercet_node.testbed.node import Node
 
-_monotonic_ns: Final = time.monotonic_ns
-
 
 class Driver(ABC):
     def __init__(self, node: Node, sock: socket.socket, host: Host | None = None) -> None:
@@ -26,6 +23,7 @@ class Driver(ABC):
         self._socket = sock
         self._origin_ns = 0
         self._slot = -1
+        """The last slot in which the node has ticked."""
         self._slot_ns = node.setup.slot_ns
         self._addresses: dict[int, Address] = {}
         self._senders: dict[Address, int] = {}
@@ -33,16 +31,17 @@ class Driver(ABC):
         """Set while the node has a role."""
         self._poller = Poller()
         self._proxy = Proxy(node, self._poller, self.now_ns, host)
-        self._learn(node.roles.links)
+        self._note_addresses(node.roles.links)
 
     @property
     def listening(self) -> tuple[tuple[int, Address], ...]:
         return self._proxy.listening
 
     def now_ns(self) -> int:
-        return _monotonic_ns() - self._origin_ns
+        """The time since the start of slot 0."""
+        return time.monotonic_ns() - self._origin_ns
 
-    def _learn(self, links: tuple[Link, ...]) -> None:
+    def _note_addresses(self, links: tuple[Link, ...]) -> None:
         for link in links:
             self._addresses[link.neighbour] = link.address
             self._senders[link.address] = link.neighbour
@@ -52,7 +51,7 @@ class Driver(ABC):
     def obey(self, order: Order) -> None:
         self._node.obey(order)
         if isinstance(order, Roles | Probe):
-            self._learn(order.links)
+            self._note_addresses(order.links)
         elif isinstance(order, Close):
             self._proxy.closed = True
 

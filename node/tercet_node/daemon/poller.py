@@ -1,4 +1,7 @@
-"""A set of sockets to wait on, from trio or directly."""
+"""A set of sockets to wait on, from trio or directly.
+
+trio waits on the one descriptor of a selector that holds them all. `serve` and `block` wait without trio.
+"""
 
 import select
 import selectors
@@ -19,10 +22,8 @@ class Poller:
         self._selector = selectors.DefaultSelector()
         self._descriptor: int = self._selector.fileno()  # type: ignore[attr-defined,unused-ignore]
         self._poll = select.poll()
-        self.wait = self._poll.poll
-        """Takes milliseconds, and returns the (descriptor, event) of each readable socket."""
         self.handlers: dict[int, Callable[[], object]] = {}
-        self.portion = udp.MAX_BATCH
+        self.portion = udp.MAX_READS
         """The most datagrams that an application's port should give in one call of its handler."""
 
     def add(self, sock: Readable, handler: Callable[[], object]) -> None:
@@ -38,8 +39,17 @@ class Poller:
     async def readable(self) -> None:
         await trio.lowlevel.wait_readable(self._descriptor)
 
+    def serve(self, wait_ms: int) -> bool:
+        """Wait up to so long for a readable socket, and call the handler of each. Return whether any was."""
+        events = self._poll.poll(wait_ms)
+        for descriptor, _ in events:
+            # An earlier handler may have closed a forgotten client's socket.
+            if handler := self.handlers.get(descriptor):
+                handler()
+        return bool(events)
+
     def block(self, seconds: float) -> bool:
-        """Whether a socket became readable in that time. Unlike `wait`, this is exact to microseconds."""
+        """Whether a socket became readable in that time. Unlike `serve`, this is exact to microseconds."""
         return bool(select.select([self._descriptor], [], [], seconds)[0])
 
     def close(self) -> None:

@@ -33,9 +33,10 @@ from tercet_node.control.messages import (
 from tercet_node.daemon import udp
 from tercet_node.daemon.applications.proxy import AppPortError
 from tercet_node.daemon.driver import Driver
-from tercet_node.daemon.free import FreeDriver
+from tercet_node.daemon.free_running import FreeDriver
 from tercet_node.daemon.hosts import Host
 from tercet_node.daemon.slotted import SlottedDriver
+from tercet_node.free_running.node import FreeNode
 from tercet_node.roles import Address, Roles, Setup
 from tercet_node.testbed.node import Node
 
@@ -68,12 +69,12 @@ async def serve(
                 raise NodeError("the controller has gone") from None
             except* (NodeError, ProtocolError, AppPortError) as group:
                 error = _first(group)
-                await _confess(channel, Failed(str(error), bad_input=isinstance(error, AppPortError)))
+                await _report_failure(channel, Failed(str(error), bad_input=isinstance(error, AppPortError)))
                 raise NodeError(str(error)) from None
             except* Exception as group:
                 cause = schemes.described(_first(group))
-                await _confess(channel, Failed(cause))
-                if accept_scheme:  # most likely a mistake of its author's, whose line says enough
+                await _report_failure(channel, Failed(cause))
+                if accept_scheme:  # most likely a mistake in the user's scheme, whose line says enough
                     raise NodeError(cause) from None
                 raise
 
@@ -82,7 +83,7 @@ def _first(error: BaseException) -> BaseException:
     return _first(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error
 
 
-async def _confess(channel: Channel, failed: Failed) -> None:
+async def _report_failure(channel: Channel, failed: Failed) -> None:
     with trio.move_on_after(1):
         try:
             await channel.send(failed)
@@ -114,6 +115,7 @@ async def _expect(channel: Channel, kind: type[_Expected]) -> _Expected:
 
 
 async def greet(channel: Channel, name: str, port: int, token: str) -> int:
+    """Both ends prove that they know the token. Return the offset that the controller gives this clock."""
     challenge = await _expect(channel, Challenge)
     if challenge.protocol != PROTOCOL:
         raise NodeError(f"the controller speaks protocol {challenge.protocol}, and this node {PROTOCOL}")
@@ -140,6 +142,7 @@ class _Session:
         self._reporting = trio.Lock()
 
     async def _next(self) -> object:
+        """The controller's next message. Its pings, by which it compares clocks, are answered on the way."""
         while isinstance(message := await self._channel.receive(), Ping):
             await self._channel.send(Pong(time.monotonic_ns() + self._offset_ns))
         if isinstance(message, Roles) and message.scheme_source is not None and not self._accept_scheme:
@@ -153,13 +156,17 @@ class _Session:
         roles = await self._next()
         if not isinstance(setup, Setup) or not isinstance(roles, Roles):
             raise ProtocolError("expected the run's settings and then roles")
-        node = Node(setup, proof(self._token, "datagrams", setup.run), roles)
-        driver = (FreeDriver if setup.free_running else SlottedDriver)(node, self._socket, host)
+        key = proof(self._token, "datagrams", setup.run)
+        driver: Driver
+        if setup.free_running:
+            driver = FreeDriver(FreeNode(setup, key, roles), self._socket, host)
+        else:
+            driver = SlottedDriver(Node(setup, key, roles), self._socket, host)
         with closing(driver):
             await self._channel.send(Ready(roles.epoch, driver.listening))
             async with trio.open_nursery() as nursery:
                 await self._obey(driver, nursery)
-                # Cancelling a report half-way would tear its frame.
+                # Cancelling a report half-way would leave half a message on the connection.
                 async with self._reporting:
                     nursery.cancel_scope.cancel()
             await self._channel.send(driver.report(final=True))

@@ -26,6 +26,7 @@ class SlottedDriver(Driver):
     def __init__(self, node: Node, sock: socket.socket, host: Host | None = None) -> None:
         super().__init__(node, sock, host)
         self._current = -1
+        """The slot that it is now. A node that is late has yet to tick the slots up to it."""
         if udp.LINUX:
             udp.stamp_arrivals(sock)
         # With the kernel's stamps a relay needs one wake-up a slot. A source decodes the moment it can.
@@ -50,13 +51,7 @@ class SlottedDriver(Driver):
             nursery.start_soon(self._keep_time)
             while True:
                 await self._poller.readable()
-                self._serve_sockets()
-
-    def _serve_sockets(self) -> None:
-        for descriptor, _ in self._poller.wait(0):
-            # An earlier handler may have closed a forgotten client's socket.
-            if handler := self._poller.handlers.get(descriptor):
-                handler()
+                self._poller.serve(0)
 
     async def _keep_time(self) -> None:
         with closing(Alarm()) as alarm:
@@ -67,11 +62,12 @@ class SlottedDriver(Driver):
                 self._linger()
 
     def _linger(self) -> None:
+        """Run the next few slots without returning to trio. With slots of 6 ms or more, that is none."""
         slot_ns, until_ns = self._slot_ns, self.now_ns() + LINGER_NS
         while (next_ns := (self._slot + 1) * slot_ns) + slot_ns < until_ns:
             wait_ns = next_ns - self.now_ns()
             if wait_ns > 0 and self._poller.block(wait_ns / 1e9):
-                self._serve_sockets()
+                self._poller.serve(0)
             else:
                 self._step()
 
@@ -80,7 +76,7 @@ class SlottedDriver(Driver):
         self._current = self.now_ns() // self._slot_ns
         self._receive()
         self._tick_through(self._current)
-        if self._node.exits:
+        if self._node.for_applications:
             self._proxy.let_out()
 
     def _receive(self) -> None:
@@ -89,11 +85,13 @@ class SlottedDriver(Driver):
             arrived_ns = stamp - self._origin_ns
             self._tick_through(min(arrived_ns // slot_ns, self._current))
             now_ns = self.now_ns()
-            # It counts from when it could be used: at a source now, at a relay after its last slot.
+            # The records give the time from which the node could use it. At a source that is now. A relay
+            # uses it in its next slot, so there it is the arrival, but not before the last slot that has run.
             usable_ns = now_ns if node.setup.is_source else max(arrived_ns, self._slot * slot_ns + 1)
             node.receive(self._senders.get(address), datagram, usable_ns, now_ns)
 
     def _tick_through(self, last: int) -> None:
+        """Tick each slot up to this one, but for those that are too long ago."""
         while self._slot < last and last >= self._current - MAKE_UP_SLOTS:
             self._slot = max(self._slot + 1, self._current - MAKE_UP_SLOTS)
             for neighbour, datagram in self._node.tick(self._slot):

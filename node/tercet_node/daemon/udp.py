@@ -15,15 +15,15 @@ from tercet_node.wire import MAX_DATAGRAM_BYTES
 LINUX: Final = sys.platform == "linux"
 BUFFER_BYTES = 4 << 20  # the kernel grants less where its limit is lower
 # One wake-up reads no more than this, so that a flood cannot keep the node from its slots.
-MAX_BATCH: Final = 1024
+MAX_READS: Final = 1024
 # So many such reads empty the fullest buffer.
 MAX_DRAINS = 32
 # The most datagrams that one call moves.
-MAX_RUN: Final = 64
+MAX_BATCH: Final = 64
 
 SocketAddress = tuple[Any, ...]
 """As the socket module has it: IPv6 adds a flow and a scope to the host and port."""
-Notes = Sequence[tuple[int, int, bytes]]
+Ancillary = Sequence[tuple[int, int, bytes]]
 """Ancillary data: level, type and value."""
 
 _SO_TIMESTAMPNS = 35
@@ -66,7 +66,7 @@ def granted_bytes() -> int:
 
 
 def _knows_segments() -> bool:
-    """Linux before 4.18 would ignore the request to cut a run up, and send it as one datagram.
+    """Linux before 4.18 would ignore the request to cut a batch up, and send it as one datagram.
 
     It does refuse to read the socket option of the same name.
     """
@@ -78,7 +78,7 @@ def _knows_segments() -> bool:
     return True
 
 
-SENDS_RUNS: Final = LINUX and _knows_segments()
+SENDS_BATCHES: Final = LINUX and _knows_segments()
 
 
 def connected_twin(sock: socket.socket, target: Address) -> socket.socket:
@@ -103,7 +103,7 @@ def route_to(target: Address) -> tuple[str, Address]:
 def overflows(sock: socket.socket) -> int:
     """Datagrams that the kernel dropped because the socket's buffer was full. Only Linux tells.
 
-    After `accept_batches`, a run that was dropped counts as one.
+    After `accept_batches`, a batch that was dropped counts as one.
     """
     if LINUX:
         with contextlib.suppress(OSError, struct.error):
@@ -119,68 +119,71 @@ def drain_stamped(sock: socket.socket) -> list[tuple[int, Address, bytes]]:
     """(monotonic time of arrival, sender, datagram); where the kernel gives no stamp, the time of reading."""
     batch: list[tuple[int, Address, bytes]] = []
     to_monotonic = time.monotonic_ns() - time.time_ns()
-    while len(batch) < MAX_BATCH:
+    while len(batch) < MAX_READS:
         try:
-            length, notes, _, address = sock.recvmsg_into(_ROOMS, 64)
+            length, ancillary, _, address = sock.recvmsg_into(_ROOMS, 64)
         except BlockingIOError:
             break
         arrived_ns = time.monotonic_ns()
-        if notes:
-            seconds, nanoseconds = _TIMESPEC.unpack(notes[0][2])
+        if ancillary:
+            seconds, nanoseconds = _TIMESPEC.unpack(ancillary[0][2])
             arrived_ns = min(arrived_ns, seconds * 1_000_000_000 + nanoseconds + to_monotonic)
         batch.append((arrived_ns, address[:2], _ROOM[:length].tobytes()))
     return batch
 
 
 def accept_batches(sock: socket.socket) -> None:
-    """Let one call read a run of datagrams that were sent with one. See `read_run`."""
+    """Let one call read a batch of datagrams that were sent with one. See `read_batch`."""
     if LINUX:
         with contextlib.suppress(OSError):
             sock.setsockopt(socket.IPPROTO_UDP, _UDP_GRO, 1)
 
 
-def read_run(sock: socket.socket) -> tuple[Address, list[bytes]]:
-    """One datagram or a run of them, with the sender. Raises BlockingIOError if there is none."""
-    length, notes, _, address = sock.recvmsg_into(_ROOMS, 64)
-    if not notes:
+def read_batch(sock: socket.socket) -> tuple[Address, list[bytes]]:
+    """One datagram or a batch of them, with the sender. Raises BlockingIOError if there is none."""
+    length, ancillary, _, address = sock.recvmsg_into(_ROOMS, 64)
+    if not ancillary:
         return address[:2], [_ROOM[:length].tobytes()]
-    size, data = int.from_bytes(notes[0][2], sys.byteorder), _ROOM[:length]
+    size, data = int.from_bytes(ancillary[0][2], sys.byteorder), _ROOM[:length]
     return address[:2], [data[start : start + size].tobytes() for start in range(0, length, size)]
 
 
-def read(sock: socket.socket) -> tuple[SocketAddress, Notes, bytes]:
-    length, notes, _, address = sock.recvmsg_into(_ROOMS, 128)
-    return address, notes, _ROOM[:length].tobytes()
+def read(sock: socket.socket) -> tuple[SocketAddress, Ancillary, bytes]:
+    length, ancillary, _, address = sock.recvmsg_into(_ROOMS, 128)
+    return address, ancillary, _ROOM[:length].tobytes()
 
 
 def send_all(
     sock: socket.socket,
     datagrams: list[bytes],
     address: SocketAddress | None,
-    notes: Notes = (),
-    excused: Callable[[], bool] = bool,
+    ancillary: Ancillary = (),
+    is_earlier_error: Callable[[], bool] = bool,
 ) -> list[OSError]:
     """Send in order, and return the error of each datagram that could not be sent.
 
-    Where it can, a run of equal lengths takes one call. They are still separate datagrams to the receiver.
-    A call may fail with the error of an earlier datagram. If `excused` says that it did, it is made again.
+    Where it can, a batch of equal lengths takes one call. They are still separate datagrams to the receiver.
+    A call may fail with the error of an earlier datagram. If `is_earlier_error` says that it did, it is made
+    again.
     """
-    if len(datagrams) == 1 or not SENDS_RUNS:
-        return _send_each(sock, datagrams, address, notes, excused)
+    if len(datagrams) == 1 or not SENDS_BATCHES:
+        return _send_each(sock, datagrams, address, ancillary, is_earlier_error)
     errors = []
     for size, group in groupby(datagrams, len):
-        alike, most = list(group), min(MAX_RUN, MAX_DATAGRAM_BYTES // size or 1) if size else 1
+        alike, most = list(group), min(MAX_BATCH, MAX_DATAGRAM_BYTES // size or 1) if size else 1
         for start in range(0, len(alike), most):
-            run = alike[start : start + most]
-            if len(run) == 1 or not _send_run(sock, run, address, notes):
-                errors += _send_each(sock, run, address, notes, excused)
+            batch = alike[start : start + most]
+            if len(batch) == 1 or not _send_batch(sock, batch, address, ancillary):
+                errors += _send_each(sock, batch, address, ancillary, is_earlier_error)
     return errors
 
 
-def _send_run(sock: socket.socket, run: list[bytes], address: SocketAddress | None, notes: Notes) -> bool:
-    segment = socket.IPPROTO_UDP, _UDP_SEGMENT, len(run[0]).to_bytes(2, sys.byteorder)
+def _send_batch(
+    sock: socket.socket, batch: list[bytes], address: SocketAddress | None, ancillary: Ancillary
+) -> bool:
+    segment = socket.IPPROTO_UDP, _UDP_SEGMENT, len(batch[0]).to_bytes(2, sys.byteorder)
     try:
-        sock.sendmsg(run, [*notes, segment], 0, address)
+        sock.sendmsg(batch, [*ancillary, segment], 0, address)
     except OSError:  # a device that cannot cut it up, or datagrams above the MTU
         return False
     return True
@@ -190,19 +193,19 @@ def _send_each(
     sock: socket.socket,
     datagrams: list[bytes],
     address: SocketAddress | None,
-    notes: Notes,
-    excused: Callable[[], bool],
+    ancillary: Ancillary,
+    is_earlier_error: Callable[[], bool],
 ) -> list[OSError]:
     errors = []
     for datagram in datagrams:
         while True:
             try:
-                if address and not notes:
+                if address and not ancillary:
                     sock.sendto(datagram, address)
                 else:
-                    sock.sendmsg([datagram], notes, 0, address)
+                    sock.sendmsg([datagram], ancillary, 0, address)
             except OSError as error:
-                if excused():
+                if is_earlier_error():
                     continue
                 errors.append(error)
             break

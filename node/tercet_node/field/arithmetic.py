@@ -1,22 +1,10 @@
-"""GF(2^8) arithmetic on whole messages.
-
-A symbol is a vector of field elements held as one little-endian integer, so `^` adds two symbols of any
-lengths. A message's symbol ends with the marker byte 1, which codes its length along with its bytes.
-"""
+"""Multiplying in GF(2⁸): single elements, and whole symbols by a row of the multiplication table."""
 
 from typing import Final
 
-from tercet_node.compiled import kernel
+from tercet_node.compiled.kernel import times
 
-# Compiled code finds a final name at once, and an imported one only by a search.
-to_symbol: Final = kernel.to_symbol
-to_message: Final = kernel.to_message
-to_body: Final = kernel.to_body
-from_body: Final = kernel.from_body
-_times: Final = kernel.times
-
-POLYNOMIAL = 0x11D  # x^8 + x^4 + x^3 + x^2 + 1, the Conway polynomial
-_ROWS: Final = [b""] * 256  # each is made when it is first needed
+POLYNOMIAL: Final = 0x11D  # x⁸ + x⁴ + x³ + x² + 1, the Conway polynomial
 
 
 def multiply(a: int, b: int) -> int:
@@ -29,25 +17,28 @@ def multiply(a: int, b: int) -> int:
     return product
 
 
+def _multiplication_table() -> list[bytes]:
+    """Every element but 0 is a power of x, which is 2. So each row is the one before it, times x."""
+    times_x = bytes(multiply(element, 2) for element in range(256))
+    table = [bytes(256)] * 256
+    row = bytes(range(256))
+    for _ in range(255):
+        table[row[1]] = row
+        row = row.translate(times_x)
+    return table
+
+
+_TABLE: Final = _multiplication_table()
+
+
 def products(coefficient: int) -> bytes:
     """The coefficient's row of the multiplication table."""
-    if not (row := _ROWS[coefficient]):
-        _ROWS[coefficient] = row = _new_row(coefficient)
-    return row
-
-
-def _new_row(coefficient: int) -> bytes:
-    lowest_bit = coefficient & -coefficient
-    if coefficient != lowest_bit:
-        # Rows add, and that is a hundred times quicker: RLNC needs all of them in its first slots.
-        row = int.from_bytes(products(lowest_bit)) ^ int.from_bytes(products(coefficient ^ lowest_bit))
-        return row.to_bytes(256)
-    return bytes(multiply(element, coefficient) for element in range(256))
+    return _TABLE[coefficient]
 
 
 def inverse(element: int) -> int:
-    return products(element).index(1)
+    return _TABLE[element].index(1)
 
 
 def scale(coefficient: int, symbol: int) -> int:
-    return symbol if coefficient == 1 else _times(symbol, products(coefficient))
+    return symbol if coefficient == 1 else times(symbol, _TABLE[coefficient])

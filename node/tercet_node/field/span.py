@@ -2,11 +2,12 @@
 
 from random import Random
 
-from tercet_node.field.arithmetic import inverse, products, scale, to_body
+from tercet_node.compiled.kernel import to_body
+from tercet_node.field.arithmetic import inverse, products, scale
 
 
 def _coefficient(row: int, column: int) -> int:
-    return (row & 255 << 8 * column) >> 8 * column
+    return (row & (0xFF << 8 * column)) >> 8 * column
 
 
 def _times(factor: int, row: bytes) -> int:
@@ -37,7 +38,7 @@ class Span:
         return row
 
     def add(self, row: int) -> bool:
-        """Return whether the row was innovative."""
+        """Add the row if it is innovative, which means that it was not in the span. Return whether it was."""
         row = self.reduce(row)
         if not (width := self.width(row)):
             return False

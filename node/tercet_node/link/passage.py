@@ -1,105 +1,91 @@
-"""One flow's units as they pass a node."""
+"""One flow's units as they pass a node: which have arrived, and which have been passed on."""
 
-from typing import Final, Generic, TypeVar
+from typing import Generic, TypeVar
 
-from tercet_node.link.symbols import Symbols
 from tercet_node.roles import Lane
 
 Unit = TypeVar("Unit")
-_FIRST_ROOM: Final = 16  # a power of two, and small, since a node of the trees has hundreds of passages
 
 
 class Passage(Generic[Unit]):
-    """Units are numbered from 1. Number 0 is the `empty` one, which stands in before the first."""
+    """Units are numbered from 1, arrive in any order, and are passed on in order.
+
+    For example, with units 1 to 5 and 7 here, of which the first three have gone on:
+
+        1  2  3  4  5  ·  7
+              sent  have  top
+
+    Number 0 is the `empty` unit, which a sum holds for a flow that has had no message yet.
+    """
 
     def __init__(self, lane: Lane, empty: Unit) -> None:
-        self.have = 0
-        """All up to here have arrived."""
-        self.top = 0
-        """The newest that has arrived. It is beyond `have` while there is a gap."""
         self.sent = 0
-        """All up to here have been passed on. This is the index that the node echoes."""
-        self.front = empty
-        """Unit number `sent`."""
-        self.promised: set[int] = set()
-        """Units that have arrived in a sum which cannot be read yet."""
-        self._empty = empty
+        """All units up to this one have been passed on. It is the index that the node echoes."""
+        self.have = 0
+        """All units up to this one have arrived."""
+        self.top = 0
+        """The newest unit that has arrived. It is beyond `have` while there is a gap."""
+        self.symbols: dict[int, Unit] = {0: empty}
+        """The units that are kept, by their numbers."""
+        self.unsolved: set[int] = set()
+        """Units that have arrived inside a sum which cannot be solved yet. They need no repair."""
         self._kept = kept_units(lane)
-        self._forgotten = 0
-        # Each unit after the forgotten ones is at its number's low bits. Compiled, that needs no hashing.
-        self._ring: list[Unit | None] = [None] * _FIRST_ROOM
-        self._mask = _FIRST_ROOM - 1
-
-    @property
-    def symbols(self) -> Symbols[Unit]:
-        """The units by their numbers, as a mapping."""
-        return Symbols(self.get, lambda: range(self._forgotten + 1, self.top + 1))
 
     def get(self, index: int) -> Unit | None:
-        """None if it has not arrived, or is no longer kept."""
-        if self._forgotten < index <= self.top:
-            return self._ring[index & self._mask]
-        return None if index else self._empty
+        """The unit, or None if it has not arrived or is no longer kept."""
+        return self.symbols.get(index)
 
     def __getitem__(self, index: int) -> Unit:
-        if self._forgotten < index <= self.top and (unit := self._ring[index & self._mask]) is not None:
-            return unit
-        if index:
-            raise KeyError(index)
-        return self._empty
+        return self.symbols[index]
+
+    @property
+    def waiting(self) -> int:
+        """How many units could be passed on now."""
+        return self.have - self.sent
 
     def lacks(self, index: int) -> bool:
-        return index > self.have and (index > self.top or self._ring[index & self._mask] is None)
+        return index > self.have and index not in self.symbols
 
     def put(self, index: int, unit: Unit) -> None:
-        if not 0 < index - self._forgotten <= self._mask:
-            if index <= self._forgotten:
-                return  # its place is a newer unit's now
-            self._make_room(index)
-        self._ring[index & self._mask] = unit
-        if index > self.top:
-            self.top = index
-            if index == self.have + 1:
-                self.have = index
-        elif index == self.have + 1:
-            while index < self.top and self._ring[index + 1 & self._mask] is not None:
-                index += 1
-            self.have = index
+        if index <= max(0, self.sent - self._kept):
+            return  # it has been passed on and forgotten, so nothing would ever remove it again
+        self.symbols[index] = unit
+        self.top = max(self.top, index)
+        while self.have < self.top and self.have + 1 in self.symbols:
+            self.have += 1
 
-    def _make_room(self, index: int) -> None:
-        """The ring stays within a few wide windows, as no header can name a unit beyond those."""
-        size, first = 1 << (index - self._forgotten).bit_length(), self._forgotten + 1
-        start = first & self._mask
-        in_order = self._ring[start:] + self._ring[:start]
-        in_order += [None] * (size - len(in_order))
-        start = -first % size
-        self._ring, self._mask = in_order[start:] + in_order[:start], size - 1
+    def append(self, unit: Unit) -> None:
+        """Add the next unit of a flow that starts at this node."""
+        self.put(self.have + 1, unit)
 
-    def promise(self, index: int) -> None:
-        if index - self._forgotten > self._mask:
-            self._make_room(index)
-        self.promised.add(index)
+    def note_unsolved(self, index: int) -> None:
+        self.unsolved.add(index)
         self.top = max(self.top, index)
 
     def advance(self) -> int:
-        self.sent = sent = self.sent + 1
-        front = self._ring[sent & self._mask]
-        assert front is not None
-        self.front = front
-        if sent > self._kept:
-            self._forgotten = forgotten = sent - self._kept
-            self._ring[forgotten & self._mask] = None
-        return sent
+        """Count one more unit as passed on, and return its number."""
+        assert self.sent < self.have
+        self.sent += 1
+        if self.sent > self._kept:
+            del self.symbols[self.sent - self._kept]
+        return self.sent
+
+    def index_floor(self, window: int) -> int:
+        """The least index that the next short header can give this flow, if it tells `window` indices apart.
+
+        Datagrams overtake each other by less than D slots, so the index lies around `have`.
+        """
+        return self.have - window // 2 + 1
 
     def held(self) -> int:
-        """What has arrived beyond the first gap: bit i stands for unit have + 1 + i."""
+        """The bitmap of what has arrived beyond the first gap: bit i stands for unit have + 1 + i."""
         first = self.have + 1
-        held = sum(1 << index - first for index in range(first + 1, self.top + 1) if not self.lacks(index))
-        return held + sum(1 << index - first for index in self.promised)
+        arrived = [index for index in range(first, self.top + 1) if index in self.symbols]
+        return sum(1 << index - first for index in [*arrived, *self.unsolved])
 
 
 def kept_units(lane: Lane) -> int:
-    """How long a unit is needed after it was sent.
+    """For how many further units one is kept after it was passed on.
 
     The next node may be a wide window behind, and repeat a unit that is a wide window older still. That
     unit is in its sum, which this node must subtract, even if the datagram was overtaken.

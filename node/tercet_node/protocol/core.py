@@ -1,6 +1,5 @@
 """A node's protocol for one epoch. It does no I/O and reads no clock."""
 
-from collections.abc import Hashable
 from typing import Any, Final, cast
 
 from tercet_node import schemes
@@ -12,21 +11,51 @@ from tercet_node.protocol.transmission import Transmission
 from tercet_node.protocol.transmitters import Transmitters
 from tercet_node.protocol.tree_link_layer import TreeLinkLayer
 from tercet_node.roles import Lane, Roles
-from tercet_node.scheme import BaseCode, Code, Delivery
+from tercet_node.scheme import BaseCode, Code, Delivery, Scheme
 from tercet_node.trees.code import Trees
-from tercet_node.wire import LABEL_BITS, PARITY_FORM, WIDE_FORM, crc_seed, form_if_intact, seal_of, tag
+from tercet_node.wire import (
+    PARITY_FORM,
+    SHORT_FORM,
+    WIDE_FORM,
+    Seal,
+    checksum_seed,
+    field_at,
+    form_if_intact,
+    tag,
+)
 
 # A copy that comes later than this many datagrams is still harmless, but is counted as overtaken or stale.
 REMEMBERED_TAGS: Final = 512
 
 
-def _port(roles: Roles, lane: Lane, code: BaseCode, key: bytes) -> LinkLayer[Any]:
-    code = schemes.runnable(code, lane, roles)
-    return (
-        TreeLinkLayer(roles, lane, code, key)
-        if isinstance(code, Trees)
-        else PathLinkLayer(roles, lane, cast(Code, code), key)
-    )
+class RecentTags:
+    """The tags of the last datagrams that were taken, by which a second copy of one is known."""
+
+    def __init__(self) -> None:
+        self._newer: set[int] = set()
+        self._older: set[int] = set()
+        self._rebuilt: set[int] = set()
+        """Those whose datagram has not arrived itself, since parity rebuilt it first."""
+
+    def has(self, its_tag: int) -> bool:
+        return its_tag in self._newer or its_tag in self._older
+
+    def add(self, its_tag: int) -> None:
+        self._newer.add(its_tag)
+        if len(self._newer) >= REMEMBERED_TAGS:
+            self._older, self._newer = self._newer, set()
+            self._rebuilt &= self._older
+
+    def add_rebuilt(self, its_tag: int) -> None:
+        self._newer.add(its_tag)
+        self._rebuilt.add(its_tag)
+
+    def outcome_of_copy(self, its_tag: int) -> int:
+        """The first copy of a datagram that parity has rebuilt is no duplicate. It was only too slow."""
+        if its_tag in self._rebuilt:
+            self._rebuilt.remove(its_tag)
+            return OVERTAKEN
+        return DUPLICATE
 
 
 class Core:
@@ -37,133 +66,120 @@ class Core:
     """
 
     def __init__(self, roles: Roles, key: bytes, is_source: bool, backlog: int) -> None:
-        self.endpoint = schemes.load(roles.scheme, roles.scheme_source).endpoint(roles, backlog)
-        self.ports = [_port(roles, lane, self.endpoint.codes[lane.id], key) for lane in roles.lanes]
+        self.endpoint = self._scheme(roles).endpoint(roles, backlog)
+        self.link_layers: list[LinkLayer[Any]] = []
+        for lane in roles.lanes:
+            code = schemes.runnable(self.endpoint.codes[lane.id], lane, roles)
+            self.link_layers.append(self._link_layer(roles, lane, code, key))
         self.deliveries: list[Delivery] = []
         self.rebuilt: list[int] = []
-        self._parity_group = roles.parity_group
-        self._has_parity = bool(roles.parity_group.parity)
-        self._crc_seed: Any = crc_seed(key)  # so that the compiled path keeps the one object
+        self.neighbours = tuple(sorted({one for layer in self.link_layers for one in layer.neighbours}))
+        self._by_neighbour_and_label = {
+            one: {layer.lane.label: layer for layer in self.link_layers if one in layer.neighbours}
+            for one in self.neighbours
+        }
         self._label_bits = roles.label_bits
-        self._by_link = {
-            neighbour << roles.label_bits | port.lane.label: port
-            for port in self.ports
-            for neighbour in port.neighbours
-        }
-        self.neighbours = tuple(sorted({link >> roles.label_bits for link in self._by_link}))
+        self._checksum_seed = checksum_seed(key)
+        self._recent = RecentTags()
         self._transmitters = Transmitters(roles, key, is_source, self.neighbours)
-        self._rebuilders = {
-            neighbour: Rebuilder(
-                seal_of(key, roles.epoch, NO_LANE, neighbour), roles.parity_group, roles.lanes[0].max_delay
-            )
-            for neighbour in (self.neighbours if roles.parity_group.parity else ())
-        }
-        self._recent: set[Hashable] = set()
-        self._older: set[Hashable] = set()
-        self._awaited: set[Hashable] = set()
-        """Of those tags, the ones whose first copy is still to come, since parity was quicker."""
+        self._parity_group = roles.parity_group
+        self._rebuilders: dict[int, Rebuilder] = {}
+        """One for each neighbour if the run has parity, and else none."""
+        if roles.parity_group.parity:
+            for one in self.neighbours:
+                seal = Seal(key, roles.epoch, NO_LANE, one)
+                self._rebuilders[one] = Rebuilder(seal, roles.parity_group, roles.lanes[0].max_delay)
 
-    def receive(self, sender: int, datagram: bytes, its_tag: Hashable, now_ns: int) -> int:
-        """Return the datagram's outcome. Only a sound one changes anything."""
-        form = form_if_intact(datagram, self._crc_seed)
+    def _scheme(self, roles: Roles) -> Scheme:
+        return schemes.load(roles.scheme, roles.scheme_source)
+
+    def _link_layer(self, roles: Roles, lane: Lane, code: BaseCode, key: bytes) -> LinkLayer[Any]:
+        if isinstance(code, Trees):
+            return TreeLinkLayer(roles, lane, code, key)
+        return PathLinkLayer(roles, lane, cast(Code, code), key)
+
+    # Receiving.
+
+    def receive(self, sender: int, datagram: bytes, its_tag: int, now_ns: int) -> int:
+        """Return the datagram's outcome, one of `link.outcomes`. Only a sound one changes anything."""
+        form = form_if_intact(datagram, self._checksum_seed)
         if form is None:
             return FAILED_CHECK
-        if its_tag in self._recent or its_tag in self._older:
-            outcome = OVERTAKEN if its_tag in self._awaited else DUPLICATE
-            self._awaited.discard(its_tag)
-            return outcome
-        if form <= WIDE_FORM:
-            outcome = self._use(sender, form, datagram, now_ns)
-        elif (
-            form == PARITY_FORM
-            and sender in self._rebuilders
-            and self._rebuilders[sender].add_parity(datagram)
-        ):
-            outcome = USED
+        if self._recent.has(its_tag):
+            return self._recent.outcome_of_copy(its_tag)
+        rebuilder = self._rebuilders.get(sender)
+        if form in (SHORT_FORM, WIDE_FORM):
+            outcome = self._hand_to_lane(sender, form, datagram, now_ns, rebuilder)
         else:
-            return STALE
+            outcome = USED if form == PARITY_FORM and rebuilder and rebuilder.add_parity(datagram) else STALE
         if outcome != STALE:
             self._recent.add(its_tag)
-            if len(self._recent) >= REMEMBERED_TAGS:
-                self._older, self._recent = self._recent, set()
-                self._awaited &= self._older
-            if self._has_parity:
-                self._rebuild(sender, now_ns)
+            if rebuilder:
+                self._take_rebuilt(sender, now_ns, rebuilder)
         return outcome
 
-    def _use(self, sender: int, form: int, datagram: bytes, now_ns: int) -> int:
-        link = sender
-        if bits := self._label_bits:
-            link = sender << bits | (datagram[0] << 8 | datagram[1]) >> LABEL_BITS - bits
-        port = self._by_link.get(link)
-        if port is None:
-            # With parity, a relay's neighbours also hear its other lanes.
-            outcome = USED if sender in self._rebuilders else STALE
+    def _hand_to_lane(
+        self, sender: int, form: int, datagram: bytes, now_ns: int, rebuilder: Rebuilder | None
+    ) -> int:
+        by_label = self._by_neighbour_and_label.get(sender)
+        label = field_at(datagram, self._label_bits, self._label_bits) if self._label_bits else 0
+        layer = by_label.get(label) if by_label else None
+        if layer is None:
+            # With parity, a relay's neighbours also hear its other lanes, since its parity covers them all.
+            outcome = USED if rebuilder else STALE
         else:
-            outcome = port.receive(sender, form, datagram)
-            code: BaseCode = port.code
+            outcome = layer.receive(sender, form, datagram)
+            code: BaseCode = layer.code
             if code.decoded:
-                self.deliveries.extend(self.endpoint.collect(port.lane_id, now_ns))
-        if self._has_parity and outcome != STALE:
-            self._rebuilders[sender].add(datagram)
+                self.deliveries.extend(self.endpoint.collect(layer.lane_id, now_ns))
+        if rebuilder and outcome != STALE:
+            rebuilder.add(datagram)
         return outcome
 
-    def _rebuild(self, sender: int, now_ns: int) -> None:
-        for datagram in self._rebuilders[sender].rebuilt():
-            form, its_tag = form_if_intact(datagram, self._crc_seed), tag(datagram)
-            if form is None or its_tag in self._recent or its_tag in self._older:
+    def _take_rebuilt(self, sender: int, now_ns: int, rebuilder: Rebuilder) -> None:
+        for datagram in rebuilder.rebuilt():
+            form, its_tag = form_if_intact(datagram, self._checksum_seed), tag(datagram)
+            if form is None or self._recent.has(its_tag):
                 continue
-            if self._use(sender, form, datagram, now_ns) != STALE:
-                self._recent.add(its_tag)
-                self._awaited.add(its_tag)
+            if self._hand_to_lane(sender, form, datagram, now_ns, rebuilder) != STALE:
+                self._recent.add_rebuilt(its_tag)
                 self.rebuilt.append(its_tag)
+
+    # Sending.
 
     def tick(self, slot: int) -> list[Transmission]:
         """At most one transmission from a relay, and from a source at most one on each link."""
-        if not self._has_parity:
+        if not self._rebuilders:
             return self._take_turns(slot)
-        parity_group = self._parity_group
-        if slot % parity_group.slots >= parity_group.data:
+        group = self._parity_group
+        if slot % group.slots >= group.data:
             return self._transmitters.parity(slot)
-        return self._transmitters.cover(slot, self._take_turns(parity_group.data_slot(slot)))
+        return self._transmitters.cover(slot, self._take_turns(group.data_slot(slot)))
 
     def _take_turns(self, slot: int) -> list[Transmission]:
         out: list[Transmission] = []
-        for port in self.ports:
-            if port.has_every_turn:
-                port.turn(slot, slot, out)
+        for layer in self.link_layers:
+            turns, slots = layer.turns
+            if turns == slots:
+                layer.turn(slot, slot, out)
                 continue
-            turns, slots = port.turns
-            if (turn := -(-slot * turns // slots)) * slots // turns == slot:
+            # The lane shares a transmitter. Its turn number n falls in slot ⌊n·slots/turns⌋.
+            next_turn = -(-slot * turns // slots)
+            if next_turn * slots // turns == slot:
                 shared: list[Transmission] = []
-                port.turn(turn, slot, shared)
+                layer.turn(next_turn, slot, shared)
                 for transmission in shared:
                     self._transmitters.enqueue(transmission)
         if self._transmitters.queues:
             self._transmitters.release(out)
         return out
 
-    def run_free(self, slot: int) -> list[Transmission]:
-        """In place of turns by the slot: send all that the windows allow."""
-        out: list[Transmission] = []
-        for port in self.ports:
-            port.run_free(slot, out)
-        return out
-
-    def tick_free(self, slot: int) -> list[Transmission]:
-        """Free-running nodes still need a slow clock, for repair and for the last acknowledgements."""
-        out: list[Transmission] = []
-        for port in self.ports:
-            port.watch(slot)
-            port.acknowledge(slot, out)
-        return out
-
     def silent_since(self, slot: int) -> set[int]:
         """The neighbours that have answered no repair since that slot or earlier."""
         return {
             outbox.neighbour
-            for port in self.ports
-            for outbox in port.outboxes
+            for layer in self.link_layers
+            for outbox in layer.outboxes
             if outbox.unanswered_since is not None
             and self._parity_group.slot(outbox.unanswered_since) <= slot
         }

@@ -1,8 +1,9 @@
 """One lane at one node: its code, joined to the wire format and to hop-by-hop feedback.
 
 While nothing is lost or late, every datagram has the short header, and its echoed indices are all the
-feedback there is. A port turns to the wide header when it repeats a unit, has a gap to report, is behind,
-or hears that a neighbour is. It turns back when it has caught up.
+feedback there is. A link layer turns to the wide header when it repeats a unit, has a gap to report, is
+behind, or hears that a neighbour is. It turns back when it has caught up. A node is *behind* when more of its
+units are unacknowledged than the short header can tell apart.
 """
 
 from abc import ABC, abstractmethod
@@ -17,55 +18,63 @@ from tercet_node.protocol.transmission import Transmission
 from tercet_node.protocol.wide import WideFormat
 from tercet_node.roles import Lane, Roles
 from tercet_node.scheme import BaseCode
-from tercet_node.wire import Format, Indices, seal_of
+from tercet_node.wire import Indices, Seal, ShortFormat
 
 _Code = TypeVar("_Code", bound=BaseCode)
 
 
+def declared(code: BaseCode, name: str) -> Any:
+    """A code's attribute, looked up by name.
+
+    A user's code may set it in its class body. Compiled code that reads `code.name` would not see that.
+    """
+    return getattr(code, name)
+
+
 class Inflow:
-    def __init__(self, lane: Lane, neighbour: int, passage: Passage[Any], debt: int) -> None:
-        """`debt` is what the port notes as owed when this flow's sender needs a word."""
+    """One flow that comes in from one neighbour, which has an `Outbox` for it."""
+
+    def __init__(self, lane: Lane, neighbour: int, flow: int, passage: Passage[Any]) -> None:
         self.neighbour = neighbour
+        self.flow = flow
         self.passage = passage
         self.gaps = Gaps(lane, passage)
-        self.debt = debt
+        self.echoed = 0
+        """The last unit that the neighbour was told has been passed on, where a link layer keeps track."""
 
 
 class LinkLayer(ABC, Generic[_Code]):
-    _inflows: list[Inflow]
-
     def __init__(self, roles: Roles, lane: Lane, code: _Code, key: bytes) -> None:
         self.lane = lane
-        self.code = code
         self.lane_id = lane.id
+        self.code = code
         self.turns = lane.turns[0] * (lane.relay_turns if roles.node in lane.relays else 1), lane.turns[1]
-        self._hop_slots, self._window = lane.hop_slots, lane.window
-        self.has_every_turn = self.turns[0] == self.turns[1]
-        # Compiled code would not see what a plain subclass sets in its class body, so these go by name.
-        by_name: Any = code
-        widths: tuple[int, ...] = tuple(by_name.widths)
-        self._counters: int = by_name.counters
-        self._laps: int = by_name.laps
-        self.outboxes: tuple[Outbox, ...] = tuple(by_name.outboxes)
-        self.neighbours: tuple[int, ...] = tuple(by_name.neighbours)
-        label = lane.label, roles.label_bits
-        self._formats = {
-            sender: Format(seal_of(key, roles.epoch, lane.id, sender), label, widths)
-            for sender in (roles.node, *self.neighbours)
-        }
-        self._wide_formats = {
-            sender: WideFormat(short.seal, lane, roles.label_bits, widths, self._counters)
-            for sender, short in self._formats.items()
-        }
-        self._own, self._own_wide = self._formats[roles.node], self._wide_formats[roles.node]
+        """The lane has so many turns in so many slots."""
+        self.outboxes: tuple[Outbox, ...] = tuple(declared(code, "outboxes"))
+        self.neighbours: tuple[int, ...] = tuple(declared(code, "neighbours"))
+        self._inflows = [
+            Inflow(lane, neighbour, flow, passage)
+            for (neighbour, flow), passage in declared(code, "inflows").items()
+        ]
+        self._counters: int = declared(code, "counters")
+        self._laps: int = declared(code, "laps")
+        widths: tuple[int, ...] = tuple(declared(code, "widths"))
+        self._short_formats: dict[int, ShortFormat] = {}
+        self._wide_formats: dict[int, WideFormat] = {}
+        for sender in roles.node, *self.neighbours:
+            seal = Seal(key, roles.epoch, lane.id, sender)
+            self._short_formats[sender] = ShortFormat(seal, (lane.label, roles.label_bits), widths)
+            self._wide_formats[sender] = WideFormat(seal, lane, roles.label_bits, widths, self._counters)
+        self._own_short, self._own_wide = self._short_formats[roles.node], self._wide_formats[roles.node]
         self._slot = roles.parity_group.data_slot(roles.start_slot)
         self._wide_until: int | None = None
-        self._owed: set[int] = set()
-        """The debts that the next turn must settle."""
+        """None while the header is short. Else it stays wide at least until this slot."""
+        self._feedback_due: set[Inflow] = set()
+        """The flows whose senders should get feedback in the next turn, with or without a packet."""
         self._behind: dict[int, int] = {}
-        """The neighbours that are behind, and when each last said so."""
+        """The neighbours that are behind, and the slot in which each last said so."""
         self.beyond_window = 0
-        """Datagrams whose header alone did not give their indices."""
+        """Counts the datagrams whose header alone did not give their indices."""
         self.wide_transmissions = 0
         self.blocked: list[int] = []
         """The neighbours whose windows were full in the last turn."""
@@ -76,21 +85,16 @@ class LinkLayer(ABC, Generic[_Code]):
 
     @abstractmethod
     def turn(self, turn: int, slot: int, out: list[Transmission]) -> None:
-        """At most one datagram from a relay, and from a source at most one for each neighbour."""
+        """Add to `out` at most one datagram from a relay, and from a source at most one on each link."""
 
-    @abstractmethod
-    def run_free(self, slot: int, out: list[Transmission]) -> None:
-        """Send all that the windows allow. Bare echoes are left out."""
-
-    @abstractmethod
-    def acknowledge(self, slot: int, out: list[Transmission]) -> None:
-        """When free-running, send by status the progress that no packet has echoed for a whole slot."""
+    # Receiving.
 
     def _receive_short(self, sender: int, datagram: bytes, floors: Indices) -> int:
-        indices, body = self._formats[sender].read(datagram, floors)
+        theirs = self._short_formats[sender]
+        indices, body = theirs.read(datagram, floors)
         if body is None:
+            # A datagram that took longer than D may have an index that is a whole window from the expected.
             self.beyond_window += 1
-            theirs = self._formats[sender]
             for lap in theirs.other_laps(indices, self._counters, self._laps):
                 indices, body = theirs.read(datagram, lap)
                 if body is not None:
@@ -101,63 +105,63 @@ class LinkLayer(ABC, Generic[_Code]):
             self._note_caught_up(sender)
         return self.code.receive(sender, indices, body)
 
-    def _note_caught_up(self, sender: int) -> None:
-        """Unless this datagram may be older than the last one that said otherwise."""
-        if self._slot > self._behind.get(sender, self._slot) + self._hop_slots:
-            del self._behind[sender]
-
     def _receive_wide(
         self,
         sender: int,
         datagram: bytes,
         floors: Indices,
         outboxes: Mapping[int, Outbox],
-        debts: Mapping[int, int],
+        inflows: Mapping[int, Inflow],
     ) -> int:
-        """By the header's flows: the `outboxes` that it may report on, and the `debts` for those that ask."""
-        code = self.code
+        """`outboxes` and `inflows` are those that face the sender, by the header's flows."""
         wide = self._wide_formats[sender].read(datagram, floors, self._slot, outboxes)
         if wide is None:
             return STALE
-        outcome = code.receive(sender, wide.indices, wide.body) if wide.indices else USED
+        outcome = self.code.receive(sender, wide.indices, wide.body) if wide.indices else USED
         for outbox, feedback in wide.feedback:
-            outbox.inform(feedback, wide.slot)
+            outbox.take_feedback(feedback, wide.slot)
         if wide.behind:
             self._behind[sender] = self._slot
             self._widen()
         else:
             self._note_caught_up(sender)
-        asked = [debt for flow, debt in debts.items() if wide.asks >> flow & 1]
-        for debt in asked:
-            self._owe(debt)
-        return DUPLICATE if asked and wide.repeats and outcome == OVERTAKEN else outcome
+        asked = [inflow for flow, inflow in inflows.items() if wide.asks >> flow & 1]
+        for inflow in asked:
+            self._schedule_feedback(inflow)
+        is_needless_repair = bool(asked) and wide.repeats and outcome == OVERTAKEN
+        return DUPLICATE if is_needless_repair else outcome
+
+    def _note_caught_up(self, sender: int) -> None:
+        """The sender is no longer behind, unless this datagram may be older than the last that said so."""
+        if sender in self._behind and self._slot > self._behind[sender] + self.lane.hop_slots:
+            del self._behind[sender]
+
+    # Between the short header and the wide one.
 
     def _widen(self) -> None:
-        self._wide_until = self._slot + self._hop_slots
+        self._wide_until = self._slot + self.lane.hop_slots
 
-    def _owe(self, debt: int) -> None:
-        self._owed.add(debt)
+    def _schedule_feedback(self, inflow: Inflow) -> None:
+        self._feedback_due.add(inflow)
         self._widen()
 
-    def watch(self, slot: int) -> None:
-        self._watch(slot, self.outboxes, self._inflows)
-
-    def _watch(self, slot: int, outboxes: tuple[Outbox, ...], inflows: list[Inflow]) -> None:
-        """Find what is overdue, in either direction. Nothing is while D holds."""
+    def _check_timers(self, slot: int, outboxes: tuple[Outbox, ...], inflows: list[Inflow]) -> None:
+        """Find what is overdue, in either direction. Nothing is while D holds and nothing is lost."""
         self._slot = slot
         for outbox in outboxes:
-            if slot >= outbox.alarm:
-                outbox.ring(slot)
+            if slot >= outbox.timer_slot:
+                outbox.handle_timer(slot)
         for inflow in inflows:
-            if inflow.passage.top > inflow.passage.have and inflow.gaps.is_overdue(slot):
-                self._owe(inflow.debt)
+            has_gap = inflow.passage.top > inflow.passage.have
+            if has_gap and inflow.gaps.is_overdue(slot):
+                self._schedule_feedback(inflow)
         if self._wide_until is not None and slot > self._wide_until and self._has_caught_up():
             self._wide_until = None
 
     def _has_caught_up(self) -> bool:
-        """An arm's source holds a first half until the second comes, so one unit may wait."""
+        # One unit may wait, since an arm's source keeps the first of a pair until the second comes.
         return not (
-            self._owed
+            self._feedback_due
             or self._behind
             or any(inflow.passage.top > inflow.passage.sent + 1 for inflow in self._inflows)
             or any(outbox.is_behind for outbox in self.outboxes)

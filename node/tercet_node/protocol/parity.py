@@ -8,13 +8,14 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Final
 
-from tercet_node.compiled.kernel import TRAILER_BYTES, Seal
 from tercet_node.field import from_body, inverse, multiply, scale, to_body, to_message, to_symbol
 from tercet_node.field.span import Span
 from tercet_node.roles import MAX_ROWS, ParityGroup
-from tercet_node.wire import PARITY_FORM
+from tercet_node.wire import PARITY_FORM, TRAILER_BYTES, Seal
 
-NAME_BYTES: Final = 4  # of a datagram's check
+# A parity datagram names each datagram that it covers by so many bytes of that one's keyed check.
+NAME_BYTES: Final = 4
+# In place of a lane's id, for parity and probes, which belong to none.
 NO_LANE: Final = -1
 
 
@@ -34,6 +35,7 @@ def _name(datagram: bytes) -> bytes:
 
 
 def parity_datagram(seal: Seal, datagrams: list[bytes], row: int) -> bytes:
+    """Number `row` of the parity datagrams that cover these."""
     total = 0
     for column, datagram in enumerate(datagrams):
         total ^= scale(coefficient(row, column), to_symbol(datagram))
@@ -50,7 +52,9 @@ class Rebuilder:
         self._most_datagrams = 2 * hop_slots + parity_group.data
         self._most_groups = self._most_datagrams // parity_group.data + 1
         self._datagrams: dict[bytes, bytes] = {}
+        """The last that have arrived, by their names."""
         self._groups: dict[tuple[bytes, ...], dict[int, int]] = {}
+        """By the names that it covers and then by its row, the sum in each parity datagram."""
 
     def add(self, datagram: bytes) -> None:
         self._datagrams[_name(datagram)] = datagram
@@ -69,6 +73,7 @@ class Rebuilder:
         return True
 
     def rebuilt(self) -> Iterator[bytes]:
+        """The lacking datagrams of each group that now has as much parity as it lacks datagrams."""
         for names, rows in list(self._groups.items()):
             lacking = [column for column, name in enumerate(names) if name not in self._datagrams]
             if len(lacking) <= len(rows):
@@ -76,6 +81,7 @@ class Rebuilder:
                 yield from self._solve(names, rows, lacking) if lacking else ()
 
     def _solve(self, names: tuple[bytes, ...], rows: dict[int, int], lacking: list[int]) -> list[bytes]:
+        """Subtract the known datagrams from each sum, and find the others by Gaussian elimination."""
         span, vector_bits = Span(range(len(lacking))), 8 * len(lacking)
         for row, total in list(rows.items())[: len(lacking)]:
             for column, name in enumerate(names):

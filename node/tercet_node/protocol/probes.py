@@ -2,13 +2,12 @@
 
 from collections import Counter
 
-from tercet_node.compiled.kernel import form_if_intact
 from tercet_node.protocol.parity import NO_LANE
 from tercet_node.protocol.transmission import Transmission
 from tercet_node.roles import Setup
-from tercet_node.wire import PROBE_FORM, STATUS, crc_seed, seal_of
+from tercet_node.wire import PROBE_FORM, STATUS, Seal, checksum_seed, form_if_intact
 
-# Probes in the time after which a silent link is given up.
+# So many probes are sent in the time that it takes to give up a silent link.
 _PROBES_IN_PATIENCE = 16
 
 
@@ -23,17 +22,18 @@ class Probes:
         self.heard: Counter[int] = Counter()
         self._is_source = setup.is_source
         self._period_slots = max(1, patience_slots // _PROBES_IN_PATIENCE)
-        self._seal = seal_of(key, 0, NO_LANE, setup.node)
-        self._crc_seed = crc_seed(key)
+        self._seal = Seal(key, 0, NO_LANE, setup.node)
+        self._checksum_seed = checksum_seed(key)
         self._next_slot = 0
 
     def hear(self, sender: int, datagram: bytes) -> bool:
-        """Return whether the datagram was intact. It may be of any lane, so only its CRC can be checked."""
-        intact = form_if_intact(datagram, self._crc_seed) is not None
+        """Return whether the datagram was intact. It may be of any lane, so only its checksum is tried."""
+        intact = form_if_intact(datagram, self._checksum_seed) is not None
         self.heard[sender] += intact
         return intact
 
     def add_to(self, slot: int, transmissions: list[Transmission]) -> list[Transmission]:
+        """This slot's transmissions, with the probes if they are due."""
         if slot < self._next_slot:
             return transmissions
         self._next_slot = slot + self._period_slots

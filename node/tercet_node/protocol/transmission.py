@@ -1,16 +1,9 @@
-"""One use of a transmitter."""
+"""What a node sends in one slot: one datagram, and the neighbours that get a copy of it."""
 
-from tercet_node.compiled.kernel import MAX_FIELDS
-from tercet_node.compiled.marks import mypyc_attr
-from tercet_node.wire import Indices
+from tercet_node.wire import MAX_FIELDS, Indices
 
 
-@mypyc_attr(acyclic=True)
 class Transmission:
-    """`neighbours` and their `units` are as in `scheme.Packet`."""
-
-    __slots__ = ("datagram", "indices", "kind", "lane", "neighbours", "units")
-
     def __init__(
         self,
         lane: int,
@@ -26,15 +19,20 @@ class Transmission:
         self.datagram = datagram
         self.neighbours = neighbours
         self.units = units
+        """For each neighbour: the unit that this brings it, 0 for a mere echo, or None for no copy."""
 
     def indices_for(self, place: int) -> Indices:
-        """Of a hub's sum of several packets, the indices of the one that is meant for this neighbour."""
-        indices, units = self.indices, self.units
-        if len(indices) <= MAX_FIELDS:
-            return indices
-        which = sum(map(bool, units[:place])) if units[place] else 0
-        fields = len(indices) // sum(map(bool, units))
-        return indices[which * fields : (which + 1) * fields]
+        """The indices as they concern the neighbour at this place.
+
+        They differ between neighbours only in a hub's repair, which names one packet for each that has a
+        unit.
+        """
+        if len(self.indices) <= MAX_FIELDS:
+            return self.indices
+        served = [other for other, unit in enumerate(self.units) if unit]
+        fields = len(self.indices) // len(served)
+        start = fields * served.index(place) if place in served else 0
+        return self.indices[start : start + fields]
 
     def only_to(self, place: int) -> "Transmission":
         neighbours, units = (self.neighbours[place],), (self.units[place],)
@@ -42,8 +40,8 @@ class Transmission:
 
     def heard_by(self, listeners: tuple[int, ...]) -> "Transmission":
         """The same broadcast, with a copy for each of these too."""
-        wanted = dict(zip(self.neighbours, self.units, strict=True))
-        wanted |= {listener: wanted.get(listener) or 0 for listener in listeners}
+        units = dict(zip(self.neighbours, self.units, strict=True))
+        units |= {listener: units.get(listener) or 0 for listener in listeners}
         return Transmission(
-            self.lane, self.kind, self.indices, self.datagram, tuple(wanted), tuple(wanted.values())
+            self.lane, self.kind, self.indices, self.datagram, tuple(units), tuple(units.values())
         )

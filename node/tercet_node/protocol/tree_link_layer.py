@@ -1,6 +1,9 @@
-"""The port of a lane of trees. A header speaks only of its row's two strands, and a debt is a strand."""
+"""The link layer of a lane of trees. There a header speaks only of the two trees of its row.
 
-from typing import Any, NamedTuple
+So feedback on a tree, and a repair, wait for the turn of a row that names that tree.
+"""
+
+from typing import Any
 
 from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import USED
@@ -14,110 +17,95 @@ from tercet_node.trees.rows import Row
 from tercet_node.wire import DATA, REPAIR, SHORT_FORM, STATUS
 
 
-class _Own(NamedTuple):
-    """One of this node's rows, and the flows between the node and its listeners that it speaks of."""
+class OwnRow:
+    """One of the rows that this node sends, and the flows to and from its listeners that it speaks of."""
 
-    row: Row
-    outboxes: tuple[Outbox, ...]
-    inflows: list[Inflow]
-    reported: list[tuple[int, Passage[Any]]]
+    def __init__(self, row: Row, code: Trees, inflows: dict[tuple[int, int], Inflow]) -> None:
+        self.row = row
+        outboxes = []
+        self.inflows: list[Inflow] = []
+        self.reported: list[tuple[int, Passage[Any]]] = []
+        """The inflows as a wide header names them: 0 for the tree that p counts, and 1 for that of q."""
+        for field, tree in enumerate(row.trees):
+            if tree is None:
+                continue
+            for listener in row.listeners:
+                if outbox := code.outbox_to.get((listener, tree)):
+                    outboxes.append(outbox)
+                if inflow := inflows.get((listener, tree)):
+                    self.inflows.append(inflow)
+                    self.reported.append((field, inflow.passage))
+        self.outboxes: tuple[Outbox, ...] = tuple(outboxes)
+
+    def unechoed(self) -> int:
+        """The most messages of one of its trees that were passed on, and that the parent has not heard of."""
+        return max((inflow.passage.sent - inflow.echoed for inflow in self.inflows), default=0)
 
 
 class TreeLinkLayer(LinkLayer[Trees]):
     def __init__(self, roles: Roles, lane: Lane, code: Trees, key: bytes) -> None:
         super().__init__(roles, lane, code, key)
-        inflows = {ends: Inflow(lane, ends[0], passage, ends[1]) for ends, passage in code.inflows.items()}
-        self._inflows = list(inflows.values())
-        self._rows: list[_Own] = []
-        self._by_turn: list[list[_Own]] = [[] for _ in range(lane.frame_turns)]
-        for row in code.rows:
-            named = [
-                (field, (one, tree))
-                for field, tree in enumerate(row.trees)
-                if tree is not None
-                for one in row.listeners
-            ]
-            own = _Own(
-                row,
-                tuple(code.facing[ends] for _, ends in named if ends in code.facing),
-                [inflows[ends] for _, ends in named if ends in inflows],
-                [(field, code.inflows[ends]) for field, ends in named if ends in inflows],
-            )
-            self._rows.append(own)
-            self._by_turn[row.number].append(own)
-        self._told = {inflow.debt: 0 for inflow in self._inflows}
-        self._told_before = self._told.copy()
+        self._inflow_from = {(inflow.neighbour, inflow.flow): inflow for inflow in self._inflows}
+        self._rows = [OwnRow(row, code, self._inflow_from) for row in code.rows]
+        self._rows_by_turn: list[list[OwnRow]] = [[] for _ in range(lane.frame_turns)]
+        for own in self._rows:
+            self._rows_by_turn[own.row.number].append(own)
 
     def receive(self, sender: int, form: int, datagram: bytes) -> int:
         code = self.code
-        theirs = self._formats[sender] if form == SHORT_FORM else self._wide_formats[sender]
-        if not (row := code.heard.get((sender, theirs.last_field(datagram)))):
+        theirs = self._short_formats[sender] if form == SHORT_FORM else self._wide_formats[sender]
+        row = code.heard.get((sender, theirs.last_field(datagram)))
+        if row is None:
             return USED  # with parity, a relay's neighbours hear all its rows
         if form == SHORT_FORM:
             return self._receive_short(sender, datagram, code.row_floors(row))
-        named = [(field, tree) for field, tree in enumerate(row.trees) if tree is not None]
-        outboxes = {
-            field: code.facing[sender, tree] for field, tree in named if (sender, tree) in code.facing
-        }
-        debts = {field: tree for field, tree in named if field not in outboxes}
-        return self._receive_wide(sender, datagram, code.row_floors(row), outboxes, debts)
+        # On each of the row's trees, the sender is either this node's child or its parent.
+        links = {field: (sender, tree) for field, tree in enumerate(row.trees) if tree is not None}
+        outboxes = {field: code.outbox_to[link] for field, link in links.items() if link in code.outbox_to}
+        inflows = {field: self._inflow_from[link] for field, link in links.items() if field not in outboxes}
+        return self._receive_wide(sender, datagram, code.row_floors(row), outboxes, inflows)
 
     def turn(self, turn: int, slot: int, out: list[Transmission]) -> None:
         self._slot = slot
         if self._wide_until is not None or self.blocked:
             self.blocked = sorted({outbox.neighbour for outbox in self.outboxes if not outbox.has_room})
-        for own in self._by_turn[turn % len(self._by_turn)]:
-            self._watch(slot, own.outboxes, own.inflows)
+        for own in self._rows_by_turn[turn % len(self._rows_by_turn)]:
+            self._check_timers(slot, own.outboxes, own.inflows)
             total = self.code.send(own.row, slot)
             # A relay's packets echo all that it passes on. A source must echo even with nothing to send.
-            is_echo_due = own.row.round is None or own.row.round.listener is not None
-            if total or self._needs_word(own) or (is_echo_due and self._untold(own)):
-                out.append(self._seal(own, total, slot))
+            is_source = own.row.round is None or own.row.round.listener is not None
+            if total or self._needs_status(own) or (is_source and own.unechoed()):
+                out.append(self._send_row(own, total, slot))
 
-    def _untold(self, own: _Own) -> int:
-        return max((inflow.passage.sent - self._told[inflow.debt] for inflow in own.inflows), default=0)
+    def _needs_status(self, own: OwnRow) -> bool:
+        """Whether the row must be sent even if it is empty, to ask for feedback or to give it."""
+        return any(outbox.asks for outbox in own.outboxes) or not self._feedback_due.isdisjoint(own.inflows)
 
-    def _needs_word(self, own: _Own) -> bool:
-        return any(box.asks for box in own.outboxes) or any(one.debt in self._owed for one in own.inflows)
-
-    def _seal(self, own: _Own, total: Sum | None, slot: int) -> Transmission:
-        row, is_free = own.row, self.lane.free_running
-        indices, listeners = self.code.indices(row, total), row.listeners
-        body, units, repeats = total[1:] if total else (b"", (0,) * len(listeners), False)
-        asks = sum({1 << row.trees.index(outbox.flow) for outbox in own.outboxes if outbox.asks})
-        if asks or repeats or (is_free and not total) or any(outbox.is_behind for outbox in own.outboxes):
-            self._widen()
-        kind = DATA if self._wide_until is None else REPAIR if repeats else DATA if total else STATUS
+    def _send_row(self, own: OwnRow, total: Sum | None, slot: int) -> Transmission:
+        transmission = self._seal(own, total, slot)
         for inflow in own.inflows:
-            # When free-running, data goes only to those for which it is new.
-            if not is_free or kind != DATA or units[listeners.index(inflow.neighbour)]:
-                self._told[inflow.debt] = inflow.passage.sent
-                self._owed.discard(inflow.debt)
+            if transmission.units[own.row.listeners.index(inflow.neighbour)] is not None:
+                inflow.echoed = inflow.passage.sent
+                self._feedback_due.discard(inflow)
+        return transmission
+
+    def _seal(self, own: OwnRow, total: Sum | None, slot: int) -> Transmission:
+        """The row's datagram. Without a sum it has no body, and is an echo or a status."""
+        row = own.row
+        indices = self.code.indices(row, total)
+        body = total.body if total else b""
+        units = total.units if total else (0,) * len(row.listeners)
+        repeats = total is not None and total.repeats
+        asks = sum({1 << row.trees.index(outbox.flow) for outbox in own.outboxes if outbox.asks})
+        if asks or repeats or any(outbox.is_behind for outbox in own.outboxes):
+            self._widen()
         if self._wide_until is None:
-            return Transmission(self.lane_id, kind, indices, self._own.write(indices, body), listeners, units)
-        for outbox in own.outboxes:
-            outbox.repeated = outbox.asks = False
-        self.wide_transmissions += 1
-        behind = any(outbox.is_behind for outbox in self.outboxes)
-        datagram = self._own_wide.write(indices, body, repeats, behind, asks, slot, own.reported)
-        return Transmission(self.lane_id, kind, indices, datagram, listeners, units)
-
-    def run_free(self, slot: int, out: list[Transmission]) -> None:
-        count = -1
-        while count < len(out):  # until a pass over the rows sends nothing
-            count = len(out)
-            for own in self._rows:
-                if total := self.code.send(own.row, slot):
-                    out.append(self._seal(own, total, slot))
-        for own in self._rows:
-            if self._untold(own) >= self._window // 2 or (self._owed and self._needs_word(own)):
-                out.append(self._seal(own, None, slot))
-
-    def acknowledge(self, slot: int, out: list[Transmission]) -> None:
-        for inflow in self._inflows:
-            if self._told_before[inflow.debt] == self._told[inflow.debt] < inflow.passage.sent:
-                self._owed.add(inflow.debt)
-        for own in self._rows:
-            if self._needs_word(own):
-                out.append(self._seal(own, None, slot))
-        self._told_before = self._told.copy()
+            kind, datagram = DATA, self._own_short.write(indices, body)
+        else:
+            kind = REPAIR if repeats else DATA if total else STATUS
+            behind = any(outbox.is_behind for outbox in self.outboxes)
+            datagram = self._own_wide.write(indices, body, repeats, behind, asks, slot, own.reported)
+            self.wide_transmissions += 1
+            for outbox in own.outboxes:
+                outbox.repeated = outbox.asks = False
+        return Transmission(self.lane_id, kind, indices, datagram, row.listeners, units)

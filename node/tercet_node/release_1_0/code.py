@@ -71,10 +71,10 @@ class Adapter(Code):
         self._show_windows()
 
     def _connect(self, lane: Lane, node: int, neighbour: int) -> None:
-        facing = {outbox.flow: outbox for outbox in self._earlier.outboxes if outbox.neighbour == neighbour}
-        for earlier_flow, flow in _renumbered(facing, _flows(lane, node, neighbour)).items():
-            facing[earlier_flow].units.flow = flow
-            self._outboxes.append(facing[earlier_flow])
+        outboxes = {outbox.flow: outbox for outbox in self._earlier.outboxes if outbox.neighbour == neighbour}
+        for earlier_flow, flow in _renumbered(outboxes, _flows(lane, node, neighbour)).items():
+            outboxes[earlier_flow].units.flow = flow
+            self._outboxes.append(outboxes[earlier_flow])
         flows = _flows(lane, neighbour, node)
         self.inflows.update({(neighbour, flow): Passage(lane, True) for flow in flows})
         earlier_flows = (flow for sender, flow in self._earlier.inflows if sender == neighbour)

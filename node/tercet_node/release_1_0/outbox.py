@@ -57,7 +57,7 @@ class Outbox:
         """No entry has these ranks, so no timer must wait for them."""
         units, unanswered_since = self.units, self.units.unanswered_since
         held = (1 << len(ranks)) - 1 << ranks[0] - units.acked - 1
-        units.inform(outbox.Feedback(units.acked, units.acked, held, horizon=units.acked), slot)
+        units.take_feedback(outbox.Feedback(units.acked, units.acked, held, horizon=units.acked), slot)
         units.unanswered_since = unanswered_since  # since the neighbour has said nothing
 
     def ack(self, rank: int) -> bool:

@@ -1,4 +1,9 @@
-"""The interface that every scheme implements. docs/adding-a-scheme.md walks through it."""
+"""The interface that every scheme implements. docs/adding-a-scheme.md walks through it with examples.
+
+It has three parts. A `Scheme` answers the controller's questions, such as the delay bound, and makes each
+node's `Endpoint`. That joins the node's streams to its codes, of which it has one for each lane. A `Code`, in
+`lane_code`, makes and reads the packets. Read that file first.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping

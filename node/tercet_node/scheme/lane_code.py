@@ -1,4 +1,4 @@
-"""The interface of a code, which `scheme` hands on. It stands apart so that it can be compiled."""
+"""The interface of a code. Users import it from `tercet_node.scheme`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import MutableMapping, Sequence
@@ -19,11 +19,11 @@ neighbour. A repair that sums several packets has the indices of one for each ne
 class BaseCode(ABC):
     """One node's part in one lane. It does no I/O and reads no clock.
 
-    The core seals and checks datagrams, unwraps indices, shares slots between lanes, and exchanges the
+    The protocol seals and checks datagrams, unwraps indices, shares slots between lanes, and exchanges the
     feedback by which an outbox learns what was lost. The code sends that again in a turn of its own.
     """
 
-    # The compiled path would insist on a tuple or a dict, and leaves these types to the code.
+    # These have abstract types, since the compiled path would refuse a user's list where a tuple is declared.
     widths: Sequence[int]
     """The bits that travel of each header field; at most four fields."""
     counters: int

@@ -1,4 +1,10 @@
-"""The schemes. Each module here is one, and names its `Scheme` object `SCHEME`. So does a user's file."""
+"""The schemes that `--scheme` can name, and the loader of those and of users' files.
+
+Each module here is one scheme, and calls its `Scheme` object `SCHEME`. Read `coded` first, which is the
+paper's. The others are its baselines: `routing` on the same blocks, `best_routing` on a plan of its own,
+`rlnc`, and `sync`, the paper's earlier code for hops of exactly one slot. `tercet_node.scheme` is their
+interface.
+"""
 
 import importlib
 import pkgutil

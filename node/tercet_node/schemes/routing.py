@@ -13,7 +13,7 @@ from tercet_node.wire import Indices
 
 
 def _stride(lane: Lane) -> int:
-    """A relay must send every source's message. A link between sources never carries its receiver's."""
+    """A relay needs a turn for each flow. A link between sources needs none for its receiver's own."""
     return len(lane.sources) - (not lane.relays)
 
 

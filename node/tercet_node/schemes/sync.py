@@ -45,6 +45,7 @@ def _phase(lane: Lane, source: int) -> int:
 
 
 def _flow(lane: Lane, sender: int, receiver: int) -> int:
+    """Feedback names the steps on a link by the first source whose messages cross it."""
     return min(lane.sources.index(route[0]) for route in lane.routes if (sender, receiver) in pairwise(route))
 
 
@@ -62,10 +63,10 @@ class LockStep(Code):
         self._lag = lag = _lag(lane)
         # Lock step keeps a neighbour within a lag of this node, so each queue holds at most two lags.
         self.laps = 2 * lag
-        self._heard = {neighbour: Passage(lane, 0) for neighbour in self.neighbours}
-        self._said = Passage(lane, 0)
+        self._received = {neighbour: Passage(lane, 0) for neighbour in self.neighbours}
+        self._sent = Passage(lane, 0)
         self.outboxes = tuple(Outbox(lane, one, _flow(lane, node, one)) for one in self.neighbours)
-        self.inflows = {(one, _flow(lane, one, node)): heard for one, heard in self._heard.items()}
+        self.inflows = {(one, _flow(lane, one, node)): received for one, received in self._received.items()}
         self._newest = dict.fromkeys(self.neighbours, 0)
         self._step = 0
         self._slot = -1
@@ -76,7 +77,9 @@ class LockStep(Code):
         self._phase = 0 if self._arm is None else _phase(lane, node)
         self._queue: deque[int] = deque()
         self._current = 0
+        """The own message that this stride's terms are made of."""
         self._first_half = 0
+        """On a line-star, what the first step of a pair has left of the other two sources."""
 
     @property
     def backlog(self) -> int:
@@ -90,10 +93,10 @@ class LockStep(Code):
 
     def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
         (step,) = indices
-        heard = self._heard[neighbour]
-        if not heard.lacks(step):
+        received = self._received[neighbour]
+        if not received.lacks(step):
             return OVERTAKEN
-        heard.put(step, from_body(body))
+        received.put(step, from_body(body))
         self._newest[neighbour] = max(self._newest[neighbour], step)
         self.outboxes[self.neighbours.index(neighbour)].ack(step - self._lag)
         self._combine()
@@ -101,11 +104,11 @@ class LockStep(Code):
 
     def _combine(self) -> None:
         """Work out each step whose inputs are here, so that a source decodes without waiting for its turn."""
-        while all(one.sent < one.have for one in self._heard.values()):
+        while all(one.waiting for one in self._received.values()):
             sent, own = self._past[len(self._passing)]
             others = own if len(self.neighbours) % 2 else own ^ sent
-            for heard in self._heard.values():
-                others ^= heard[heard.advance()]
+            for received in self._received.values():
+                others ^= received[received.advance()]
             self._passing.append(others)
             if self._arm is not None:
                 self._decode(self._arm, self._step + len(self._passing), others)
@@ -119,6 +122,7 @@ class LockStep(Code):
         self.decoded += [(origin, to_message(symbol)) for origin, symbol in pairs if symbol]
 
     def _half(self, step: int) -> int:
+        """The bit k of this step: 0 in the first of a pair, and 1 in the second. On a line it is always 0."""
         return (step - 1 + self._phase) % self._stride
 
     def _own_term(self, step: int) -> int:
@@ -138,7 +142,7 @@ class LockStep(Code):
         # A step keeps its place in the stride after a stall, or every later message would miss its own.
         if not self._passing or (turn - self._step) % self._stride:
             return None
-        # When free-running, empty steps would otherwise take all of the processor.
+        # A node that is given many turns in one slot would otherwise fill them all with empty steps.
         if slot == self._slot and self._is_idle():
             return None
         self._slot = slot
@@ -146,8 +150,8 @@ class LockStep(Code):
         own = self._own_term(step)
         symbol = self._passing.popleft() ^ own
         self._past.append((symbol, own))
-        self._said.put(step, symbol)
-        self._said.advance()
+        self._sent.append(symbol)
+        self._sent.advance()
         for outbox in self.outboxes:
             outbox.sent(slot)
         return (step,), to_body(symbol), (step,) * len(self.neighbours)
@@ -155,7 +159,7 @@ class LockStep(Code):
     def _repeat(self, slot: int) -> Packet:
         step = min(step for outbox in self.outboxes for step in outbox.lost)
         units = tuple(outbox.repeat(step, slot) if outbox.is_open(step) else 0 for outbox in self.outboxes)
-        return (step,), to_body(self._said[step]), units
+        return (step,), to_body(self._sent[step]), units
 
 
 class Sync(Scheme):

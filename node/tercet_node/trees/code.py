@@ -10,9 +10,9 @@ from tercet_node.link.outcomes import OVERTAKEN, STALE, USED
 from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane, Round
 from tercet_node.scheme import BaseCode
-from tercet_node.trees.parking import Message, Parking
-from tercet_node.trees.rounds import Sender, Sum
+from tercet_node.trees.rounds import RoundSender, Sum
 from tercet_node.trees.rows import Row, rows_of
+from tercet_node.trees.unsolved import Message, UnsolvedSums
 from tercet_node.wire import Indices
 
 
@@ -21,7 +21,10 @@ def header_bits(lane: Lane) -> int:
 
 
 class Trees(BaseCode):
-    """A flow is a strand, numbered as in `Lane.trees`. It sends by rows, where other codes take turns."""
+    """Each tree is a flow, numbered as in `Lane.trees`. The header is (p, q, row).
+
+    Where other codes are asked for a turn's packet, this one is asked for a row's.
+    """
 
     counters = 2
 
@@ -29,103 +32,129 @@ class Trees(BaseCode):
         self._window = lane.window
         self._is_source = node in lane.sources
         self._parents = {
-            t: up for t, tree in enumerate(lane.trees) for up, down in tree.links if down == node
+            flow: parent
+            for flow, tree in enumerate(lane.trees)
+            for parent, child in tree.links
+            if child == node
         }
-        own = sorted((tree.phase, t) for t, tree in enumerate(lane.trees) if tree.source == node)
-        self.passages = {t: Passage(lane, 0) for t in (*self._parents, *(t for _, t in own))}
-        self._own = cycle([self.passages[t] for _, t in own])
+        """By tree, the neighbour that it comes from."""
+        own = [flow for flow, tree in enumerate(lane.trees) if tree.source == node]
+        own.sort(key=lambda flow: lane.trees[flow].phase)
+        self.passages = {flow: Passage(lane, 0) for flow in (*self._parents, *own)}
+        self._own = cycle([self.passages[flow] for flow in own])
         self._next_own = next(self._own, None)
-        self._parking = Parking()
-        self._exits: defaultdict[int, list[Exit]] = defaultdict(list)
+        self._unsolved = UnsolvedSums()
         rows = rows_of(lane)
         self.rows = [row for row in rows if row.sender == node]
         self.heard = {(row.sender, row.number): row for row in rows if node in row.listeners}
-        by_round: defaultdict[Round, list[Row]] = defaultdict(list)
+        """The rows that this node listens to, by their senders and numbers."""
+        self._exits: defaultdict[int, list[Exit]] = defaultdict(list)
+        self._senders: dict[tuple[int, int], RoundSender] = {}
+        """By the number and the first listener of each of this node's rows that is part of a round."""
+        rows_by_round: defaultdict[Round, list[Row]] = defaultdict(list)
         for row in self.rows:
             if row.round:
-                by_round[row.round].append(row)
-        senders = {one: self._sender(lane, one, own_rows) for one, own_rows in by_round.items()}
-        self._senders = {id(row): senders[row.round] for row in self.rows if row.round}
+                rows_by_round[row.round].append(row)
+        for one, its_rows in rows_by_round.items():
+            self._add_sender(lane, one, its_rows)
         self.outboxes = tuple(
-            box for exits in self._exits.values() for exit in exits for box in exit.outboxes
+            outbox for exits in self._exits.values() for exit in exits for outbox in exit.outboxes
         )
-        self.facing = {(outbox.neighbour, outbox.flow): outbox for outbox in self.outboxes}
-        self.inflows = {(parent, t): self.passages[t] for t, parent in self._parents.items()}
-        self.neighbours = tuple(sorted({neighbour for neighbour, _ in (*self.inflows, *self.facing)}))
+        self.outbox_to = {(outbox.neighbour, outbox.flow): outbox for outbox in self.outboxes}
+        self.inflows = {(parent, flow): self.passages[flow] for flow, parent in self._parents.items()}
+        self.neighbours = tuple(sorted({neighbour for neighbour, _ in (*self.inflows, *self.outbox_to)}))
         self.widths = lane.index_bits, lane.index_bits, lane.row_bits
         self.decoded = []
 
-    def _sender(self, lane: Lane, one: Round, rows: list[Row]) -> Sender:
+    def _add_sender(self, lane: Lane, one: Round, rows: list[Row]) -> None:
         exits = []
-        for t in one.trees:
-            children = [child for child in rows[0].listeners if child != self._parents.get(t)]
-            exits.append(Exit(t, self.passages[t], [Outbox(lane, child, t) for child in children], 1))
-            self._exits[t].append(exits[-1])
-        return Sender(lane, rows, exits, self.passages, self._parents)
+        for tree in one.trees:
+            children = [child for child in rows[0].listeners if child != self._parents.get(tree)]
+            exits.append(
+                Exit(tree, self.passages[tree], [Outbox(lane, child, tree) for child in children], 1)
+            )
+            self._exits[tree].append(exits[-1])
+        sender = RoundSender(lane, rows, exits, self.passages, self._parents)
+        self._senders.update({_key(row): sender for row in rows})
 
     @property
     def backlog(self) -> int:
         assert self._next_own
-        return self._next_own.have - self._next_own.sent
+        return self._next_own.waiting
 
     def offer(self, message: bytes) -> None:
-        """The source's strands take its messages in turn."""
+        """The source's trees take its messages in turn."""
         assert self._next_own
-        self._next_own.put(self._next_own.have + 1, to_symbol(message))
+        self._next_own.append(to_symbol(message))
         self._next_own = next(self._own)
 
+    # Sending.
+
     def send(self, row: Row, slot: int) -> Sum | None:
-        if not (sender := self._senders.get(id(row))) or not (total := sender.send(row, slot)):
+        """The row's sum in this frame, if it brings anyone anything."""
+        if row.round is None:
             return None
+        sender = self._senders[_key(row)]
+        total = sender.send(row, slot)
+        if total is None:
+            return None
+        # A source may send a tree's message on several links. It is passed on once it has left on all.
         for exit in sender.exits:
             passage = self.passages[exit.flow]
-            if all(one.sent > passage.sent for one in self._exits[exit.flow]):
+            if all(other.sent > passage.sent for other in self._exits[exit.flow]):
                 passage.advance()
         return total
 
     def indices(self, row: Row, total: Sum | None) -> Indices:
-        """A field that names no message of the sum says how far its strand has been passed on."""
+        """(p, q, row). A field that names no message of the sum is the echo of its tree."""
         first, second = row.trees
-        p = 0 if first is None else self._senders[id(row)].exits[0].sent
-        fields = p, 0 if second is None else self.passages[second].sent, row.number
-        return total.numbers + fields[len(total.numbers) :] if total else fields
+        p = 0 if first is None else self._senders[_key(row)].exits[0].sent
+        q = 0 if second is None else self.passages[second].sent
+        echoes = p, q, row.number
+        return total.numbers + echoes[len(total.numbers) :] if total else echoes
+
+    # Receiving.
 
     def row_floors(self, row: Row) -> Indices:
-        p, q = (self._floor(row.sender, tree) for tree in row.trees)
-        return p, q, 0
+        """As `Code.floors`, for the next packet of a neighbour's row."""
+        first, second = row.trees
+        return self._floor(row.sender, first), self._floor(row.sender, second), 0
 
     def _floor(self, neighbour: int, tree: int | None) -> int:
         if tree is None:
             return 0
         if self._parents.get(tree) == neighbour:
-            return self.passages[tree].have - self._window // 2 + 1
-        return self.facing[neighbour, tree].echo_floor(self._window)
+            return self.passages[tree].index_floor(self._window)
+        return self.outbox_to[neighbour, tree].echo_floor(self._window)
 
     def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
-        row, news = self.heard[neighbour, indices[2]], False
+        row, is_new_echo = self.heard[neighbour, indices[2]], False
         named = [(tree, index) for tree, index in zip(row.trees, indices, strict=False) if tree is not None]
         for tree, index in named:
-            if outbox := self.facing.get((neighbour, tree)):
-                news |= outbox.ack(index)
+            if outbox := self.outbox_to.get((neighbour, tree)):
+                is_new_echo |= outbox.ack(index)
         terms = named[: len(row.round.trees)] if body and row.round else []
         lacking = [(tree, index) for tree, index in terms if self.passages[tree].lacks(index)]
         if not lacking:
-            return USED if news else OVERTAKEN
+            return USED if is_new_echo else OVERTAKEN
         total = from_body(body)
         if len(lacking) == 2:
-            self._parking.park(lacking[0], lacking[1], total)
-            # The sender need not repeat it: m₀ will come, and reveal it.
-            self.passages[lacking[1][0]].promise(lacking[1][1])
+            self._unsolved.add(lacking[0], lacking[1], total)
+            # The first term is m₀, which comes in another packet of the round and then reveals the second.
+            # So the sender need not repeat the second.
+            self.passages[lacking[1][0]].note_unsolved(lacking[1][1])
             return USED
         for tree, index in terms:
             if (tree, index) not in lacking:
-                if (known := self.passages[tree].get(index)) is None:
+                known = self.passages[tree].get(index)
+                if known is None:
                     return STALE
                 total ^= known
         self._learn(lacking[0], total)
         return USED
 
     def _learn(self, message: Message, symbol: int) -> None:
+        """Keep the message, and all that it reveals in the unsolved sums."""
         revealed = [(message, symbol)]
         for (tree, index), symbol in revealed:
             passage = self.passages[tree]
@@ -133,9 +162,19 @@ class Trees(BaseCode):
                 continue
             had = passage.have
             passage.put(index, symbol)
-            passage.promised.discard(index)
-            revealed += self._parking.release((tree, index), symbol)
-            for arrived in range(had + 1, passage.have + 1) if self._is_source else ():
-                self.decoded.append((tree, to_message(passage[arrived])))
-                if not self._exits.get(tree):
-                    passage.advance()
+            passage.unsolved.discard(index)
+            revealed += self._unsolved.solve((tree, index), symbol)
+            if self._is_source:
+                self._deliver(tree, had)
+
+    def _deliver(self, tree: int, had: int) -> None:
+        passage = self.passages[tree]
+        for index in range(had + 1, passage.have + 1):
+            self.decoded.append((tree, to_message(passage[index])))
+            if not self._exits.get(tree):  # the tree ends here, so delivering is passing on
+                passage.advance()
+
+
+def _key(row: Row) -> tuple[int, int]:
+    """Tells a node's rows apart. A source has a row of the same number on each of its links."""
+    return row.number, row.listeners[0]

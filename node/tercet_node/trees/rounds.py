@@ -1,7 +1,8 @@
 """Sends one round in each frame: m₀ + m₁, …, m₀ + mₖ₋₁, or those of these packets that bring news.
 
-In the turn of its first packet each strand repeats a lost message, or else advances if it can. No message
-waits for a partner, and a round without repairs takes no more packets than it has strands that advance.
+In the turn of the round's first packet, each tree repeats a lost message, or else advances if it can. A tree
+that does neither gives its last message again, which all neighbours know. So no message waits for a partner,
+and a round without repairs takes no more packets than it has trees that advance.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,24 +16,25 @@ from tercet_node.trees.rows import Row, unit_of
 
 
 class Term(NamedTuple):
-    """A strand's part in one frame's round."""
+    """A tree's message in one frame's round."""
 
     number: int
     symbol: int
     wanted_by: frozenset[int]
+    """The neighbours that lack it. Empty if it is the tree's last message again."""
     is_repeat: bool
 
 
 class Sum(NamedTuple):
     numbers: tuple[int, ...]
-    """Of the one or two messages in it."""
+    """The indices of the one or two messages in it."""
     body: bytes
     units: tuple[int, ...]
     """What it brings each of the row's listeners."""
     repeats: bool
 
 
-class Sender:
+class RoundSender:
     def __init__(
         self,
         lane: Lane,
@@ -41,13 +43,15 @@ class Sender:
         passages: Mapping[int, Passage[int]],
         parents: Mapping[int, int],
     ) -> None:
-        """`exits` are those of the round's strands, the first of which is in every packet."""
+        """`exits` are those of the round's trees, the first of which is in every packet."""
         self._lane = lane
         self._rows = rows
         self.exits = exits
         self._passages = [passages[exit.flow] for exit in exits]
         self._members = [parents[exit.flow] for exit in exits[1:]]
+        """For each packet m₀ + mⱼ, the neighbour that sent mⱼ, and that can so find m₀ from it."""
         self._waiting: dict[int, Sum] = {}
+        """By row, the round's packets that have yet to leave."""
         self._frames = 0
         assert rows[0].round
         self._span_slots = rows[0].round.span(lane.frame_turns) * (lane.turn_slots // lane.frame_turns)
@@ -60,7 +64,7 @@ class Sender:
 
     def _start(self, slot: int) -> None:
         self._frames += 1
-        # Nothing in a round can be missed sooner than a hop after its last packet.
+        # A message may need every packet of the round, so its time to arrive counts from the last one.
         first, *others = terms = [
             self._term(exit, passage, slot + self._span_slots)
             for exit, passage in zip(self.exits, self._passages, strict=True)
@@ -72,10 +76,10 @@ class Sender:
             units = self._units(row, 0, first, first.wanted_by)
             self._waiting[row.number] = Sum((first.number,), to_body(first.symbol), units, first.is_repeat)
             return
-        lacking = set(first.wanted_by)
+        lacking = set(first.wanted_by)  # those that no packet so far gives m₀
         for place, (row, term, member) in enumerate(zip(self._rows, others, self._members, strict=True), 1):
-            # All know a strand's old message, so its packet shows everyone m₀. After a loss they may not,
-            # so a repeat goes in each member's own packet.
+            # If mⱼ is an old message, all know it, and so this packet gives all of them m₀. After a loss
+            # they may not know it. So a repeated m₀ goes to each member in that one's own packet.
             served = lacking & {member} if term.wanted_by or first.is_repeat else set(lacking)
             lacking -= served
             if served or term.wanted_by:
@@ -94,5 +98,6 @@ class Sender:
         return Term(exit.sent, passage[exit.sent], frozenset(), False)
 
     def _units(self, row: Row, place: int, term: Term, served: set[int] | frozenset[int]) -> tuple[int, ...]:
+        """For each of the row's listeners, the term's unit if it is one of those `served`, and else 0."""
         unit = unit_of(self._lane, self.exits[place].flow, term.number)
         return tuple(unit if listener in served else 0 for listener in row.listeners)

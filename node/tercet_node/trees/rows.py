@@ -14,37 +14,39 @@ class Row(NamedTuple):
     number: int
     """The turn of the frame in which it is sent."""
     trees: tuple[int | None, int | None]
-    """The strands that p and q count. A source's q is only the echo of one that comes in on the link."""
+    """The trees that p and q count. A source's q is only the echo of one that comes in on the link."""
     listeners: tuple[int, ...]
-    """The parents and children of those strands."""
+    """The parents and children of those trees."""
     round: Round | None
     """None if it only echoes."""
 
 
 def rows_of(lane: Lane) -> list[Row]:
-    """A round's rows are in the order of its packets."""
-    near: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+    """The rows of all nodes. Those of a round are in the order of its packets."""
+    # By node and tree, its parent and children. By source and neighbour, the trees that come in on that link.
+    adjacent: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
     incoming: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
     sources = set(lane.sources)
     for place, tree in enumerate(lane.trees):
         for parent, child in tree.links:
-            near[parent, place].append(child)
-            near[child, place].append(parent)
+            adjacent[parent, place].append(child)
+            adjacent[child, place].append(parent)
             if child in sources:
                 incoming[child, parent].append(place)
     rows = []
+    # A relay's rounds become rows at once. A source's are gathered by link and turn, to add the echoes.
     on_links: defaultdict[tuple[int, int], dict[int, Round]] = defaultdict(dict)
     for one in lane.rounds:
         if one.listener is not None:
             on_links[one.sender, one.listener][one.turns[0]] = one
             continue
         first, *others = one.trees
-        listeners = tuple(sorted(near[one.sender, first]))
+        listeners = tuple(sorted(adjacent[one.sender, first]))
         for turn, other in zip_longest(one.turns, others):
             rows.append(Row(one.sender, turn, (first, other), listeners, one))
     for sender, listener in sorted({*on_links, *incoming}):
         sending = on_links[sender, listener]
-        # An echo rides with a message where it can.
+        # Each tree that comes in is echoed in a turn of its own, and where it can be, in one with a message.
         turns = sorted(range(lane.frame_turns), key=lambda turn: turn not in sending)
         echoes = dict(zip(turns, incoming[sender, listener], strict=False))
         for turn in sorted({*sending, *echoes}):
@@ -56,7 +58,7 @@ def rows_of(lane: Lane) -> list[Row]:
 
 
 def most_waits(lane: Lane) -> dict[tuple[int, int], int]:
-    """For each sender and strand, the most slots from being ready there to the last packet of its round."""
+    """For each sender and tree, the most slots from being ready there to the last packet of its round."""
     spacing = lane.turn_slots // lane.frame_turns
     return {
         (one.sender, tree): lane.turn_slots - 1 + one.span(lane.frame_turns) * spacing
@@ -66,5 +68,5 @@ def most_waits(lane: Lane) -> dict[tuple[int, int], int]:
 
 
 def unit_of(lane: Lane, tree: int, index: int) -> int:
-    """What the records call a strand's message."""
+    """What the records call a tree's message."""
     return index * len(lane.trees) + tree

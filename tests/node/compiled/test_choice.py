@@ -48,12 +48,14 @@ def test_a_build_is_taken_unless_the_user_says_no(package):
 
 
 @pytest.mark.compiled
-@pytest.mark.parametrize("name", ["field.py", "link/outcomes.py", "compiled/crc.h", "schemes/new.py"])
+@pytest.mark.parametrize(
+    "name", ["field/arithmetic.py", "link/outcomes.py", "compiled/symbols.h", "schemes/new.py"]
+)
 def test_no_edit_is_hidden_by_a_build_even_with_the_old_date(package, name):
-    dates = (package / "field.py").stat()
+    dates = (package / "roles.py").stat()
     with (package / name).open("a") as file:
         file.write("EDITED = True\n")
     os.utime(package / name, ns=(dates.st_atime_ns, dates.st_mtime_ns))
     reason, modules = taken(package)
     assert reason == "path: plain Python, since the source was changed after it was compiled"
-    assert modules == f"py py {name == 'field.py'}"
+    assert modules == f"py py {name == 'field/arithmetic.py'}"

@@ -48,7 +48,7 @@ def test_it_has_the_same_names_and_constants(twin):
         }
 
     assert public(twin) == public(twins.PLAIN)
-    assert "Seal" in public(twin)
+    assert "Rows" in public(twin)
 
 
 @given(data, data, st.integers(0, 255))
@@ -56,21 +56,9 @@ def test_sums_are_equal(twin, first, second, coefficient):
     twins.compare_sums(twin, first, second, coefficient)
 
 
-@given(
-    st.tuples(
-        st.binary(max_size=64), st.integers(0, 2**24 - 1), st.integers(0, 3), st.binary(max_size=42), data
-    ),
-    st.lists(st.integers(-(2**63), 2**63 - 1), max_size=12),
-    st.integers(0, 9000),
-    st.binary(max_size=8),
-)
-def test_seals_are_equal_on_sound_and_damaged_datagrams(twin, sealing, indices, place, junk):
-    def damage(datagram):
-        start = place % (len(datagram) - 2)
-        return datagram[:start] + junk + datagram[min(start + 3, len(datagram) - 2) :]
-
-    twins.compare_seals(twin, *sealing, tuple(indices), damage)
-    twins.compare_rows(twin, indices, 3)
+@given(st.lists(st.integers(-(2**63), 2**63 - 1), max_size=12))
+def test_rows_are_equal(twin, numbers):
+    twins.compare_rows(twin, numbers, 3)
 
 
 def test_a_scheme_may_name_its_arguments_and_hand_over_a_bytearray(twin):
@@ -85,10 +73,8 @@ def test_a_scheme_may_name_its_arguments_and_hand_over_a_bytearray(twin):
 
 
 def test_it_leaks_nothing(twin):
-    twins.fuzz(twin, 1000)  # every row of products is cached
     tracemalloc.start()
     twins.fuzz(twin, 1000)
-    [twin.to_body(1 << 8 * 500) for _ in range(4)]  # in place of the spare bodies, which may be large
     kept, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert kept < 16_000  # the smallest object, leaked once in each round, would be twice that

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from cores import blueprint
 from tercet.control.peer import ClockEstimate, greet
 from tercet_node.control import channel as control
-from tercet_node.control.channel import Channel, Closed, Frames, ProtocolError, encode, proof
+from tercet_node.control.channel import Channel, Closed, MessageReader, ProtocolError, encode, proof
 from tercet_node.control.messages import PROTOCOL, Challenge, Feed, Hello, Ping, Refused, Stop, Welcome
 from tercet_node.daemon import session
 
@@ -16,7 +16,7 @@ MESSAGES = [Ping(), blueprint("demo", 4)[1][0], Feed(2, (b"", b"abc")), Stop()]
 
 
 def parse(chunks):
-    frames, found = Frames(), []
+    frames, found = MessageReader(), []
     for chunk in chunks:
         frames.buffer += chunk
         while (message := frames.next()) is not None:
@@ -57,7 +57,7 @@ async def test_a_frame_that_never_ends_times_out(autojump_clock):
     await far.send_all(encode(Ping())[:-1])
     with pytest.raises(ProtocolError, match="took more than"):
         await Channel(near).receive()
-    assert trio.current_time() == control.FRAME_SECONDS
+    assert trio.current_time() == control.MESSAGE_SECONDS
 
 
 async def meet(client):

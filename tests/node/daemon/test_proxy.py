@@ -1,4 +1,4 @@
-"""The doors of two sources on real sockets, with a network between them that delivers at once."""
+"""The proxies of two sources on real sockets, with a network between them that delivers at once."""
 
 import os
 import resource
@@ -23,12 +23,12 @@ class End:
     def __init__(self, app_port):
         traffic = SimpleNamespace(stream=SimpleNamespace(id=0), sizes=(0, 2000))
         self.setup = SimpleNamespace(app_ports=(app_port,), traffic=(traffic,))
-        self.recorder, self.sources, self.exits = Recorder(), {0: self}, []
+        self.recorder, self.outgoing, self.for_applications = Recorder(), {0: self}, []
         self.poller = Poller()
         self.proxy = proxy.Proxy(self, self.poller, int)
 
     def enter(self, message, now_ns):
-        self.other.exits.append(message)
+        self.other.for_applications.append(message)
         return True
 
     def close(self):
@@ -55,8 +55,7 @@ class Network(ExitStack):
 
     def step(self):
         for end in self.ends:
-            for descriptor, _ in end.poller.wait(0):
-                end.poller.handlers[descriptor]()
+            end.poller.serve(0)
             end.other.proxy.let_out()
 
     def receive(self, sock):
@@ -257,9 +256,9 @@ def test_at_the_end_deliveries_leave_and_what_is_unread_is_counted(network):
     server, client = network.socket(), network.socket()
     entrance = network.forward(at(server))
     near, far = network.ends
-    far.exits.append(bytes(3) + b"last")
+    far.for_applications.append(bytes(3) + b"last")
     client.sendto(b"too late", entrance)
-    assert near.poller.wait(10_000)
+    assert near.poller.block(10)
     near.proxy.finish()
     far.proxy.finish()
     server.settimeout(10)
@@ -274,8 +273,7 @@ def test_a_burst_enters_in_portions_and_the_end_takes_all_that_is_left():
         near.poller.portion = 3
         for number in range(100):
             client.sendto(bytes([number]), entrance)
-        ((descriptor, _),) = near.poller.wait(10_000)
-        near.poller.handlers[descriptor]()
-        assert [message[-1] for message in far.exits] == [0, 1, 2]
+        assert near.poller.serve(10_000)
+        assert [message[-1] for message in far.for_applications] == [0, 1, 2]
         near.proxy.finish()
         assert near.recorder.others["entrance_closed"] == 97

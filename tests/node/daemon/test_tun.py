@@ -15,7 +15,7 @@ from tercet_node.daemon.hosts import Host
 from tercet_node.daemon.poller import Poller
 from tercet_node.roles import IP_ENVELOPE
 from tercet_node.testbed.recorder import Recorder
-from tercet_node.testbed.traffic import FairSource
+from tercet_node.testbed.traffic import IpStream
 
 
 def ipv4(to, payload=b"portdata", protocol=17, fragment=0):
@@ -37,7 +37,7 @@ def source():
     """The first of a star's three."""
     experiment, recorder = experiment_of("star"), Recorder()
     interface = experiment.workload.stations[0].interface
-    fair = FairSource(experiment.traffic[0], interface.queues[0], 1, recorder)
+    fair = IpStream(experiment.traffic[0], interface.queues[0], 1, recorder)
     with ExitStack() as stack:
         device, kernel = map(stack.enter_context, socket.socketpair(type=socket.SOCK_DGRAM))
         device.setblocking(False)

@@ -37,7 +37,7 @@ async def test_a_batch_arrives_as_the_same_datagrams_in_order(batched):
         with trio.fail_after(60):
             while len(arrived) < len(datagrams):
                 await trio.lowlevel.wait_readable(far)
-                sender, run = udp.read_run(far)
+                sender, run = udp.read_batch(far)
                 arrived += [(sender, datagram) for datagram in run]
         assert arrived == [(near.getsockname(), datagram) for datagram in datagrams]
 

@@ -15,7 +15,7 @@ from node.schemes.shapes import SHAPES, assert_complete, simulate
 from tercet.studies.field_check import authority
 from tercet_node.protocol.parity import Rebuilder, coefficient, overhead_bytes, parity_datagram
 from tercet_node.roles import MAX_ROWS, ParityGroup
-from tercet_node.wire import MAX_DATAGRAM_BYTES, seal_of
+from tercet_node.wire import MAX_DATAGRAM_BYTES, Seal
 
 
 @pytest.mark.slow
@@ -28,7 +28,7 @@ def test_the_coefficients_are_a_scaled_cauchy_matrix_by_galois():
 
 @given(st.integers(1, 12), st.integers(1, 6), st.integers(0, 10**6))
 def test_any_losses_within_the_budget_are_rebuilt_in_any_order(count, parity, seed):
-    random, seal, parity_group = Random(seed), seal_of(KEY, 0, -1, 0), ParityGroup(12, parity)
+    random, seal, parity_group = Random(seed), Seal(KEY, 0, -1, 0), ParityGroup(12, parity)
     data = [random.randbytes(random.randrange(8, 40)) + bytes(random.randrange(3)) for _ in range(count)]
     sums = [parity_datagram(seal, data, row) for row in range(parity)]
     assert max(map(len, sums)) <= max(map(len, data)) + overhead_bytes(parity_group)
@@ -44,8 +44,8 @@ def test_any_losses_within_the_budget_are_rebuilt_in_any_order(count, parity, se
 
 
 def test_parity_from_another_sender_is_refused():
-    datagram = parity_datagram(seal_of(KEY, 0, -1, 1), [b"a datagram"], 0)
-    assert not Rebuilder(seal_of(KEY, 0, -1, 2), ParityGroup(4, 2), 5).add_parity(datagram)
+    datagram = parity_datagram(Seal(KEY, 0, -1, 1), [b"a datagram"], 0)
+    assert not Rebuilder(Seal(KEY, 0, -1, 2), ParityGroup(4, 2), 5).add_parity(datagram)
 
 
 def patterns(fec, most):

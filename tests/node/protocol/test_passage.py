@@ -1,4 +1,4 @@
-"""A passage against a plain dictionary, through the growth and the laps of its ring."""
+"""A passage and an outbox against simple models, over many windows."""
 
 from random import Random
 
@@ -19,7 +19,7 @@ def test_it_holds_what_was_put_and_not_forgotten(reach):
         assert passage.lacks(index) == (index not in model)
         if index not in model:
             if random.random() < 0.1:
-                passage.promise(index)
+                passage.note_unsolved(index)
             else:
                 passage.put(index, model.setdefault(index, f"unit {index}"))
         assert passage.have + 1 not in model
@@ -28,7 +28,7 @@ def test_it_holds_what_was_put_and_not_forgotten(reach):
             assert passage[passage.sent + 1] == model[passage.sent + 1]
             if (forgotten := passage.advance() - kept) > 0:
                 del model[forgotten]
-            assert passage.front == model[passage.sent]
+            assert passage[passage.sent] == model[passage.sent]
         if passage.sent > kept:
             passage.put(random.randint(1, passage.sent - kept), "too late")
         probe = random.randint(-3, passage.top + 3000)
@@ -52,7 +52,7 @@ def test_an_outbox_knows_when_each_open_unit_left_however_many_went_before():
                 outbox.ack(unit)
                 model = {one: left for one, left in model.items() if one > unit}
             case 1 if unit > outbox.acked:
-                outbox.inform(Feedback(0, outbox.acked, 1 << unit - outbox.acked - 1, None), 0)
+                outbox.take_feedback(Feedback(0, outbox.acked, 1 << unit - outbox.acked - 1, None), 0)
                 model.pop(unit, None)
             case 2 if unit in model:
                 model[outbox.repeat(unit, slot)] = slot
@@ -60,4 +60,4 @@ def test_an_outbox_knows_when_each_open_unit_left_however_many_went_before():
         assert [outbox.sent_slot(one) for one in near] == [model.get(one) for one in near]
         assert outbox.oldest_open() == min(model, default=0)
         assert outbox.is_behind == (outbox.last - outbox.acked > LANE.window)
-    assert len(outbox._sent_slots) < 2 * outbox.window < outbox.last / 10
+    assert len(outbox._open) <= outbox.window < outbox.last / 10

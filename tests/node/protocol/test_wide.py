@@ -6,12 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cores import KEY, blueprint
-from tercet_node.compiled.kernel import TRAILER_BYTES
 from tercet_node.link.gaps import Gaps
 from tercet_node.link.outbox import Feedback, Outbox
 from tercet_node.link.passage import Passage
 from tercet_node.protocol.wide import WideFormat
-from tercet_node.wire import MAX_WIDE_HEADER_BYTES, seal_of
+from tercet_node.wire import MAX_WIDE_HEADER_BYTES, TRAILER_BYTES, Seal
 
 
 def lane_of(target="line:3", max_delay=4):
@@ -35,7 +34,7 @@ def passage_with(lane, passed, units):
 )
 def test_a_hubs_header_reads_back_and_stays_within_its_limit(max_delay, base, packets, arrivals, body):
     lane = lane_of("star", max_delay)
-    form = WideFormat(seal_of(KEY, 0, 0, 3), lane, 0, (lane.index_bits,) * 3 + (1,), 3)
+    form = WideFormat(Seal(KEY, 0, 0, 3), lane, 0, (lane.index_bits,) * 3 + (1,), 3)
     arrivals = [{1 + unit % lane.wide_window for unit in units} for units in arrivals]
     passages = [passage_with(lane, base, units) for units in arrivals]
     indices = (base, base + 2 * lane.wide_window, base + 1, 1) * packets
@@ -54,7 +53,7 @@ def test_a_hubs_header_reads_back_and_stays_within_its_limit(max_delay, base, pa
 
 def test_indices_from_another_lap_fail_the_check():
     lane = lane_of()
-    form = WideFormat(seal_of(KEY, 0, 0, 0), lane, 0, (3, 3), 2)
+    form = WideFormat(Seal(KEY, 0, 0, 0), lane, 0, (3, 3), 2)
     datagram = form.write((7, 9), b"body", False, False, 0, 5, [])
     assert form.read(datagram, (300, 0), 5, []).indices == (7, 9)
     assert form.read(datagram, (600, 0), 5, []) is None
@@ -73,12 +72,12 @@ def opened(outbox):
 
 def test_a_unit_is_lost_only_if_feedback_left_a_whole_hop_after_it():
     outbox = sent_in_each_slot(9)
-    outbox.inform(Feedback(1, 2, 0b0110, None), left_slot=9)  # units 4 and 5 are held
+    outbox.take_feedback(Feedback(1, 2, 0b0110, None), left_slot=9)  # units 4 and 5 are held
     assert (outbox.acked, list(opened(outbox)), outbox.lost) == (1, [3, 6, 7, 8, 9], {3, 6})
     outbox.repeat(3, 10)
-    outbox.inform(Feedback(1, 2, 0b1110, None), left_slot=13)
+    outbox.take_feedback(Feedback(1, 2, 0b1110, None), left_slot=13)
     assert outbox.lost == {7, 8, 9}
-    outbox.inform(Feedback(1, 2, 0, 3), left_slot=14)
+    outbox.take_feedback(Feedback(1, 2, 0, 3), left_slot=14)
     assert outbox.lost == {3, 7, 8, 9}
     assert outbox.ack(8)
     assert not outbox.ack(8)
@@ -89,25 +88,25 @@ def test_when_free_running_units_that_may_wait_unread_are_lost_only_as_late_as_t
     outbox = Outbox(replace(lane_of(), hop_slots=2, free_running=True), 1, 0)
     for _ in range(6):
         outbox.sent(0)
-    outbox.inform(Feedback(1, 1, 0b010, None), left_slot=2)  # unit 3 is held
+    outbox.take_feedback(Feedback(1, 1, 0b010, None), left_slot=2)  # unit 3 is held
     assert outbox.lost == {2}
-    outbox.inform(Feedback(1, 1, 0b010, None), left_slot=6)
+    outbox.take_feedback(Feedback(1, 1, 0b010, None), left_slot=6)
     assert outbox.lost == {2}
-    outbox.inform(Feedback(1, 1, 0b010, None), left_slot=7)
+    outbox.take_feedback(Feedback(1, 1, 0b010, None), left_slot=7)
     assert outbox.lost == {2, 4, 5, 6}
 
 
 def test_feedback_that_was_cut_short_says_nothing_of_later_units():
     outbox = sent_in_each_slot(9)
-    outbox.inform(Feedback(0, 0, 0b10, 3), left_slot=50)
+    outbox.take_feedback(Feedback(0, 0, 0b10, 3), left_slot=50)
     assert outbox.lost == {1, 3}
 
 
 def tries(outbox, slots):
     found = []
     for slot in slots:
-        if slot >= outbox.alarm:
-            outbox.ring(slot)
+        if slot >= outbox.timer_slot:
+            outbox.handle_timer(slot)
         if outbox.lost:
             outbox.repeat(min(outbox.lost), slot)
         if outbox.asks:
@@ -126,10 +125,10 @@ def test_without_feedback_only_the_oldest_unit_is_repeated_and_ever_sooner():
 
 def test_a_full_window_is_asked_about_although_everything_has_arrived():
     outbox = sent_in_each_slot(128)
-    outbox.inform(Feedback(0, 128, 0, None), left_slot=135)
+    outbox.take_feedback(Feedback(0, 128, 0, None), left_slot=135)
     assert not outbox.has_room
     assert tries(outbox, range(140, 170)) == [152, 164]
-    outbox.inform(Feedback(1, 128, 0, None), left_slot=170)
+    outbox.take_feedback(Feedback(1, 128, 0, None), left_slot=170)
     assert outbox.has_room
     assert tries(outbox, range(170, 300)) == []
 

@@ -7,8 +7,8 @@ import tercet
 from cores import Cores
 from marks import some_slow
 from node.schemes.shapes import SHAPES, assert_complete, simulate
-from tercet_node.compiled.kernel import TRAILER_BYTES
 from tercet_node.schemes.rlnc.recoder import Recoder
+from tercet_node.wire import TRAILER_BYTES
 
 SHARES = {
     "line:3": 0.93,

@@ -41,7 +41,7 @@ class SolvingRelay(ArmRelay):
 
     def __init__(self, lane, node):
         super().__init__(lane, node)
-        self._outer.next_unit = self._once_solved
+        self._outward_outbox.next_unit = self._once_solved
 
     def _once_solved(self, outward, slot):
         unit = outward.sent + 1
@@ -52,7 +52,7 @@ class SolvingRelay(ArmRelay):
             first, second = OTHERS[self._arm]
             for k in 0, 1:
                 outward[unit + k].total = term(first, k, one) ^ term(second, k, other)
-        return type(self._outer).next_unit(self._outer, outward, slot)
+        return type(self._outward_outbox).next_unit(self._outward_outbox, outward, slot)
 
 
 @pytest.mark.plain_only

@@ -13,7 +13,7 @@ from tercet_node.link.outbox import Outbox
 from tercet_node.link.passage import Passage
 from tercet_node.protocol.tree_link_layer import TreeLinkLayer
 from tercet_node.testbed.delays import MODELS
-from tercet_node.trees.parking import Parking
+from tercet_node.trees.unsolved import UnsolvedSums
 
 
 def network(links, sources):
@@ -151,14 +151,14 @@ def test_what_cannot_be_done_is_said(options, cause):
         run("star", **options)
 
 
-def test_a_parked_sum_gives_either_message_from_the_other():
-    parking = Parking()
-    parking.park((0, 5), (1, 3), 0b1100 ^ 0b1010)
-    parking.park((0, 6), (1, 3), 0b0001 ^ 0b1010)
-    assert parking.release((0, 5), 0b1100) == [((1, 3), 0b1010)]
-    assert parking.release((1, 3), 0b1010) == [((0, 6), 0b0001)]
-    assert parking.release((0, 6), 0b0001) == []
-    assert not parking._sums
+def test_an_unsolved_sum_gives_either_message_from_the_other():
+    unsolved = UnsolvedSums()
+    unsolved.add((0, 5), (1, 3), 0b1100 ^ 0b1010)
+    unsolved.add((0, 6), (1, 3), 0b0001 ^ 0b1010)
+    assert unsolved.solve((0, 5), 0b1100) == [((1, 3), 0b1010)]
+    assert unsolved.solve((1, 3), 0b1010) == [((0, 6), 0b0001)]
+    assert unsolved.solve((0, 6), 0b0001) == []
+    assert not unsolved._sums
 
 
 @pytest.mark.parametrize("name", ["arms", "ring"])
@@ -197,14 +197,14 @@ def repairs_slowly(monkeypatch):
     monkeypatch.setattr(Outbox, "__init__", slow)
 
 
-def forgets_parked_sums(monkeypatch):
-    monkeypatch.setattr(Parking, "park", lambda *_: None)
-    monkeypatch.setattr(Passage, "promise", lambda *_: None)
+def forgets_unsolved_sums(monkeypatch):
+    monkeypatch.setattr(UnsolvedSums, "add", lambda *_: None)
+    monkeypatch.setattr(Passage, "note_unsolved", lambda *_: None)
 
 
 @pytest.mark.parametrize(
     ("flaw", "loss"),
-    [(misses_its_turns, 0), (misses_its_turns, 0.02), (repairs_slowly, 0.02), (forgets_parked_sums, 0)],
+    [(misses_its_turns, 0), (misses_its_turns, 0.02), (repairs_slowly, 0.02), (forgets_unsolved_sums, 0)],
 )
 def test_a_broken_node_is_violated(flaw, loss, monkeypatch):
     options = {"load": "0.5", "loss": loss, "slots": 300}

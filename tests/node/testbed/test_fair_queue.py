@@ -150,7 +150,7 @@ def flood_and_ping(target, slots, **options):
             setup = replace(setup, traffic=traffic, interface=stations[number].interface)
         nodes.append(Node(setup, b"key", experiment.roles(first, number, addresses)))
     stream = dict(stations[0].interface.routes)[stations[1].interface.addresses[0]]
-    queue, air, pings, delivered = nodes[0].sources[stream].queue, [], [], []
+    queue, air, pings, delivered = nodes[0].outgoing[stream].queue, [], [], []
     for slot in range(slots):
         now_ns = slot * slot_ns
         for sender, receiver, datagram in air:
@@ -160,8 +160,8 @@ def flood_and_ping(target, slots, **options):
         if slot % 23 == 22:
             queue.put_packet(b"ping", b"%d" % slot, now_ns)
         air = [(number, *sent) for number, node in enumerate(nodes) for sent in node.tick(slot)]
-        arrived = [message.removeprefix(IP_ENVELOPE) for message in nodes[1].exits]
-        nodes[1].exits.clear()
+        arrived = [message.removeprefix(IP_ENVELOPE) for message in nodes[1].for_applications]
+        nodes[1].for_applications.clear()
         pings += [slot - int(packet) for packet in arrived if packet != b"flood"]
         delivered.append(len(arrived))
         nodes[0].obey(Confirm(stream, sum(delivered[:-10])))  # as late as a report

@@ -47,7 +47,7 @@ def command(nodes: int, as_json: bool) -> int:
                 "loopback_ms": loopback,
                 "socket_buffer_bytes": udp.granted_bytes(),
                 "notes": [f"a socket's buffer holds {buffers}"] if limit else [],
-                "sends_runs": udp.SENDS_RUNS,
+                "sends_runs": udp.SENDS_BATCHES,
                 "trials": trials,
                 "shortest_slot_ms": shortest,
                 "recommended_slot_ms": recommended,
@@ -64,7 +64,7 @@ def command(nodes: int, as_json: bool) -> int:
                 ("Socket buffer", buffers),
                 (
                     "Sending",
-                    "a run of datagrams in one call" if udp.SENDS_RUNS else "one call for each datagram",
+                    "a run of datagrams in one call" if udp.SENDS_BATCHES else "one call for each datagram",
                 ),
                 ("Field arithmetic", "; ".join(problems) or "agrees with galois"),
                 (

@@ -39,8 +39,8 @@ class Crossing:
         self._renamed = renamed
         self.setup = setup
         self.recorder = Recorder()
-        self.exits: list[bytes] = []
-        self.sources = {
+        self.for_applications: list[bytes] = []
+        self.outgoing = {
             app_port.stream: self for app_port in setup.app_ports
         }  # every stream leads into the tunnel
         self._waiting: list[bytes] = []
@@ -60,7 +60,7 @@ class Crossing:
         return True
 
     def let_out(self, feed: Feed) -> None:
-        self.exits += feed.messages
+        self.for_applications += feed.messages
         self.proxy.let_out()
 
     @property
@@ -87,13 +87,9 @@ class Crossing:
         await self._send(channel)  # what `let_out` took from a forgotten client in the meantime
 
     async def _take(self, channel: Channel) -> bool:
-        ready = self._poller.wait(0)
-        for descriptor, _ in ready:
-            # An earlier handler may have closed a forgotten client's socket.
-            if handler := self._poller.handlers.get(descriptor):
-                handler()
+        ready = self._poller.serve(0)
         await self._send(channel)
-        return bool(ready)
+        return ready
 
     async def _send(self, channel: Channel) -> None:
         if self._waiting:

@@ -157,7 +157,7 @@ end
 -- Returns the words for the Info column. It fails if the datagram fits no lane, or is too short for its header.
 local function show(buffer, tree, sender, receiver, number)
   local body_end = buffer:len() - TRAILER_BYTES
-  local form, front = math.floor(buffer(buffer:len() - 2, 2):uint() / 2 ^ CRC_BITS), buffer(0, body_end):tvb()
+  local form, front = math.floor(buffer(buffer:len() - 2, 2):uint() / 2 ^ CHECKSUM_BITS), buffer(0, body_end):tvb()
   local kind, words, body_start
   if form == PARITY_FORM then
     kind, words, body_start = show_parity(front, tree)

@@ -19,8 +19,8 @@ _IN_PKTINFO = struct.Struct("I4s4s")  # interface, the address to answer from, t
 _EXTENDED_ERROR = struct.Struct("IB")  # errno, origin
 _FROM_ICMP = (2, 3)
 
-Receiver = Callable[[udp.SocketAddress, udp.Notes, bytes], None]
-"""Takes the sender, the notes that make an answer come from the address that was called, and the datagram."""
+Receiver = Callable[[udp.SocketAddress, udp.Ancillary, bytes], None]
+"""Takes the sender, the ancillary data for an answer (see `_answering`), and the datagram."""
 
 
 class AppSocket:
@@ -32,7 +32,8 @@ class AppSocket:
         self._count = count
         self._receiver = receiver
         self._overflows = 0
-        # A closed port refuses a whole run of datagrams with one message, so runs wait for a sign of life.
+        # A closed port refuses a whole batch of datagrams with one ICMP error, which would spoil the count.
+        # So they are sent one by one until the application has answered.
         self._answered = False
         ipv6 = sock.family == socket.AF_INET6
         if sock.getsockname()[0] in ("0.0.0.0", "::"):
@@ -53,31 +54,33 @@ class AppSocket:
         """Return whether more may be waiting."""
         for reads in range(most):
             try:
-                sender, notes, datagram = udp.read(self.socket)
+                sender, ancillary, datagram = udp.read(self.socket)
             except BlockingIOError:
-                if not reads:  # then it was a complaint that woke the node
-                    self._read_complaints()
+                if not reads:  # then it was an ICMP error that woke the node
+                    self._read_icmp_errors()
                 return False
             except OSError as error:
-                if not self._read_complaints():
+                if not self._read_icmp_errors():
                     self._lost(error.errno)
             else:
                 self._answered = True
-                self._receiver(sender, _answering(notes) if notes else (), datagram)
+                self._receiver(sender, _answering(ancillary) if ancillary else (), datagram)
         return True
 
-    def send(self, datagrams: list[bytes], address: udp.SocketAddress | None, notes: udp.Notes = ()) -> None:
-        for run in [datagrams] if self._answered else ([datagram] for datagram in datagrams):
-            for error in udp.send_all(self.socket, run, address, notes, self._read_complaints):
+    def send(
+        self, datagrams: list[bytes], address: udp.SocketAddress | None, ancillary: udp.Ancillary = ()
+    ) -> None:
+        for batch in [datagrams] if self._answered else ([datagram] for datagram in datagrams):
+            for error in udp.send_all(self.socket, batch, address, ancillary, self._read_icmp_errors):
                 self._lost(error.errno)
 
-    def _read_complaints(self) -> bool:
+    def _read_icmp_errors(self) -> bool:
         """Count the datagrams that ICMP has reported as undelivered. Return whether there were any."""
         found = False
         with suppress(OSError):
             while udp.LINUX:
-                for *_, note in self.socket.recvmsg(0, 512, _MSG_ERRQUEUE)[1][-1:]:
-                    number, origin = _EXTENDED_ERROR.unpack_from(note)
+                for *_, value in self.socket.recvmsg(0, 512, _MSG_ERRQUEUE)[1][-1:]:
+                    number, origin = _EXTENDED_ERROR.unpack_from(value)
                     if origin in _FROM_ICMP:  # any other made its own call fail, and was counted then
                         self._lost(number)
                         found = True
@@ -94,20 +97,23 @@ class AppSocket:
     def drain(self) -> None:
         """Take all that has arrived, unless a flood keeps it coming."""
         for _ in range(udp.MAX_DRAINS):
-            if not self._read(udp.MAX_BATCH):
+            if not self._read(udp.MAX_READS):
                 break
-        self._read_complaints()
+        self._read_icmp_errors()
 
     def close(self) -> None:
         self._poller.remove(self.socket)
         self.socket.close()
 
 
-def _answering(notes: udp.Notes) -> udp.Notes:
-    """They name no interface, so that the answer is routed as any other datagram is."""
-    for level, kind, note in notes:
+def _answering(ancillary: udp.Ancillary) -> udp.Ancillary:
+    """The ancillary data by which an answer comes from the address that this datagram was sent to.
+
+    It names no interface, so that the answer is routed as any other datagram is.
+    """
+    for level, kind, value in ancillary:
         if level == socket.IPPROTO_IP:
-            _, own, called = _IN_PKTINFO.unpack(note)
+            _, own, called = _IN_PKTINFO.unpack(value)
             return ((level, kind, _IN_PKTINFO.pack(0, own if any(own) else called, bytes(4))),)
-    level, kind, note = notes[0]
-    return () if note[0] == 0xFF else ((level, kind, note[:16] + bytes(4)),)  # no answer comes from a group
+    level, kind, value = ancillary[0]
+    return () if value[0] == 0xFF else ((level, kind, value[:16] + bytes(4)),)  # no answer comes from a group

@@ -1,4 +1,4 @@
-"""Stands in for one client before its target, and tells the target's replies from strangers' datagrams."""
+"""The socket from which an exit speaks to the target for one client. It keeps strangers out."""
 
 import socket
 from collections import OrderedDict
@@ -20,18 +20,19 @@ class TargetSocket:
     def __init__(
         self,
         target: Address,
-        face: Callable[[socket.socket, Receiver], AppSocket],
+        make_app_socket: Callable[[socket.socket, Receiver], AppSocket],
         count: Callable[[str, int], None],
         enter: Callable[[int, bytes], None],
     ) -> None:
         self._count = count
         self._enter = enter
         own, self._target = udp.route_to(target)
-        # A server on this host that listens on every address answers from the one that it answers to.
+        # A server on this host that listens on every address answers from the address of this socket.
         self._hosts = {self._target[0], own} if ip_address(own).is_loopback else {self._target[0]}
-        self._settled = False
+        self._has_answered = False
         self._sides: OrderedDict[Address, int] = OrderedDict()
         self.unanswered = False
+        """Whether the last datagram that was sent has had no reply."""
         sock = udp.open_socket((own, 0))
         try:
             # Elsewhere than on Linux, only a connected socket learns that the target's port is closed.
@@ -39,17 +40,17 @@ class TargetSocket:
         except OSError:
             sock.close()
             raise
-        self.outsides = [face(one, self._receive) for one in sockets]
+        self.app_sockets = [make_app_socket(one, self._receive) for one in sockets]
 
-    def _receive(self, sender: udp.SocketAddress, _: udp.Notes, datagram: bytes) -> None:
+    def _receive(self, sender: udp.SocketAddress, _: udp.Ancillary, datagram: bytes) -> None:
         host, port = sender[:2]
         # A host with several addresses may answer from another. Only its first answer can show which.
-        if port == self._target[1] and not self._settled:
+        if port == self._target[1] and not self._has_answered:
             self._hosts.add(host)
         if host not in self._hosts:
             self._count("entrance_stranger", 1)
             return
-        self._settled |= port == self._target[1]
+        self._has_answered |= port == self._target[1]
         self.unanswered = False
         self._enter(0 if port == self._target[1] else self._side((host, port)), datagram)
 
@@ -62,9 +63,9 @@ class TargetSocket:
 
     def send(self, side: int, datagrams: list[bytes]) -> None:
         if not side:
-            self.outsides[-1].send(datagrams, self._target if udp.LINUX else None)
+            self.app_sockets[-1].send(datagrams, self._target if udp.LINUX else None)
         elif address := next((address for address, its in self._sides.items() if its == side), None):
-            self.outsides[0].send(datagrams, address)
+            self.app_sockets[0].send(datagrams, address)
         else:
             self._count("exit_forgotten_client", len(datagrams))
             return

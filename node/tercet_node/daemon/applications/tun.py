@@ -8,7 +8,7 @@ from tercet_node.daemon.applications import packets
 from tercet_node.daemon.hosts import Host
 from tercet_node.daemon.poller import Poller
 from tercet_node.roles import DEVICE, ENVELOPE_BYTES, Interface
-from tercet_node.testbed.traffic import FairSource
+from tercet_node.testbed.traffic import IpStream
 
 # One wake-up reads no more than this, so that a flood cannot keep the node from its slots.
 _MAX_READS = 256
@@ -21,7 +21,7 @@ class TunDevice:
     def __init__(
         self,
         interface: Interface,
-        sources: Mapping[int, object],
+        outgoing: Mapping[int, object],
         count: Callable[[str], None],
         host: Host,
         poller: Poller,
@@ -37,9 +37,9 @@ class TunDevice:
         self._prefix_bytes = _OFFLOAD_HEADER_BYTES if interface.offload_bytes else 0
         self._most_bytes = self._prefix_bytes + max(interface.mtu, interface.offload_bytes)
         self._queues = {
-            address: source.queue
+            address: its_stream.queue
             for address, stream in interface.routes
-            if isinstance(source := sources[stream], FairSource)
+            if isinstance(its_stream := outgoing[stream], IpStream)
         }
         self._overflows = 0
         poller.add(self, self._read)

@@ -1,4 +1,13 @@
-"""The paper's asynchronous codes (Section III)."""
+"""The paper's codes for random delays (Section III). Read `line` first, with Theorem 1 open.
+
+    line          Theorem 1: every node of a line. A ring is three lines
+    star          Theorem 2: the coefficients, and how a source solves a pair
+    hub           Theorem 2: the node in the middle, and its rounds
+    arm           Theorem 2 and Section III-C: the sources of a star, and the relays that make it a line-star
+    hub_repair    beyond the paper: what the hub sends when packets are lost
+
+This file gives each node its code, and tells the controller the rate and the delay bound.
+"""
 
 from tercet_node.roles import Lane, Roles
 from tercet_node.scheme import BaseCode, Endpoint, Scheme
@@ -26,12 +35,13 @@ class Coded(Scheme):
         return 1 if lane.kind == "line" else 2
 
     def phase(self, lane: Lane, source: int) -> int:
-        """Pairs start in even slots, and a message that meets the worst delays must arrive in one."""
+        """The hub starts its rounds in even slots, so a message with the worst delays must arrive in one."""
         if lane.kind == "line":
             return 0
         return (len(lane.paths[lane.sources.index(source)]) - 1) * lane.max_delay % 2
 
     def bound(self, lane: Lane) -> int:
+        """L·D, and on a line-star one slot more, for the second packet of a pair."""
         return lane.longest_path * lane.max_delay + (lane.kind != "line")
 
     def header_bits(self, lane: Lane, roles: Roles) -> int:

@@ -1,12 +1,19 @@
-"""The nodes on an arm of a line-star (Section III-C).
+"""The nodes on an arm of a line-star (Section III-C): its source, and the relays up to the hub.
 
-A relay subtracts the inward message, which it knows, and passes the outward sum on unsolved: solving
-would make it wait for both halves of a pair, and cost a slot at every relay. Only the source solves.
+    source i ── relay ── … ── relay ── hub
+         Wᵢ travels inward, and the other two sources' terms travel outward
+
+Like the hub, each of them sends X = k₁·W₁(p) + k₂·W₂(q) + k₃·W₃(u). An arm works as a line does, with the sum
+of the other two sources' terms in the place of one direction's message. A node subtracts the part that it has
+sent itself, and is left with the other.
+
+Here Tercet differs from the paper, whose relays solve each pair. That would make a relay wait for both of the
+pair's packets, which costs a slot at every relay. So a relay passes the outward sum on unsolved, and only the
+source solves.
 """
 
 from typing import Final
 
-from tercet_node.compiled.marks import mypyc_attr
 from tercet_node.field import from_body, to_body, to_message, to_symbol
 from tercet_node.link.outbox import Outbox
 from tercet_node.link.outcomes import OVERTAKEN, STALE, USED
@@ -26,26 +33,24 @@ from tercet_node.schemes.coded.star import (
 )
 from tercet_node.wire import Indices
 
+_FIELDS: Final = 4  # p, q, u and k
 
-@mypyc_attr(acyclic=True)
-class Half:
-    """A hub's packet as it travels out along an arm: without that arm's own term."""
 
-    __slots__ = ("first", "k", "second", "total")
+class Equation:
+    """A packet of the hub without this arm's own term: kⱼ·Wⱼ(first) + kₗ·Wₗ(second) = total."""
 
     def __init__(self, first: int, second: int, k: int, total: int) -> None:
-        """`first` and `second` are the other two sources' indices, and `total` is the sum of their terms."""
         self.first = first
         self.second = second
         self.k = k
         self.total = total
 
 
-_NOTHING: Final = Half(0, 0, 1, 0)
+_BEFORE_THE_FIRST: Final = Equation(0, 0, 1, 0)
 
 
 class Arm(Code):
-    """What an arm's relays and its source have in common."""
+    """What an arm's relays and its source have in common: the side that faces the hub."""
 
     rests = 2
 
@@ -54,152 +59,182 @@ class Arm(Code):
         self._path = lane.paths[self._arm]
         self._window = lane.window
         self._inward = Passage(lane, 0)
-        self._outward = Passage(lane, _NOTHING)
-        self._inner = Outbox(lane, self._path[self._path.index(node) + 1], self._arm)
-        self._next_advance = 0
+        """The messages of this arm's source."""
+        self._outward = Passage(lane, _BEFORE_THE_FIRST)
+        """The equations for this arm's source, numbered by `unit_on`."""
+        self._inward_outbox = Outbox(lane, self._path[self._path.index(node) + 1], self._arm)
+        self._next_inward_turn = 0
         self.widths = (lane.index_bits,) * 3 + (1,)
         self.counters = 3
-        self.inflows = {(self._inner.neighbour, outward_flow(self._arm)): self._outward}
+        self.inflows = {(self._inward_outbox.neighbour, outward_flow(self._arm)): self._outward}
         self.decoded = []
 
-    @property
-    def backlog(self) -> int:
-        return self._inward.have - self._inward.sent
+    def _next_inward(self, turn: int, slot: int) -> int:
+        """The index of the inward message to send in this turn, or 0 if there is none.
 
-    def offer(self, message: bytes) -> None:
-        self._inward.put(self._inward.have + 1, to_symbol(message))
+        A lost one goes at once. A new one goes at most every second turn, which is the star's rate. Any
+        faster, a queue would build at the hub and outgrow what the header can tell apart.
+        """
+        is_repair = bool(self._inward_outbox.lost)
+        if not is_repair and turn < self._next_inward_turn:
+            return 0
+        index = self._inward_outbox.next_unit(self._inward, slot)
+        if index and not is_repair:
+            self._next_inward_turn = turn + 2
+        return index
 
-    def floors(self, neighbour: int) -> Indices:
-        below = self._window // 2 - 1
-        half, echo = self._outward[self._outward.have], self._inner.echo_floor(self._window)
-        return header(self._arm, echo, half.first - below, half.second - below, 0)
+    def _encode(self, new_index: int, equation: Equation, units: tuple[int, ...]) -> Packet:
+        """X = the equation's two terms + this arm's own. With no new message, that is the last one again."""
+        index = new_index or self._inward.sent
+        indices = header(self._arm, index, equation.first, equation.second, equation.k)
+        if not any(units):  # a source's bare echo, whose indices say all that it has to say
+            return indices, b"", units
+        return indices, to_body(equation.total, term(self._arm, equation.k, self._inward[index])), units
 
     def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
-        arm, outward = self._arm, self._outward
-        others = 0
-        if len(indices) > 4:
-            if not (separated := self._separate(indices)):
+        """Take a packet from the hub's side: subtract this arm's own term, and keep the equation."""
+        arm, other_packets = self._arm, 0
+        if len(indices) > _FIELDS:
+            separated = self._separate(indices)
+            if separated is None:
                 return OVERTAKEN
-            indices, others = separated
-        news = self._inner.ack(indices[arm])
+            indices, other_packets = separated
+        is_new_echo = self._inward_outbox.ack(indices[arm])
         unit, k = unit_on(arm, indices), indices[3]
-        if not outward.lacks(unit):
-            return USED if news else OVERTAKEN
-        known = self._inward.get(indices[arm])
-        if known is None:
+        if not self._outward.lacks(unit):
+            return USED if is_new_echo else OVERTAKEN
+        own_message = self._inward.get(indices[arm])
+        if own_message is None:
             return STALE
-        total = from_body(body, term(arm, k, known))
+        total = from_body(body, term(arm, k, own_message))
+        if other_packets:
+            total ^= other_packets
         first, second = OTHERS[arm]
-        outward.put(unit, Half(indices[first], indices[second], k, total ^ others if others else total))
+        self._outward.put(unit, Equation(indices[first], indices[second], k, total))
         return USED
 
     def _separate(self, indices: Indices) -> tuple[Indices, int] | None:
-        """Of the hub's sum of several packets, the one that this arm lacks and the sum of the others."""
-        arm, halves, total = self._arm, self._outward, 0
-        packets = {indices[start : start + 4] for start in range(0, len(indices), 4)}
+        """Take apart a repair in which the hub has summed several packets, as `hub_repair` describes.
+
+        Return the indices of the one packet that this node lacks, and the sum of the others, which it makes
+        again from what it holds. Return None if the repair is of no use here.
+        """
+        arm = self._arm
+        packets = {indices[start : start + _FIELDS] for start in range(0, len(indices), _FIELDS)}
         lacking = [packet for packet in packets if self._outward.lacks(unit_on(arm, packet))]
         if len(lacking) != 1:
             return None
-        for packet in packets - {*lacking}:
-            half, own = halves.get(unit_on(arm, packet)), self._inward.get(packet[arm])
-            if half is None or own is None:
+        others = 0
+        for packet in packets - set(lacking):
+            equation, own_message = self._outward.get(unit_on(arm, packet)), self._inward.get(packet[arm])
+            if equation is None or own_message is None:
                 return None
-            total ^= half.total ^ term(arm, packet[3], own)
-        return lacking[0], total
+            others ^= equation.total ^ term(arm, packet[3], own_message)
+        return lacking[0], others
 
-    def _next_inward(self, turn: int, slot: int) -> int:
-        """A new one at most every second turn, or a queue would build at the hub and outgrow the header."""
-        if self._inner.lost:
-            return self._inner.next_unit(self._inward, slot)
-        if turn < self._next_advance or not (index := self._inner.next_unit(self._inward, slot)):
-            return 0
-        self._next_advance = turn + 2
-        return index
+    def floors(self, neighbour: int) -> Indices:
+        """The least indices in the next header from the hub's side."""
+        newest, reach = self._outward[self._outward.have], self._window // 2 - 1
+        echo = self._inward_outbox.echo_floor(self._window)
+        return header(self._arm, echo, newest.first - reach, newest.second - reach, 0)
 
-    def _packet(self, index: int, half: Half, units: tuple[int, ...]) -> Packet:
-        inward = self._inward
-        symbol = inward[index] if 0 < index < inward.sent else inward.front
-        # A source's bare echo brings nothing new, so its indices are all that it needs.
-        body = to_body(half.total, term(self._arm, half.k, symbol)) if any(units) else b""
-        return header(self._arm, index or inward.sent, half.first, half.second, half.k), body, units
+    def offer(self, message: bytes) -> None:
+        self._inward.append(to_symbol(message))
 
-
-class ArmSource(Arm):
-    def __init__(self, lane: Lane, node: int) -> None:
-        super().__init__(lane, node)
-        self._origins = [lane.sources[arm] for arm in OTHERS[self._arm]]
-        self._last = _NOTHING  # the newest half that was solved
-        self._solved = 0, 0
-        self._echoed = 0
-        self._waiting = 0  # the newest unit at the last turn
-        self.outboxes = (self._inner,)
-        self.neighbours = (self._inner.neighbour,)
-
-    def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
-        outcome, outward = super().receive(neighbour, indices, body), self._outward
-        while outward.sent < outward.have:
-            before = outward.front
-            outward.advance()
-            half = outward.front
-            if half.k:
-                self._solved = first, second = self._solve(before, half)
-                if half.first > self._last.first:
-                    self.decoded.append((self._origins[0], to_message(first)))
-                if half.second > self._last.second:
-                    self.decoded.append((self._origins[1], to_message(second)))
-                self._last = half
-        return outcome
-
-    def _solve(self, before: Half, half: Half) -> tuple[int, int]:
-        if not before.k:
-            return solve(self._arm, before.total, half.total)
-        first, second = self._solved
-        return (first, half.total ^ first) if half.first == before.first else (half.total ^ second, second)
-
-    def turn(self, turn: int, slot: int) -> Packet | None:
-        index = self._next_inward(turn, slot)
-        unit, half = self._outward.sent, self._outward.front
-        # One echo serves for a whole pair, unless the second half keeps the first waiting.
-        is_owed = unit > self._echoed and (half.k == 1 or unit > self._echoed + 1 or self._waiting == unit)
-        self._waiting = unit
-        if not (index or is_owed):
-            return None
-        self._echoed = unit
-        return self._packet(index, half, (index,))
+    @property
+    def backlog(self) -> int:
+        return self._inward.waiting
 
 
 class ArmRelay(Arm):
+    """The paper's node 5."""
+
     def __init__(self, lane: Lane, node: int) -> None:
         super().__init__(lane, node)
-        self._outer = outward_outbox(lane, self._arm, self._path[self._path.index(node) - 1])
-        self.outboxes = (self._inner, self._outer)
-        self.neighbours = (self._inner.neighbour, self._outer.neighbour)
-        self.inflows[self._outer.neighbour, self._arm] = self._inward
-
-    def floors(self, neighbour: int) -> Indices:
-        if neighbour == self._inner.neighbour:
-            return super().floors(neighbour)
-        outer, halves, window = self._outer, self._outward, self._window
-        last, acked = halves.front, halves[outer.acked]
-        first, second = echo_floors(outer, (last.first, last.second), (acked.first, acked.second), window)
-        return header(self._arm, self._inward.have - window // 2 + 1, first, second, 0)
-
-    def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
-        if neighbour == self._inner.neighbour:
-            return super().receive(neighbour, indices, body)
-        arm, unit = self._arm, unit_on(self._arm, indices)
-        news = self._outer.ack(unit)
-        if not (body and self._inward.lacks(indices[arm])):
-            return USED if news else OVERTAKEN
-        known = self._outward.get(unit)
-        if known is None:
-            return STALE
-        self._inward.put(indices[arm], symbol_of(arm, indices[3], from_body(body, known.total)))
-        return USED
+        self._outward_outbox = outward_outbox(lane, self._arm, self._path[self._path.index(node) - 1])
+        self.outboxes = (self._inward_outbox, self._outward_outbox)
+        self.neighbours = (self._inward_outbox.neighbour, self._outward_outbox.neighbour)
+        self.inflows[self._outward_outbox.neighbour, self._arm] = self._inward
 
     def turn(self, turn: int, slot: int) -> Packet | None:
-        outward = self._outward
-        index, unit = self._next_inward(turn, slot), self._outer.next_unit(outward, slot)
-        if not (index or unit):
+        new_index = self._next_inward(turn, slot)
+        new_unit = self._outward_outbox.next_unit(self._outward, slot)
+        if not (new_index or new_unit):
             return None
-        return self._packet(index, outward[unit] if 0 < unit < outward.sent else outward.front, (index, unit))
+        return self._encode(new_index, self._outward[new_unit or self._outward.sent], (new_index, new_unit))
+
+    def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
+        if neighbour == self._inward_outbox.neighbour:
+            return super().receive(neighbour, indices, body)
+        # From the source's side: subtract the equation, which this relay has sent, and keep the message.
+        arm, unit, k = self._arm, unit_on(self._arm, indices), indices[3]
+        is_new_echo = self._outward_outbox.ack(unit)
+        if not body or not self._inward.lacks(indices[arm]):
+            return USED if is_new_echo else OVERTAKEN
+        equation = self._outward.get(unit)
+        if equation is None:
+            return STALE
+        self._inward.put(indices[arm], symbol_of(arm, k, from_body(body, equation.total)))
+        return USED
+
+    def floors(self, neighbour: int) -> Indices:
+        if neighbour == self._inward_outbox.neighbour:
+            return super().floors(neighbour)
+        outbox = self._outward_outbox
+        newest, acked = self._outward[self._outward.sent], self._outward[outbox.acked]
+        echoes = echo_floors(outbox, (newest.first, newest.second), (acked.first, acked.second), self._window)
+        return header(self._arm, self._inward.index_floor(self._window), echoes[0], echoes[1], 0)
+
+
+class ArmSource(Arm):
+    """A source of the star, whose `receive` is the paper's "Decoding"."""
+
+    def __init__(self, lane: Lane, node: int) -> None:
+        super().__init__(lane, node)
+        self._other_sources = [lane.sources[arm] for arm in OTHERS[self._arm]]
+        self._solved_indices = 0, 0
+        self._solved_symbols = 0, 0
+        """The newest message that has been decoded of each of the other two sources."""
+        self._echoed_unit = 0
+        self._unit_at_last_turn = 0
+        self.outboxes = (self._inward_outbox,)
+        self.neighbours = (self._inward_outbox.neighbour,)
+
+    def turn(self, turn: int, slot: int) -> Packet | None:
+        new_index, unit = self._next_inward(turn, slot), self._outward.sent
+        is_echo_due = self._is_echo_due(unit)
+        self._unit_at_last_turn = unit
+        if not (new_index or is_echo_due):
+            return None
+        self._echoed_unit = unit
+        return self._encode(new_index, self._outward[unit], (new_index,))
+
+    def _is_echo_due(self, unit: int) -> bool:
+        """One echo serves for a whole pair. So that of a pair's first packet waits a turn for the second."""
+        if unit == self._echoed_unit:
+            return False
+        is_lone_first_of_pair = self._outward[unit].k == 0 and unit == self._echoed_unit + 1
+        return not is_lone_first_of_pair or unit == self._unit_at_last_turn
+
+    def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
+        outcome = super().receive(neighbour, indices, body)
+        equations = self._outward
+        while equations.waiting:
+            unit = equations.advance()
+            if equations[unit].k == 1:  # the first of a pair has k = 0, and waits for the second
+                self._decode(equations[unit - 1], equations[unit])
+        return outcome
+
+    def _decode(self, previous: Equation, equation: Equation) -> None:
+        first, second = self._solved_symbols
+        if previous.k == 0:  # a pair: two equations in two unknowns
+            first, second = solve(self._arm, previous.total, equation.total)
+        elif equation.first == previous.first:  # only one index has advanced, so the other term is known
+            second = equation.total ^ first
+        else:
+            first = equation.total ^ second
+        if equation.first > self._solved_indices[0]:
+            self.decoded.append((self._other_sources[0], to_message(first)))
+        if equation.second > self._solved_indices[1]:
+            self.decoded.append((self._other_sources[1], to_message(second)))
+        self._solved_indices, self._solved_symbols = (equation.first, equation.second), (first, second)

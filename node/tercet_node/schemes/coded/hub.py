@@ -1,196 +1,163 @@
-"""The hub of a star or line-star. In each round of two turns, each source's index may advance by one.
+"""The hub of a star or line-star: the paper's node 4 in Theorem 2 (Section III-B).
 
-Waiting for all three would break the bound when the arms differ. If all three advance, the round is the
-paper's pair. Otherwise each goes alone, so the hub never sends more often than routing would.
+It decodes and stores each source's messages, and broadcasts X = k₁·W₁(p) + k₂·W₂(q) + k₃·W₃(u). It works in
+*rounds* of two turns, and in a round each index may advance by one. Say that it has last sent (4, 4, 4):
 
-A repair sums packets that different arms lack, where each holds the others, so one turn mends up to three.
+    it holds                  it sends (p, q, u, k)           which gives each source
+    W₁(5), W₂(5) and W₃(5)    (5, 5, 5, 0) and (5, 5, 5, 1)   two equations in two unknowns: the paper's pair
+    W₁(5) and W₃(5)           (5, 4, 4, 1) and (5, 4, 5, 1)   at most one unknown in each packet
+    W₂(5)                     (4, 5, 4, 1)                    at most one unknown
+
+The paper has only the first case. But waiting for all three messages would break the bound when the arms
+differ in length, and this way the hub never sends more often than routing would.
+
+`star` has the algebra, and `hub_repair` says what happens when a packet is lost.
 """
-
-from typing import Final
 
 from tercet_node.field import from_body, to_body, to_message, to_symbol
 from tercet_node.link.outcomes import OVERTAKEN, STALE, USED
 from tercet_node.link.passage import Passage
 from tercet_node.roles import Lane
 from tercet_node.scheme import Code, Packet
-from tercet_node.schemes.coded.star import (
-    OTHERS,
-    echo_floors,
-    header,
-    outward_outbox,
-    symbol_of,
-    term,
-    unit_on,
-)
+from tercet_node.schemes.coded.hub_repair import HubRepair, Outward
+from tercet_node.schemes.coded.star import OTHERS, echo_floors, header, symbol_of, term, unit_on
 from tercet_node.wire import Indices
-
-# How many turns a full hub lets a repair wait for those of other arms.
-PARTNER_TURNS: Final = 16
-# The hub counts as full when every source has this many messages waiting.
-_FULL: Final = 4
 
 
 class Hub(Code):
+    """The hub may be a source itself. That source's arm then has no hops, and nothing is sent along it."""
+
     rests = 2
 
     def __init__(self, lane: Lane, node: int) -> None:
-        self._origins = lane.sources
+        self._sources = lane.sources
         self._window = lane.window
-        self._wide_window = lane.wide_window
         self._own_arm = lane.sources.index(node) if node in lane.sources else None
-        self._passages = [Passage(lane, 0) for _ in lane.paths]
-        self._facing = {
-            arm: outward_outbox(lane, arm, path[-2]) for arm, path in enumerate(lane.paths) if len(path) > 1
-        }
-        self._arms = {outbox.neighbour: arm for arm, outbox in self._facing.items()}
-        # For each arm, the indices of the packet that was each of its units.
-        self._history: dict[int, Passage[Indices]] = {
-            arm: Passage(lane, (0, 0, 0, 1)) for arm in self._facing
-        }
-        self._second_turn: tuple[int, ...] | None = None  # the arms that advance in it; none in a pair
-        self._free_turn = 0  # in which a round may start although it is odd
-        self._lost_since: int | None = None
-        self._repair_order = list(self._facing)
-        self.widths = (lane.index_bits,) * 3 + (1,)
+        self._messages = [Passage(lane, 0) for _ in lane.paths]
+        """W₁, W₂ and W₃."""
+        self._outward = {arm: Outward(lane, arm) for arm in range(3) if arm != self._own_arm}
+        self._arm_of = {outward.outbox.neighbour: arm for arm, outward in self._outward.items()}
+        self._repair = HubRepair(lane, self._messages, self._outward)
+        self._second_turn: tuple[int, ...] | None = None
+        """After a round's first turn: the arms that advance in its second, which are none in a pair."""
+        self._catch_up_turn = 0
+        """A turn in which a round may start although it is odd."""
+        self.widths = (lane.index_bits,) * 3 + (1,)  # p, q and u, of ⌈log₂ 2D⌉ bits each, and the bit k
         self.counters = 3
-        self.outboxes = tuple(self._facing.values())
-        self.neighbours = tuple(self._arms)
-        self.inflows = {(neighbour, arm): self._passages[arm] for neighbour, arm in self._arms.items()}
+        self.outboxes = tuple(outward.outbox for outward in self._outward.values())
+        self.neighbours = tuple(self._arm_of)
+        self.inflows = {(neighbour, arm): self._messages[arm] for neighbour, arm in self._arm_of.items()}
         self.decoded = []
+
+    # The paper's "Coding scheme".
+
+    def turn(self, turn: int, slot: int) -> Packet | None:
+        if self._second_turn is not None:
+            return self._finish_round(self._second_turn, turn, slot)
+        # Rounds start in even turns, and the sources time their messages to meet those.
+        may_start = turn % 2 == 0 or turn == self._catch_up_turn
+        ready = tuple(arm for arm in range(3) if may_start and self._can_advance(arm))
+        if lost := self._repair.choose(turn, delays_a_round=bool(ready)):
+            self._catch_up_turn = turn + 1
+            return self._repeat(lost, slot)
+        return self._start_round(ready, slot) if ready else None
+
+    def _can_advance(self, arm: int) -> bool:
+        return self._messages[arm].waiting > 0 and self._repair.has_room_for(arm)
+
+    def _start_round(self, ready: tuple[int, ...], slot: int) -> Packet:
+        if len(ready) == 3:
+            self._second_turn = ()
+            return self._encode(ready, 0, slot)
+        self._second_turn = ready[1:] or None
+        return self._encode(ready[:1], 1, slot)
+
+    def _finish_round(self, advancing: tuple[int, ...], turn: int, slot: int) -> Packet:
+        self._second_turn = None
+        packet = self._encode(advancing, 1, slot)
+        # A repair takes one turn, so the round after it starts in an odd one. While there is a queue, further
+        # rounds follow at once. Waiting for an even turn would waste one.
+        if turn == self._catch_up_turn + 1 and any(messages.waiting > 1 for messages in self._messages):
+            self._catch_up_turn = turn + 1
+        return packet
+
+    def _encode(self, advancing: tuple[int, ...], k: int, slot: int) -> Packet:
+        """Advance these arms' indices, and make the packet (p, q, u, k)."""
+        for arm in advancing:
+            self._messages[arm].advance()
+        w1, w2, w3 = self._messages
+        indices = w1.sent, w2.sent, w3.sent, k
+        # A packet in which only one index has advanced tells that message's own source nothing.
+        units = tuple(
+            0 if advancing == (arm,) else outward.note_sent(indices, slot)
+            for arm, outward in self._outward.items()
+        )
+        return indices, self._sum([indices]), units
+
+    def _sum(self, packets: list[Indices]) -> bytes:
+        """k₁·W₁(p) + k₂·W₂(q) + k₃·W₃(u) of one packet, or the sum of that over the packets of a repair."""
+        # A body must be as long as its longest term, even if others cancel that term's last bytes.
+        longest = rest = 0
+        for indices in packets:
+            for arm, messages in enumerate(self._messages):
+                addend = term(arm, indices[3], messages[indices[arm]])
+                if addend > longest:
+                    addend, longest = longest, addend
+                rest ^= addend
+        return to_body(longest, rest)
+
+    def _repeat(self, lost: dict[int, Indices], slot: int) -> Packet:
+        """A repair: the sum of one lost packet for each of these arms. Its header names each arm's packet."""
+        units = tuple(
+            outward.outbox.repeat(unit_on(arm, lost[arm]), slot) if arm in lost else 0
+            for arm, outward in self._outward.items()
+        )
+        distinct = list(set(lost.values()))
+        named = distinct if len(distinct) == 1 else [lost[arm] for arm in sorted(lost)]
+        return tuple(index for indices in named for index in indices), self._sum(distinct), units
+
+    # The hub's own decoding. What comes in along an arm is that source's new message plus two known terms.
+
+    def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
+        arm, k = self._arm_of[neighbour], indices[3]
+        is_new_echo = self._outward[arm].outbox.ack(unit_on(arm, indices))
+        if not body or not self._messages[arm].lacks(indices[arm]):
+            return USED if is_new_echo else OVERTAKEN
+        first, second = OTHERS[arm]
+        first_known = self._messages[first].get(indices[first])
+        second_known = self._messages[second].get(indices[second])
+        if first_known is None or second_known is None:
+            return STALE
+        known_terms = term(first, k, first_known) ^ term(second, k, second_known)
+        self._store(arm, indices[arm], symbol_of(arm, k, from_body(body, known_terms)))
+        return USED
+
+    def _store(self, arm: int, index: int, symbol: int) -> None:
+        messages = self._messages[arm]
+        had = messages.have
+        messages.put(index, symbol)
+        if self._own_arm is not None:
+            for in_order in range(had + 1, messages.have + 1):
+                self.decoded.append((self._sources[arm], to_message(messages[in_order])))
+
+    # The paper's header: only the low ⌈log₂ 2D⌉ bits of p, q and u travel.
+
+    def floors(self, neighbour: int) -> Indices:
+        arm = self._arm_of[neighbour]
+        first, second = OTHERS[arm]
+        outward = self._outward[arm]
+        newest = self._messages[first].sent, self._messages[second].sent
+        acked = outward.packets[outward.outbox.acked]
+        echoes = echo_floors(outward.outbox, newest, (acked[first], acked[second]), self._window)
+        return header(arm, self._messages[arm].index_floor(self._window), echoes[0], echoes[1], 0)
+
+    # The messages of a hub that is a source.
+
+    def offer(self, message: bytes) -> None:
+        assert self._own_arm is not None
+        self._messages[self._own_arm].append(to_symbol(message))
 
     @property
     def backlog(self) -> int:
         assert self._own_arm is not None
-        own = self._passages[self._own_arm]
-        return own.have - own.sent
-
-    def offer(self, message: bytes) -> None:
-        assert self._own_arm is not None
-        own = self._passages[self._own_arm]
-        own.put(own.have + 1, to_symbol(message))
-
-    def floors(self, neighbour: int) -> Indices:
-        arm, passages, window = self._arms[neighbour], self._passages, self._window
-        outbox, (first, second) = self._facing[arm], OTHERS[arm]
-        acked = self._history[arm][outbox.acked]
-        one, other = echo_floors(
-            outbox, (passages[first].sent, passages[second].sent), (acked[first], acked[second]), window
-        )
-        return header(arm, passages[arm].have - window // 2 + 1, one, other, 0)
-
-    def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
-        arm, k = self._arms[neighbour], indices[3]
-        first, second = OTHERS[arm]
-        news = self._facing[arm].ack(unit_on(arm, indices))
-        passage = self._passages[arm]
-        if not (body and passage.lacks(indices[arm])):
-            return USED if news else OVERTAKEN
-        one = self._passages[first].get(indices[first])
-        other = self._passages[second].get(indices[second])
-        if one is None or other is None:
-            return STALE
-        had = passage.have
-        passage.put(
-            indices[arm], symbol_of(arm, k, from_body(body, term(first, k, one) ^ term(second, k, other)))
-        )
-        if self._own_arm is not None:
-            for index in range(had + 1, passage.have + 1):
-                self.decoded.append((self._origins[arm], to_message(passage[index])))
-        return USED
-
-    def turn(self, turn: int, slot: int) -> Packet | None:
-        if (advancing := self._second_turn) is not None:
-            self._second_turn, packet = None, self._advance(advancing, 1, slot)
-            if turn == self._free_turn + 1 and any(one.have > one.sent + 1 for one in self._passages):
-                self._free_turn = turn + 1
-            return packet
-        # Rounds start in even turns. One follows a repair at once, and so do more while there is a queue.
-        may_start = turn % 2 == 0 or turn == self._free_turn
-        ready = tuple(arm for arm in range(3) if may_start and self._can_advance(arm))
-        if repair := self._repair(turn, slot, bool(ready)):
-            self._free_turn = turn + 1
-            return repair
-        if not ready:
-            return None
-        if len(ready) == 3:
-            self._second_turn = ()
-            return self._advance(ready, 0, slot)
-        self._second_turn = ready[1:] or None
-        return self._advance(ready[:1], 1, slot)
-
-    def _can_advance(self, arm: int) -> bool:
-        passage = self._passages[arm]
-        if passage.sent == passage.have:
-            return False
-        for other, outbox in self._facing.items():
-            if other != arm and not outbox.has_room:
-                return False
-        # A packet that its own arm still lacks holds one of this source's messages, which must be kept.
-        if (own := self._facing.get(arm)) and own.oldest_open():
-            return passage.sent - self._history[arm][own.acked + 1][arm] < self._wide_window
-        return True
-
-    def _advance(self, arms: tuple[int, ...], k: int, slot: int) -> Packet:
-        first, second, third = passages = self._passages
-        for arm in arms:
-            passages[arm].advance()
-        indices = first.sent, second.sent, third.sent, k
-        units = []
-        for arm, outbox in self._facing.items():
-            if arms == (arm,):
-                units.append(0)
-                continue
-            units.append(unit := outbox.sent(slot))
-            self._history[arm].put(unit, indices)
-            self._history[arm].advance()
-        return indices, self._sum([indices]), tuple(units)
-
-    def _sum(self, packets: list[Indices]) -> bytes:
-        longest = others = 0
-        for indices in packets:
-            for arm, passage in enumerate(self._passages):
-                one = term(arm, indices[3], passage[indices[arm]])
-                if one > longest:
-                    one, longest = longest, one
-                others = others ^ one if others else one
-        return to_body(longest, others)
-
-    def _repair(self, turn: int, slot: int, has_new: bool) -> Packet | None:
-        lacking = [arm for arm in self._repair_order if self._facing[arm].lost]
-        if not lacking:
-            self._lost_since = None
-            return None
-        if self._lost_since is None:
-            self._lost_since = turn
-        full = has_new and all(passage.have - passage.sent >= _FULL for passage in self._passages)
-        if full and len(lacking) < len(self._facing) and turn < self._lost_since + PARTNER_TURNS:
-            return None
-        chosen: dict[int, Indices] = {}
-        for arm in lacking:
-            packets = (self._history[arm][unit] for unit in sorted(self._facing[arm].lost))
-            if packet := next((one for one in packets if self._fits(arm, one, chosen)), None):
-                chosen[arm] = packet
-        # An arm that found no place goes first next time.
-        self._repair_order.sort(key=chosen.__contains__)
-        units = tuple(
-            outbox.repeat(unit_on(arm, chosen[arm]), slot) if arm in chosen else 0
-            for arm, outbox in self._facing.items()
-        )
-        packets_in_sum = list(set(chosen.values()))
-        named = packets_in_sum if len(packets_in_sum) == 1 else [chosen[arm] for arm in sorted(chosen)]
-        return sum(named, ()), self._sum(packets_in_sum), units
-
-    def _fits(self, arm: int, packet: Indices, chosen: dict[int, Indices]) -> bool:
-        """Whether each arm that the sum is for can subtract what is in it for the others."""
-        return all(
-            packet == theirs or (self._holds(other, packet) and self._holds(arm, theirs))
-            for other, theirs in chosen.items()
-        )
-
-    def _holds(self, arm: int, packet: Indices) -> bool:
-        outbox, unit = self._facing[arm], unit_on(arm, packet)
-        is_kept = (
-            outbox.last - unit <= self._wide_window
-            and self._passages[arm].sent - packet[arm] <= self._wide_window
-        )
-        return is_kept and not outbox.is_open(unit)
+        return self._messages[self._own_arm].waiting

@@ -1,17 +1,22 @@
-"""The line code (Theorem 1): every packet is W₁(p) + W_M(q).
+"""The line code of Theorem 1, for delays of up to D slots (Section III-A).
 
-Each index is the next in order if the node holds that message, and else the last one again. A neighbour
-sent one of the two terms itself, so it subtracts that one and is left with the other. A lost message
-takes the place of a new one in the sum, so repeating it costs the other direction nothing.
+    source 1 ── … ── r − 1 ── r ── r + 1 ── … ── source M
+              W₁ travels to the right, and W_M to the left
 
-A source that has decoded a message must acknowledge it, even with nothing of its own to send. The indices
-do that. A sum of two old messages would tell the neighbour nothing, so that packet has no body.
+In each slot, node r broadcasts one sum, with the indices p and q as its header:
 
-Free-running, bytes cost time where slots do not. So there a new message that is shorter than the old term
-goes without it. A sum is as long as its longer term, so the length tells the neighbour which it has got.
+    X_r = k₁·W₁(p) + k_M·W_M(q)
+
+Tercet takes k₁ = k_M = 1, so the sum is an XOR. Each index is the next in order if the node holds that
+message, and else the last one again. Node r + 1 has had W_M(q) already, since node r got it from there. So it
+subtracts that term and is left with W₁(p). Node r − 1 finds W_M(q) in the same way.
+
+Two things go beyond the paper, whose links lose nothing and whose sources always have a message:
+
+- The index of the known term, the *echo*, acknowledges that message. A lost message takes the place of a new
+  one in the sum, so repeating it costs the other direction nothing.
+- A node with no new message is silent. Only a source that has decoded one still sends its echo, with no body.
 """
-
-from typing import Final
 
 from tercet_node.field import from_body, to_body, to_message, to_symbol
 from tercet_node.link.outbox import Outbox
@@ -21,101 +26,121 @@ from tercet_node.roles import Lane
 from tercet_node.scheme import Code, Packet
 from tercet_node.wire import Indices
 
-# Free-running, checking so many needless bytes would cost a neighbour more than a packet of its own.
-APART_BYTES: Final = 8192
+
+class Direction:
+    """One source's messages, as they pass this node on their way to the other source."""
+
+    def __init__(self, lane: Lane, node: int, flow: int) -> None:
+        path = lane.paths[0] if flow == 0 else lane.paths[0][::-1]
+        place = path.index(node)
+        self.source = path[0]
+        self.messages = Passage(lane, 0)
+        self.previous_node = path[place - 1] if node != path[0] else None
+        self.outbox = Outbox(lane, path[place + 1], flow) if node != path[-1] else None
+        """What the next node has yet to acknowledge. None at the source that these messages are for."""
+
+    def next_index(self, slot: int) -> int:
+        """The index of the message to send in this slot, or 0 if there is none."""
+        return self.outbox.next_unit(self.messages, slot) if self.outbox else 0
 
 
 class Line(Code):
-    """Side 0 faces the first source, whose messages p counts; side 1 faces the last."""
+    """One node of a line, be it a relay or a source."""
 
     def __init__(self, lane: Lane, node: int) -> None:
-        path = lane.paths[0]
-        place = path.index(node)
-        self._origins = lane.sources
+        self._w1 = Direction(lane, node, flow=0)
+        self._wm = Direction(lane, node, flow=1)
+        self._own = self._w1 if node == self._w1.source else self._wm  # at a source
         self._window = lane.window
-        self._passages = [Passage(lane, 0), Passage(lane, 0)]
-        self._before = path[place - 1] if place else None
-        after = path[place + 1] if place + 1 < len(path) else None
-        self._facing = [
-            None if end is None else Outbox(lane, end, 1 - side)
-            for side, end in enumerate((self._before, after))
-        ]
-        self._own = self._passages[self._before is not None]
-        self._echo_owed = False
-        self._is_free = lane.free_running
-        self._second: Packet | None = None
-        self.widths = (lane.index_bits, lane.index_bits)
+        self._is_echo_due = False
+        self.widths = (lane.index_bits, lane.index_bits)  # p and q, of ⌈log₂ 2D⌉ bits each
         self.counters = 2
-        self.outboxes = tuple(outbox for outbox in self._facing if outbox)
-        self.neighbours = tuple(outbox.neighbour for outbox in self.outboxes)
+        self.outboxes = tuple(outbox for outbox in (self._wm.outbox, self._w1.outbox) if outbox)
+        self.neighbours = tuple(outbox.neighbour for outbox in self.outboxes)  # r − 1, and then r + 1
         self.inflows = {
-            (outbox.neighbour, side): self._passages[side]
-            for side, outbox in enumerate(self._facing)
-            if outbox
+            (direction.previous_node, flow): direction.messages
+            for flow, direction in enumerate((self._w1, self._wm))
+            if direction.previous_node is not None
         }
         self.decoded = []
 
-    @property
-    def backlog(self) -> int:
-        return self._own.have - self._own.sent
-
-    def offer(self, message: bytes) -> None:
-        self._own.put(self._own.have + 1, to_symbol(message))
-
-    def floors(self, neighbour: int) -> Indices:
-        """A new index lies around the last one received; an echo lies at or below the last one sent."""
-        side = 0 if neighbour == self._before else 1
-        outbox = self._facing[side]
-        assert outbox
-        new, echo = self._passages[side].have - self._window // 2 + 1, outbox.echo_floor(self._window)
-        return (echo, new) if side else (new, echo)
-
-    def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
-        side = 0 if neighbour == self._before else 1
-        index, echo = indices[side], indices[1 - side]
-        passage, outbox = self._passages[side], self._facing[side]
-        assert outbox
-        acknowledged = outbox.ack(echo)
-        if not (body and passage.lacks(index)):
-            return USED if acknowledged else OVERTAKEN
-        known = self._passages[1 - side].get(echo)
-        if known is None:
-            return STALE
-        symbol = from_body(body, 0 if self._is_free and known.bit_length() > 8 * len(body) else known)
-        if not symbol:  # it held only this node's own term
-            return USED if acknowledged else OVERTAKEN
-        passage.put(index, symbol)
-        if self._facing[1 - side] is None:
-            while passage.sent < passage.have:
-                passage.advance()
-                self.decoded.append((self._origins[side], to_message(passage.front)))
-                self._echo_owed = True
-        return USED
+    # The paper's "Coding scheme".
 
     def turn(self, turn: int, slot: int) -> Packet | None:
-        if packet := self._second:
-            self._second = None
-            return packet
-        forward, backward = self._passages
-        before, after = self._facing
-        p = after.next_unit(forward, slot) if after else 0
-        q = before.next_unit(backward, slot) if before else 0
-        if not (p or q or self._echo_owed):
-            return None
-        self._echo_owed = False
-        indices = p or forward.sent, q or backward.sent
-        if not (p or q):
-            return indices, b"", (0,)
-        first = forward[p] if 0 < p < forward.sent else forward.front
-        second = backward[q] if 0 < q < backward.sent else backward.front
-        if self._is_free:
-            # In bytes, how much longer the forward term is.
-            excess = ((first.bit_length() + 7) >> 3) - ((second.bit_length() + 7) >> 3)
-            if excess > 0 and not p:
-                first = 0
-            elif excess < 0 and not q:
-                second = 0
-            elif p and q and abs(excess) > APART_BYTES:
-                self._second = indices, to_body(min(first, second)), (q, 0) if excess > 0 else (0, p)
-                return indices, to_body(first, second), (0, p) if excess > 0 else (q, 0)
-        return indices, to_body(first, second), (q, p) if before and after else (p or q,)
+        new_p, new_q = self._w1.next_index(slot), self._wm.next_index(slot)
+        if new_p or new_q:
+            self._is_echo_due = False
+            return self._encode(new_p, new_q)
+        if self._is_echo_due:
+            self._is_echo_due = False
+            return (self._w1.messages.sent, self._wm.messages.sent), b"", (0,)
+        return None
+
+    def _encode(self, new_p: int, new_q: int) -> Packet:
+        """X_r = W₁(p) + W_M(q). A direction that has no new message repeats its last one."""
+        w1, wm = self._w1.messages, self._wm.messages
+        p = new_p or w1.sent
+        q = new_q or wm.sent
+        return (p, q), to_body(w1[p], wm[q]), self._units(new_p, new_q)
+
+    def _units(self, new_p: int, new_q: int) -> tuple[int, ...]:
+        """What the packet brings each neighbour: W_M(q) to the left, and W₁(p) to the right."""
+        return (new_q, new_p) if len(self.neighbours) == 2 else (new_p or new_q,)
+
+    # The paper's "Decoding".
+
+    def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
+        p, q = indices
+        if neighbour == self._w1.previous_node:
+            return self._decode(body, wanted=self._w1, index=p, known=self._wm, echo=q)
+        return self._decode(body, wanted=self._wm, index=q, known=self._w1, echo=p)
+
+    def _decode(self, body: bytes, wanted: Direction, index: int, known: Direction, echo: int) -> int:
+        """The body is message `index` of one direction, plus message `echo` of the other."""
+        assert known.outbox
+        is_new_echo = known.outbox.ack(echo)
+        if not body or not wanted.messages.lacks(index):
+            return USED if is_new_echo else OVERTAKEN
+        known_term = known.messages.get(echo)
+        if known_term is None:
+            return STALE
+        message = self._subtract(body, known_term)
+        if not message:  # the packet held nothing but the known term
+            return USED if is_new_echo else OVERTAKEN
+        wanted.messages.put(index, message)
+        if wanted.outbox is None:
+            self._deliver_in_order(wanted)
+        return USED
+
+    def _subtract(self, body: bytes, known_term: int) -> int:
+        return from_body(body, known_term)
+
+    def _deliver_in_order(self, arrived: Direction) -> None:
+        messages = arrived.messages
+        while messages.sent < messages.have:
+            self.decoded.append((arrived.source, to_message(messages[messages.advance()])))
+            self._is_echo_due = True
+
+    # The paper's header: only the low ⌈log₂ 2D⌉ bits of p and q travel.
+
+    def floors(self, neighbour: int) -> Indices:
+        """A new index lies within D of the last one received, and an echo within 2D of the last one sent."""
+        if neighbour == self._w1.previous_node:
+            return self._least_new(self._w1), self._least_echo(self._wm)
+        return self._least_echo(self._w1), self._least_new(self._wm)
+
+    def _least_new(self, direction: Direction) -> int:
+        return direction.messages.index_floor(self._window)
+
+    def _least_echo(self, direction: Direction) -> int:
+        assert direction.outbox
+        return direction.outbox.echo_floor(self._window)
+
+    # A source's own messages.
+
+    def offer(self, message: bytes) -> None:
+        self._own.messages.append(to_symbol(message))
+
+    @property
+    def backlog(self) -> int:
+        return self._own.messages.waiting

@@ -2,6 +2,9 @@
 
 A source gathers a generation of messages, and spreads as many random combinations of them over all of its
 blocks. Relays recode. A destination solves by Gaussian elimination once it has a whole generation's rank.
+
+Read `generations` first, which is the two ends of a stream. `recoder` is the code on each lane between them.
+Both call a combination a *row*, as `field.span` does.
 """
 
 from tercet_node.forwarding import index_bits

@@ -12,12 +12,12 @@ from tercet.journal import Journal
 from tercet.settings.scenario import settings_for
 from tercet_node.control.records import RECEIVED_FROM, SENT_TO
 from tercet_node.daemon import udp
-from tercet_node.daemon.free import FreeDriver
-from tercet_node.testbed.node import Node
+from tercet_node.daemon.free_running import FreeDriver
+from tercet_node.free_running.node import FreeNode
 
 
 @pytest.mark.skipif(not udp.LINUX, reason="only Linux batches, and tells of overflows")
-async def test_a_links_two_ends_tell_how_many_datagrams_were_in_dropped_runs(monkeypatch):
+async def test_a_links_two_ends_tell_how_many_datagrams_were_in_dropped_batches(monkeypatch):
     options = {"slot": "0", "delay": "none", "max_delay": 64, "slots": 500, "size": 1000}
     experiment = prepare(settings_for("line:2", options))
     supervisor = Supervisor(
@@ -28,7 +28,7 @@ async def test_a_links_two_ends_tell_how_many_datagrams_were_in_dropped_runs(mon
         monkeypatch.setattr(udp, "BUFFER_BYTES", 10_000)
         sockets.append(stack.enter_context(udp.open_socket(("127.0.0.1", 0))))
         supervisor.ledger.addresses.update(enumerate(sock.getsockname() for sock in sockets))
-        nodes = [Node(supervisor.setup(n), bytes(32), supervisor.roles(n)) for n in range(2)]
+        nodes = [FreeNode(supervisor.setup(n), bytes(32), supervisor.roles(n)) for n in range(2)]
         sender, stalled = (
             stack.enter_context(closing(FreeDriver(*pair))) for pair in zip(nodes, sockets, strict=True)
         )
@@ -42,4 +42,4 @@ async def test_a_links_two_ends_tell_how_many_datagrams_were_in_dropped_runs(mon
     assert sent[f"{SENT_TO}1"] == sum(sent[f"{kind}_datagrams"] for kind in ("data", "repair", "status"))
     assert got[f"{RECEIVED_FROM}0"] == got["used"] + got["duplicate"] + got["overtaken"] > 0
     lost = sent[f"{SENT_TO}1"] - got[f"{RECEIVED_FROM}0"]
-    assert 0 < got["kernel_overflow"] < lost <= udp.MAX_RUN * got["kernel_overflow"]
+    assert 0 < got["kernel_overflow"] < lost <= udp.MAX_BATCH * got["kernel_overflow"]

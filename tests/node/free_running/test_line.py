@@ -4,15 +4,16 @@ from itertools import product
 
 import pytest
 
+from tercet_node.free_running.line import APART_BYTES, FreeLine
 from tercet_node.roles import Lane
-from tercet_node.schemes.coded.line import APART_BYTES, Line
+from tercet_node.schemes.coded.line import Line
 
 LONG = 2 * APART_BYTES
 
 
 def line(free_running=True):
     lane = Lane(0, 0, "line", ((0, 2, 1),), 4, 3, 2, free_running=free_running)
-    return [Line(lane, node) for node in range(3)]
+    return [(FreeLine if free_running else Line)(lane, node) for node in range(3)]
 
 
 def exchange(codes, *messages, lost=()):

@@ -1,4 +1,4 @@
-"""Drives a free-running node: it forwards on arrival, and its slots only time the repairs."""
+"""Drives a free-running node, which `tercet_node.free_running` describes."""
 
 import socket
 from collections import defaultdict
@@ -10,11 +10,11 @@ from tercet_node.control.records import RECEIVED_FROM, SENT_TO, Report
 from tercet_node.daemon import udp
 from tercet_node.daemon.driver import Driver
 from tercet_node.daemon.hosts import Host
+from tercet_node.free_running.node import FreeNode
 from tercet_node.link.outcomes import SEND_ERROR
 from tercet_node.testbed.injection import Datagram
-from tercet_node.testbed.node import Node
 
-# A pass through trio's scheduler costs more than a hop, so a busy node stays out of it for this long.
+# While datagrams keep coming, the node waits on its sockets itself, and returns to trio only this often.
 LINGER_NS: Final = 25_000_000
 # Longer datagrams come one by one even on a busy line. Feedback would report those left unread as lost.
 LONG_BYTES: Final = 2048
@@ -24,8 +24,9 @@ PORTION: Final = 12
 
 
 class FreeDriver(Driver):
-    def __init__(self, node: Node, sock: socket.socket, host: Host | None = None) -> None:
+    def __init__(self, node: FreeNode, sock: socket.socket, host: Host | None = None) -> None:
         super().__init__(node, sock, host)
+        self._free_node = node
         udp.accept_batches(sock)
         self._poller.add(sock, self._receive)
         self._poller.portion = PORTION
@@ -35,7 +36,7 @@ class FreeDriver(Driver):
     def report(self, final: bool = False) -> Report:
         if final:  # what stayed unread would pass for lost
             for _ in range(udp.MAX_DRAINS):
-                self._receive(lone=False)
+                self._receive(stop_if_quiet=False)
         totals = self._node.recorder.others
         totals.update((f"{SENT_TO}{node}", count) for node, count in self._sent.items())
         totals.update((f"{RECEIVED_FROM}{node}", n) for node, n in self._received.items() if node is not None)
@@ -50,23 +51,24 @@ class FreeDriver(Driver):
                 await trio.lowlevel.checkpoint()
 
     def _linger(self) -> bool:
-        """Return whether datagrams keep coming."""
-        node, wait, handlers = self._node, self._poller.wait, self._poller.handlers
-        slot_ns, until_ns, events = self._slot_ns, self.now_ns() + LINGER_NS, wait(0)
+        """Forward until a slot has had no arrival, or it is trio's turn. Return whether more are coming."""
+        until_ns = self.now_ns() + LINGER_NS
+        is_busy = self._poller.serve(0)
         while True:
-            for descriptor, _ in events:
-                handlers[descriptor]()
             now_ns = self.now_ns()
-            if node.exits:
-                self._proxy.let_out()
-            if now_ns // slot_ns > self._slot:
-                self._slot = now_ns // slot_ns
-                self._send(node.tick(self._slot))
-            if datagrams := node.flush(now_ns):
-                self._send(datagrams)
-            if not events or now_ns >= until_ns:
-                return bool(events)
-            events = wait(slot_ns // 1_000_000)
+            self._forward(now_ns)
+            if not is_busy or now_ns >= until_ns:
+                return is_busy
+            is_busy = self._poller.serve(self._slot_ns // 1_000_000)
+
+    def _forward(self, now_ns: int) -> None:
+        node = self._free_node
+        if node.for_applications:
+            self._proxy.let_out()
+        if now_ns // self._slot_ns > self._slot:
+            self._slot = now_ns // self._slot_ns
+            self._send(node.tick(self._slot))
+        self._send(node.flush(now_ns))
 
     def _send(self, datagrams: list[Datagram]) -> None:
         batches: dict[int, list[bytes]] = {}
@@ -77,15 +79,16 @@ class FreeDriver(Driver):
                 self._node.recorder.outcomes[SEND_ERROR] += len(errors)
             self._sent[neighbour] += len(batch) - len(errors)
 
-    def _receive(self, lone: bool = True) -> None:
-        for reads in range(udp.MAX_BATCH):
+    def _receive(self, stop_if_quiet: bool = True) -> None:
+        for reads in range(udp.MAX_READS):
             try:
-                address, datagrams = udp.read_run(self._socket)
+                address, datagrams = udp.read_batch(self._socket)
             except BlockingIOError:
                 return
-            self._received[sender := self._senders.get(address)] += len(datagrams)
-            now_ns = self.now_ns()
+            sender, now_ns = self._senders.get(address), self.now_ns()
+            self._received[sender] += len(datagrams)
             for datagram in datagrams:
                 self._node.receive(sender, datagram, now_ns, now_ns)
-            if lone and not reads and len(datagrams) == 1 and len(datagrams[0]) < LONG_BYTES:
-                return  # on a quiet line, asking for more would only delay this one; the loop comes back
+            # One short datagram by itself shows a quiet line. Asking the socket for more would only delay it.
+            if stop_if_quiet and not reads and len(datagrams) == 1 and len(datagrams[0]) < LONG_BYTES:
+                return
