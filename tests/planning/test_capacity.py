@@ -8,8 +8,8 @@ import pytest
 from planning.graphs import SOURCES, STAR, network
 from planning.many_graphs import KNOWN, random_case
 from tercet.planning import Cut, Plan, make_plan
-from tercet.planning.capacity import find_cuts
-from tercet.planning.network import Network
+from tercet.planning.graph.cuts import find_cuts
+from tercet.planning.graph.network import Network
 
 
 def brute_force_capacity(topology, sources):

@@ -18,12 +18,13 @@ from planning.graphs import (
 )
 from tercet.errors import InputError
 from tercet.planning import Block, Demand, make_plan
-from tercet.planning.multicast import Order, decompose
-from tercet.planning.network import Network
+from tercet.planning.disjoint.decomposition import decompose
+from tercet.planning.disjoint.whole_loads import WholeLoads
+from tercet.planning.graph.network import Network
 from tercet.topology import load_topology
 
 
-def units(blocks):
+def multicast_load(blocks):
     kinds = Counter(block.kind for block in blocks)
     return 2 * kinds["ring"] + kinds["line-star"]
 
@@ -33,7 +34,7 @@ def units(blocks):
 def test_rings_and_line_stars_make_up_h(topology):
     plan = make_plan(topology, SOURCES)
     assert plan.cuts == tuple(oracle_cut(topology, source) for source in SOURCES)
-    assert units(plan.blocks) == plan.h == 2 * plan.multicast_rate
+    assert multicast_load(plan.blocks) == plan.h == 2 * plan.multicast_rate
     assert all(block.share == 1 and block.kind != "line" for block in plan.blocks)
 
 
@@ -43,16 +44,16 @@ def test_the_decomposition_alone_reaches_any_rate_from_any_source(topology):
     h, numbered = make_plan(topology, SOURCES).h, Network(topology, SOURCES)
     for third in range(3):
         for wanted in {1, h}:
-            shapes = decompose(numbered, third, Order(wanted))
-            assert units(shapes) == wanted
-            assert sum(len(numbered.occupied([shape])) for shape in shapes) == len(numbered.occupied(shapes))
+            shapes = decompose(numbered, third, WholeLoads(wanted))
+            assert multicast_load(shapes) == wanted
+            assert sum(len(numbered.relays_of(shape)) for shape in shapes) == len(numbered.relays_of(*shapes))
 
 
 @examples(100)
 @given(networks)
 def test_combined_adds_the_unicast_that_is_left(topology):
     plan = make_plan(topology, SOURCES, Demand("combined"))
-    assert units(plan.blocks) == plan.h
+    assert multicast_load(plan.blocks) == plan.h
     assert plan.unicast_rates == tuple(min(pair) - plan.h for pair in combinations(plan.cuts, 2))
 
 
@@ -119,7 +120,7 @@ def test_a_ring_and_a_star_are_both_found():
 def test_a_large_network_is_planned_at_full_rate():
     topology = load_topology("geometric:1500,0.06")
     plan = make_plan(topology, SOURCES, Demand("combined"))
-    assert units(plan.blocks) == plan.h
+    assert multicast_load(plan.blocks) == plan.h
     assert plan.cuts[0] == oracle_cut(topology, "1")
 
 

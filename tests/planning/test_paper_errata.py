@@ -31,7 +31,7 @@ def paper_plan_choosing(paths, topology, monkeypatch):
         numbered, path = flows.network, first_round.pop(0)
         route = [numbered.names.index(node) for node in path]
         if len(route) == 2:
-            route.insert(1, numbered.neighbours.index(route))  # the stand-in of the direct link
+            route.insert(1, numbered.neighbours.index(route))  # the virtual relay of the direct link
         return [tuple(route)]
 
     monkeypatch.setattr(BinaryFlows, "removable", removable)

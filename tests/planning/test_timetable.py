@@ -57,11 +57,11 @@ def test_the_bound_is_the_worst_latency(name):
     check(known_plan(name), 4)
 
 
-def test_routing_sends_every_strand_plain():
+def test_routing_sends_every_tree_plain():
     check(known_plan("two-hubs6", "routing"), 1)
 
 
-def test_tuning_finds_the_least_bound_of_a_star():
+def test_annealing_finds_the_least_bound_of_a_star():
     # Two hops, and the last of the round's four packets.
     plan = known_plan("star5")
     assert timetable(plan.blocks[0], list(plan.sources), 4).bound == 2 * 4 + 3

@@ -38,7 +38,7 @@ def test_the_text_shows_the_capacity_its_cut_and_the_trees():
     text = describe_plan(known_plan("two-hubs6"))
     assert "Capacity        1/5" in text
     assert "1 packet a slot from 2, 3, 4, 5, 6 to 1, through relay a" in text
-    assert "1 strand from each source (g) in a frame of 5 slots (F)" in text
+    assert "1 tree from each source (g) in a frame of 5 slots (F)" in text
     assert "1 > a > (2, 3, b > (4, 5, 6))" in text
 
 

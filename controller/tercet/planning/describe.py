@@ -18,7 +18,7 @@ def describe_plan(plan: Plan) -> str:
 
 
 def describe_rates(plan: Plan, share: Fraction) -> str:
-    """The plan's rates when it has only this share of the slots."""
+    """Describe the plan's rates when it has only this share of the slots."""
     if len(plan.sources) == 2:
         return f"a rate of {plan.multicast_rate * share} per slot, each way"
     rates = [f"a multicast rate of {plan.multicast_rate * share}"] if plan.multicast_rate else []
@@ -57,7 +57,7 @@ def _summary(plan: Plan) -> Iterator[str]:
         ("Relays used", str(len(plan.relays))),
     ]
     if plan.frame_slots > 1:
-        # A block of trees has a frame of its own, within its share.
+        # A block of trees has a frame of its own within its share, so there the word would be ambiguous.
         rows.append(("Shares repeat" if "trees" in kinds else "Frame", f"{plan.frame_slots} slots"))
     return (f"{label:<16}{value}" for label, value in rows)
 
@@ -87,20 +87,21 @@ def _blocks(plan: Plan) -> Iterator[str]:
         if block.kind != "trees":
             yield from ("  " + " - ".join(path) for path in block.paths if len(path) > 1)
             continue
-        strands, frame = counted(block.strands, "strand"), counted(block.frame_slots, "slot")
-        yield f"  {strands} from each source (g) in a frame of {frame} (F)"
+        trees, frame = counted(block.trees_per_source, "tree"), counted(block.frame_slots, "slot")
+        yield f"  {trees} from each source (g) in a frame of {frame} (F)"
         for tree, copies in Counter(block.trees).items():
-            yield f"  {_branches(tree)}" + (f"  ({copies} strands)" if copies > 1 else "")
+            yield f"  {_branches(tree)}" + (f"  ({copies} times)" if copies > 1 else "")
 
 
 def _branches(tree: Tree) -> str:
-    """Such as `1 > a > (2, b > 3)`."""
+    """Write a tree in the form `1 > a > (2, b > 3)`. The text is built from the leaves up."""
     below: dict[str, list[str]] = {}
 
     def text(node: str) -> str:
         branches = below.get(node, [])
-        joined = ", ".join(reversed(branches))
-        return node if not branches else f"{node} > {joined if len(branches) == 1 else f'({joined})'}"
+        if len(branches) > 1:
+            return f"{node} > ({', '.join(reversed(branches))})"
+        return " > ".join([node, *branches])
 
     for parent, child in reversed(tree.links):
         below.setdefault(parent, []).append(text(child))
@@ -108,6 +109,7 @@ def _branches(tree: Tree) -> str:
 
 
 def block_heading(block: Block, show: Callable[[str], str] = str) -> str:
+    """Describe a block in one line. `show` gives the text for a node's name."""
     hub = f" with hub {show(block.hub)}" if block.kind == "line-star" else ""
     share = f", in {block.share} of the slots" if block.share != 1 else ""
     plain = "" if block.coded else " for routing"

@@ -1,4 +1,4 @@
-"""Of the whole blocks that carry given rates, those that take the fewest transmissions."""
+"""For `--fewest-sends`: other choices of disjoint blocks, and an estimate of the transmissions of each."""
 
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
@@ -7,34 +7,35 @@ from math import inf
 
 import numpy as np
 
-from tercet.planning.multicast import Order
-from tercet.planning.network import Network, Shape
-from tercet.planning.pricing import Pricer
-from tercet.planning.whole import whole_shapes
+from tercet.planning.disjoint.search import disjoint_shapes
+from tercet.planning.disjoint.whole_loads import WholeLoads
+from tercet.planning.graph.network import Network, Shape
+from tercet.planning.sharing.pricing import Pricer
 
 # Each further line-star that is fixed in advance costs a search for the other blocks.
 MAX_FIXED_LINE_STARS = 4
 
 
-def alternatives(network: Network, order: Order) -> Iterator[list[Shape]]:
-    """Other ways to fill the order: the line-stars with the fewest relays, and short blocks for the rest.
+def alternatives(network: Network, loads: WholeLoads) -> Iterator[list[Shape]]:
+    """Yield other ways to carry the loads: the line-stars with the fewest relays, and short blocks besides.
 
     The usual search prefers rings, which have the shortest paths. But a ring keeps three paths busy where
     a line-star may need little more than one.
     """
-    each_relay = np.zeros(network.size)
-    each_relay[len(network.sources) : len(network.names)] = 1
-    smallest = Pricer(network, {}).bargains(0, inf, each_relay)
-    stars: list[Shape] = []
-    for star in islice(smallest, min(order.units, MAX_FIXED_LINE_STARS)):
-        stars.append(star)
-        rest = whole_shapes(network, Order(order.units - len(stars), order.lines), network.occupied(stars))
+    one_for_each_relay = np.zeros(network.size)
+    one_for_each_relay[network.real_relays] = 1
+    smallest = Pricer(network).shapes_below(inf, session=0, prices=one_for_each_relay)
+    fixed: list[Shape] = []
+    for line_star in islice(smallest, min(loads.multicast, MAX_FIXED_LINE_STARS)):
+        fixed.append(line_star)
+        loads_left = WholeLoads(loads.multicast - len(fixed), loads.lines)
+        rest = disjoint_shapes(network, loads_left, taken=network.relays_of(*fixed))
         if rest is not None:
-            yield stars + rest
+            yield fixed + rest
 
 
 def expected_sends(network: Network, shares: Mapping[Shape, Fraction]) -> Fraction:
-    """The transmissions of the coded scheme in a slot, if its two directions reach a node independently.
+    """Return the coded scheme's transmissions in a slot, if its two directions reach a node independently.
 
     A node sends in a slot if it has something for either direction. On a line each direction has a message
     in `share` of the slots. On a line-star that holds outward, and inward there are half as many.

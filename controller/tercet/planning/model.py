@@ -1,6 +1,6 @@
 """A plan: the blocks into which a network is split, and the rates that they carry."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, partial
@@ -13,10 +13,10 @@ from tercet.topology.builder import Link
 
 Path = tuple[str, ...]
 Kind = Literal["line", "ring", "line-star", "trees"]
-# Whom a plan is for. Every scheme but the two that route takes coding's plan.
+# The scheme that a plan is made for. All schemes except these two routings use the plan for "coded".
 Purpose = Literal["coded", "routing", "best-routing"]
 
-# The shares of a plan have a common denominator no larger than this: it is the length of the slot frame.
+# Blocks that share slots take turns in a frame. Its length, the shares' common denominator, is at most this.
 MAX_FRAME_SLOTS = 10_000
 
 PLAN_FORMAT = 1
@@ -24,7 +24,10 @@ PLAN_FORMAT = 1
 
 @dataclass(frozen=True)
 class Tree:
-    """The way of one strand. Its links are (parent, child), parents first, and every leaf is a source."""
+    """A tree that carries one message a frame from its source to all other sources.
+
+    Its links are (parent, child), with each parent before its children. Every leaf is a source.
+    """
 
     source: str
     links: tuple[Link, ...]
@@ -45,19 +48,20 @@ class Block:
     A ring has three: 1-2, 1-3 and 2-3. A line-star has three arms, from source 1, 2 and 3 to the hub;
     when the hub is a source, that source's arm is the hub alone.
 
-    A block of trees serves four or more sources, or three that route. Its paths are the links of its
-    trees, each once.
+    A block of trees serves four or more sources, or the best routing among three. Its paths are the links
+    of its trees, each once.
     """
 
     kind: Kind
     paths: tuple[Path, ...]
     share: Fraction = Fraction(1)
+    """The part of all slots in which this block may use its relays and links."""
     trees: tuple[Tree, ...] = ()
-    """Source by source in the plan's order, g for each. Each carries one message a frame."""
+    """The g trees of each source, in the plan's order of sources. Several of them may be equal."""
     frame_slots: int = 1
-    """F: the slots, of those that the block has, after which its packets repeat.
+    """F: the block's packets repeat after this many of its own slots.
 
-    Only trees, and blocks that are planned for routing, have one. The paper's codes have their own pace.
+    It matters only for trees, and for blocks that are planned for routing. The paper's codes need no frame.
     """
     coded: bool = True
     """False if it is planned for routing: relays send every message plain, and form no rounds."""
@@ -73,22 +77,22 @@ class Block:
         return cls("trees", tuple(paths.values()), share, tuple(trees), frame_slots, coded)
 
     def for_routing(self, sources: Collection[str]) -> Self:
-        """The same line, ring or line-star, with the rate that routing has on it.
+        """Return the same line, ring or line-star, with the frame that routing needs on it.
 
-        A relay must send one message of each source that the block serves. A link between two sources
-        never carries its receiver's own. On a ring, each side is a line of its own.
+        In a frame a relay sends one message of each source that the block serves. Without relays one slot
+        less is enough, since no link carries its receiver's own message. Each side of a ring is a line.
         """
         served = 3 if self.kind == "line-star" else 2
         has_relays = any(node not in sources for node in self.nodes)
         return replace(self, frame_slots=served if has_relays else served - 1, coded=False)
 
     def links_between(self, sources: Collection[str]) -> list[Link]:
-        """Its links that join two sources."""
+        """Return those of its links that join two sources."""
         return [(u, v) for u, v in self.links if u in sources and v in sources]
 
     @property
-    def strands(self) -> int:
-        """g: the trees of each source."""
+    def trees_per_source(self) -> int:
+        """g: the number of trees of each source."""
         return sum(tree.source == self.trees[0].source for tree in self.trees)
 
     @property
@@ -122,7 +126,7 @@ class Block:
     def rate(self) -> Fraction:
         """Messages per slot from each source that the block serves."""
         if self.kind == "trees":
-            return self.share * self.strands / self.frame_slots
+            return self.share * self.trees_per_source / self.frame_slots
         if not self.coded:
             return self.share / self.frame_slots
         return self.share / 2 if self.kind == "line-star" else self.share
@@ -136,7 +140,7 @@ class Block:
         if self.kind == "trees" or not self.coded:
             entry |= {"frame_slots": self.frame_slots, "coded": self.coded}
         if self.kind == "trees":
-            entry["strands"] = self.strands
+            entry["strands"] = self.trees_per_source
             entry["trees"] = [
                 {"source": tree.source, "links": [list(link) for link in tree.links]} for tree in self.trees
             ]
@@ -167,7 +171,7 @@ class Cut:
 
     @property
     def packets(self) -> int:
-        """The most that cross it in a slot."""
+        """The most packets that can cross it in a slot."""
         return len(self.relays) + len(self.links)
 
     @property
@@ -191,7 +195,7 @@ class Cut:
 
 @dataclass(frozen=True)
 class Demand:
-    """What the user asks for. Rates, when either is given, replace the kind."""
+    """What the user asks for: a kind, which means the highest rates of that kind, or else named rates."""
 
     kind: Literal["multicast", "unicast", "combined"] = "multicast"
     multicast_rate: Fraction | None = None
@@ -206,7 +210,10 @@ class Demand:
 
 @dataclass(frozen=True)
 class Region:
-    """The rates that three sources can reach: 2R + Rij + Ril <= cut i, and 2R + R12 + R13 + R23 <= total."""
+    """The rates that three sources can reach, where R is the multicast rate and Rij a pair's unicast rate.
+
+    Each source i has 2R + Rij + Ril <= `cuts[i]`, and all together have 2R + R12 + R13 + R23 <= `total`.
+    """
 
     cuts: tuple[int, ...]
     total: Fraction
@@ -217,12 +224,13 @@ class Region:
         cuts = [Fraction(cut) for cut in self.cuts]
         corners = set()
         for i, j, third in (0, 1, 2), (0, 2, 1), (1, 2, 0):
-            # Sources i and j fill their cuts; the third gets the least that this allows, or the most.
-            least = abs(cuts[i] - cuts[j])
-            for load in least, min(cuts[third], 2 * self.total - cuts[i] - cuts[j]):
-                loads = {i: cuts[i], j: cuts[j], third: load}
-                half = (cuts[i] + cuts[j] + load) / 2
-                corners.add((half - loads[2], half - loads[1], half - loads[0]))
+            # Sources i and j fill their cuts. The third receives the least that this allows, or the most.
+            least, most = abs(cuts[i] - cuts[j]), min(cuts[third], 2 * self.total - cuts[i] - cuts[j])
+            for at_third in least, most:
+                received = {i: cuts[i], j: cuts[j], third: at_third}
+                # Each pair's rate is the sum of all three rates, less what the remaining source receives.
+                all_pairs = (cuts[i] + cuts[j] + at_third) / 2
+                corners.add((all_pairs - received[2], all_pairs - received[1], all_pairs - received[0]))
         return tuple(sorted(corners, reverse=True))
 
 
@@ -239,12 +247,13 @@ class Plan:
     notes: tuple[str, ...] = ()
     planner: str = "exact"
     find_region: Callable[[], Region] | None = field(default=None, compare=False, repr=False)
-    """Solves a linear program, so it is called only when `region` is read."""
+    """This solves a linear program, so it is called only when `region` is read."""
     capacity_cut: Cut | None = None
     """The cut that sets the capacity. Release 1.0.0 did not store it."""
 
     @property
     def h(self) -> int:
+        """The smallest cut of any source."""
         return min(self.cuts)
 
     @property
@@ -261,15 +270,14 @@ class Plan:
     def multicast_rate(self) -> Fraction:
         """With two sources, multicast and unicast are the same thing, and this is the rate of the lines."""
         two_sources = len(self.sources) == 2
-        return sum((block.rate for block in self.blocks if two_sources or block.kind != "line"), Fraction(0))
+        return total_rate(block for block in self.blocks if two_sources or block.kind != "line")
 
     @property
     def unicast_rates(self) -> tuple[Fraction, ...]:
         """One rate for each pair of sources, in the order 1-2, 1-3, …, 2-3, …."""
         lines = [block for block in self.blocks if block.kind == "line"]
         return tuple(
-            sum((line.rate for line in lines if line.ends == pair), Fraction(0))
-            for pair in combinations(self.sources, 2)
+            total_rate(line for line in lines if line.ends == pair) for pair in combinations(self.sources, 2)
         )
 
     @property
@@ -281,7 +289,7 @@ class Plan:
     @property
     def frame_slots(self) -> int:
         """The common denominator of the shares."""
-        return lcm(*(block.share.denominator for block in self.blocks))
+        return shortest_frame(block.share for block in self.blocks)
 
     @cached_property
     def region(self) -> Region | None:
@@ -289,7 +297,7 @@ class Plan:
         return self.find_region() if self.find_region else None
 
     def to_json(self, *, region: bool = True) -> dict[str, Any]:
-        """What `tercet plan --json` prints. `region=False` saves solving for the region."""
+        """Return what `tercet plan --json` prints. `region=False` saves solving for the region."""
         document = {
             "format": PLAN_FORMAT,
             "nodes": self.nodes,
@@ -343,6 +351,15 @@ class Plan:
             raise InputError(f"the plan lacks the key {error}") from error
         except (TypeError, ValueError, ZeroDivisionError) as error:
             raise InputError(f"the plan is malformed: {error}") from error
+
+
+def total_rate(blocks: Iterable[Block]) -> Fraction:
+    return sum((block.rate for block in blocks), Fraction(0))
+
+
+def shortest_frame(shares: Iterable[Fraction]) -> int:
+    """Return the fewest slots of which each of these shares is a whole number."""
+    return lcm(*(share.denominator for share in shares))
 
 
 def _number(value: Fraction) -> int | float:

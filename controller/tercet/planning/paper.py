@@ -1,6 +1,7 @@
 """The paper's planner as published: Algorithms 1 and 2, and its two binary flow programs, on HiGHS.
 
-Sources are called i, j and `third` (the paper's l). To remove a path is to take its relays.
+They are in Sections IV-C and V-B. The sources are called i, j and `third`, which is the paper's l. Where the
+paper removes a path from the graph, this adds the path's relays to `taken`.
 """
 
 from collections import defaultdict
@@ -13,12 +14,13 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array, vstack
 
 from tercet.errors import RunError
-from tercet.planning.flows import Goal, count_routes, cut, disjoint_routes
-from tercet.planning.network import PAIRS, Network, Route, Shape, line, line_star, ring
+from tercet.planning.graph.flows import Goal
+from tercet.planning.graph.network import PAIRS, Network, Route, Shape, line, line_star, ring, third_source
+from tercet.planning.graph.routes import count_routes, disjoint_routes, most_routes
 
 
 class PaperPlanner:
-    """`notes` says where the algorithms went wrong."""
+    """Makes the shapes of one plan. `notes` tells the user where the paper's algorithms went wrong."""
 
     def __init__(self, network: Network, seed: int) -> None:
         self._network, self._random = network, Random(seed)
@@ -33,26 +35,27 @@ class PaperPlanner:
         taken: set[int] = set()
         rings = self._find_rings(taken)
         stars = self._find_line_stars(taken, h - 2 * len(rings))
-        shapes = [shape for shape in rings if self._is_simple(shape)] + stars
-        units = sum(shape.units for shape in shapes)
-        if units < h:
+        shapes = [shape for shape in rings if self._check_ring(shape)] + stars
+        load = sum(shape.load for shape in shapes)
+        if load < h:
             self.notes.append(
                 f"The paper's algorithms fall short: their valid blocks reach a multicast rate of "
-                f"{units / 2:g}, and h/2 is {h / 2:g}. The exact planner reaches h/2."
+                f"{load / 2:g}, and h/2 is {h / 2:g}. The exact planner reaches h/2."
             )
         return shapes + (self._leftover_lines(cuts, shapes) if kind == "combined" else [])
 
     def _find_rings(self, taken: set[int]) -> list[Shape]:
-        """Algorithm 1."""
+        """Algorithm 1: while each pair has a removable path, take one of each at random as a ring."""
         rings: list[Shape] = []
         while True:
             choices = [self._flows.removable(i, j, taken) for i, j in PAIRS]
             if not all(choices):
                 return rings
             rings.append(ring(map(self._random.choice, choices)))
-            taken |= self._network.occupied(rings[-1:])
+            taken |= self._network.relays_of(rings[-1])
 
-    def _is_simple(self, shape: Shape) -> bool:
+    def _check_ring(self, shape: Shape) -> bool:
+        """Return whether the ring's three paths are disjoint, and leave a note if they are not."""
         shared = {node for a, b in combinations(shape.routes, 2) for node in a[1:-1] if node in b}
         if shared:
             paths = ", ".join("-".join(path) for path in self._network.block(shape).paths)
@@ -73,19 +76,20 @@ class PaperPlanner:
                 self.notes.append(f"Algorithm 2 found {lacks} after {len(stars)} of {wanted} line-stars.")
                 break
             stars.append(star)
-            taken |= self._network.occupied([star])
+            taken |= self._network.relays_of(star)
         return stars
 
     def _find_line_star(self, i: int, j: int, taken: set[int]) -> Shape | None:
-        network, third = self._network, 3 - i - j
-        # The paper does not say how to find the least harmful path: try those of a maximum flow.
-        trunks = self._all_paths(i, j, taken)
+        network, third = self._network, third_source(i, j)
+        # The paper wants the path from i to j that lowers the third source's cut least, but does not say how
+        # to find it. So the paths of one maximum flow are tried.
+        trunks = most_routes(network, i, j, taken=taken, through=[third])
         if not trunks:
             return None
-        trunk = max(trunks, key=lambda trunk: (cut(network, third, {*taken, *trunk}), -network.hops(trunk)))
+        trunk = max(trunks, key=lambda trunk: (_cut(network, third, {*taken, *trunk}), -network.hops(trunk)))
         if third in trunk:
             return line_star(trunk, (third,))
-        removed = taken.union(*self._all_paths(third, i, {*taken, *trunk}))
+        removed = taken.union(*most_routes(network, third, i, taken={*taken, *trunk}, through=[j]))
         special = disjoint_routes(network, third, [Goal(1, [i])], taken=removed, through=[j])
         if special is None:
             return None
@@ -93,15 +97,10 @@ class PaperPlanner:
         meeting = next(index for index, node in enumerate(special[0]) if node in trunk)
         return line_star(trunk, special[0][: meeting + 1])
 
-    def _all_paths(self, start: int, end: int, taken: Collection[int]) -> list[Route]:
-        through = [3 - start - end]
-        most = count_routes(self._network, start, [end], taken=taken, through=through)
-        return disjoint_routes(self._network, start, [Goal(most, [end])], taken=taken, through=through) or []
-
     def _leftover_lines(self, cuts: Sequence[int], shapes: Sequence[Shape]) -> list[Shape]:
         """The paper has no algorithm for the combined corner: this is its unicast program on what is left."""
         weakest, i, j = sorted(self._network.sources, key=cuts.__getitem__)
-        taken, wanted = self._network.occupied(shapes), cuts[i] - cuts[weakest]
+        taken, wanted = self._network.relays_of(*shapes), cuts[i] - cuts[weakest]
         count = min(wanted, count_routes(self._network, i, [j], taken=taken, through=[weakest]))
         if count < wanted:
             self.notes.append(
@@ -111,7 +110,11 @@ class PaperPlanner:
 
 
 class BinaryFlows:
-    """The two programs. Each has a variable for each link and direction, then one for each broadcast."""
+    """The paper's two integer programs, in the split graph that `graph/flows.py` describes.
+
+    Both have a binary variable for each arc: first the links in each direction, then the relays' broadcasts.
+    Relay v is entered at v and left at `size + v`. A source is not split.
+    """
 
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -125,13 +128,14 @@ class BinaryFlows:
         columns, shape = np.arange(len(self._arcs)), (2 * size, len(self._arcs))
         self._out = csr_array((np.ones(len(columns)), (self._tails, columns)), shape)
         self._in = csr_array((np.ones(len(columns)), (self._heads, columns)), shape)
+        # What enters any node other than a source must leave it.
         self._balance = LinearConstraint((self._out - self._in)[len(network.sources) :], 0, 0)
 
     def removable(self, i: int, j: int, taken: Collection[int] = ()) -> list[Route]:
         """The multicast program: paths from i to j whose removal leaves the third source's cut as it is."""
-        third, into, out = 3 - i - j, self._in, self._out
+        third, into, out = third_source(i, j), self._in, self._out
         equations = [
-            (into[[third]], cut(self.network, third, taken)),
+            (into[[third]], _cut(self.network, third, taken)),
             (into[[i]], 0),
             (out[[third]], 0),
             (out[[i]] + out[[j]] - into[[j]] - into[[third]], 0),
@@ -145,10 +149,11 @@ class BinaryFlows:
         """The unicast program: the shortest `from_j` paths from j, `to_i` to i and the rest to the third."""
         into, out = self._in, self._out
         equations = [(into[[j]], 0), (into[[i]], to_i), (out[[j]], from_j), (out[[i]], 0)]
-        third = 3 - i - j
+        third = third_source(i, j)
         if third in self.network.sources:
             equations.append((into[[third]] - out[[third]], from_j - to_i))
-        # A link between sources is one edge in the paper, so only the arc out of its stand-in counts.
+        # A link between sources is one edge in the paper, so only the arc out of its virtual relay
+        # counts.
         is_edge = self._heads % self.network.size < len(self.network.names)
         onward = self._solve(is_edge.astype(float), equations, taken)
         # A path ends at the third source when no flow is left to carry it on.
@@ -157,6 +162,7 @@ class BinaryFlows:
     def _solve(
         self, costs: np.ndarray, equations: Sequence[tuple[csr_array, int]], taken: Collection[int]
     ) -> dict[int, list[int]]:
+        """Minimise the costs under these (row, value) equations. Return where flow goes from each node."""
         rows, values = zip(*equations, strict=True)
         relays = [node for node in taken if node not in self.network.sources]
         result = milp(
@@ -174,7 +180,13 @@ class BinaryFlows:
         return onward
 
     def _follow(self, onward: dict[int, list[int]], start: int, ends: Collection[int]) -> Route:
+        """Take one path out of the flow. It stops at one of `ends`, or where no flow goes on."""
         walk = [start]
         while walk[-1] not in ends and onward[walk[-1]]:
             walk.append(onward[walk[-1]].pop())
         return tuple(node for node in walk if node < self.network.size)
+
+
+def _cut(network: Network, source: int, taken: Collection[int]) -> int:
+    """Return the size of a source's cut once the taken relays are removed."""
+    return count_routes(network, source, network.other_sources(source), taken=taken)

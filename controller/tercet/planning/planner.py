@@ -1,16 +1,22 @@
-"""From a topology, its sources and a demand to a verified plan."""
+"""Makes a plan: checks the request, finds the cuts, hands over to the right planner, and verifies the result.
 
-from collections.abc import Callable, Sequence
+The planners that a usual run does not need are imported where they are used, which saves start-up time.
+"""
+
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
 
 from tercet.errors import InputError
-from tercet.planning.capacity import find_cuts
+from tercet.planning.budget import Progress
+from tercet.planning.disjoint.search import disjoint_shapes
+from tercet.planning.disjoint.whole_loads import corner
+from tercet.planning.few_sources import blocks_for_rates
+from tercet.planning.graph.cuts import find_cuts
+from tercet.planning.graph.network import Network, Shape
 from tercet.planning.model import Block, Demand, Plan, Purpose, Region
-from tercet.planning.network import Network
-from tercet.planning.rates import requested_loads, requested_rates, shares_for
+from tercet.planning.named_rates import session_rates
 from tercet.planning.verify import verify_plan
-from tercet.planning.whole import corner, whole_shapes
 from tercet.topology.model import Topology
 from tercet.topology.sources import check_source_count
 
@@ -26,13 +32,13 @@ def make_plan(
     *,
     seed: int = 1,
     purpose: Purpose = "coded",
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
     quick: bool = False,
 ) -> Plan:
     """Plan 2 to 16 sources, given by id. The seed is for the paper planner's random choices.
 
-    The last two matter where trees are planned. `progress` is told the steps done and the budget. `quick`
-    takes a small budget, for a network that is waiting.
+    `progress` and `quick` matter only for more than three sources, and for the best routing. `quick` takes a
+    small budget, for a running network that waits for its new plan.
 
     Raises InputError if the sources cannot all reach each other, or if the rates do not fit.
     """
@@ -44,20 +50,33 @@ def make_plan(
         alone, rest = capacity_cut.destination, " or ".join(capacity_cut.sources)
         raise InputError(f"the sources cannot reach each other: there is no path from {alone} to {rest}")
 
+    # Where it is known in advance which rate each session must get, the plan is verified against that.
+    rates = session_rates(demand, len(sources)) if demand.names_rates else None
+    notes: list[str] = []
     is_best_routing = purpose == "best-routing"
-    if len(sources) > 3 or (is_best_routing and demand.names_rates):
-        from tercet.planning.many import ManyPlanner
+    if len(sources) > 3 or (is_best_routing and rates):
+        from tercet.planning.many_sources import ManySourcesPlanner
 
-        many = ManyPlanner(network, capacity_cut.rate, demand, purpose, quick=quick, progress=progress)
-        blocks, notes, rates = many.plan(), many.notes, _named_rates(demand, len(sources))
+        many = ManySourcesPlanner(network, capacity_cut.rate, demand, purpose, quick=quick, progress=progress)
+        blocks, notes = many.plan(), many.notes
+    elif planner == "paper":
+        from tercet.planning.paper import PaperPlanner
+
+        paper = PaperPlanner(network, seed)
+        blocks, notes = _with_all_slots(network, paper.plan(cuts, demand.kind)), paper.notes
+    elif rates:
+        blocks = blocks_for_rates(network, cuts, rates, demand.fewest_sends)
     else:
-        blocks, notes, rates = _plan_few(network, cuts, demand, planner, seed)
+        loads = corner(cuts, demand.kind)
+        blocks = _with_all_slots(network, disjoint_shapes(network, loads) or [])
         if is_best_routing:
-            from tercet.planning.best_routing import best_blocks
+            from tercet.planning.best_routing import best_routing_blocks
 
-            blocks, rates = best_blocks(topology, sources, blocks, quick=quick, progress=progress), None
+            blocks = best_routing_blocks(topology, sources, blocks, quick=quick, progress=progress)
+        else:
+            rates = [Fraction(loads.multicast, 2), *map(Fraction, loads.lines)]
 
-    # The region is that of coding.
+    # The region shows what coding can carry, and says nothing new about multicast alone.
     has_region = (
         len(sources) == 3 and (demand.names_rates or demand.kind != "multicast") and not is_best_routing
     )
@@ -72,30 +91,14 @@ def make_plan(
         find_region=partial(_find_region, topology, sources, cuts) if has_region else None,
         capacity_cut=capacity_cut,
     )
+    if rates and len(sources) == 2:
+        rates = [rates[1], rates[1]]  # A plan states their one rate both as multicast and as unicast.
     verify_plan(plan, topology, rates)
     return plan
 
 
-def _plan_few(
-    network: Network, cuts: Sequence[int], demand: Demand, planner: str, seed: int
-) -> tuple[list[Block], list[str], list[Fraction] | None]:
-    """The paper's blocks for two or three sources, notes, and the rates that the blocks must carry."""
-    notes: list[str] = []
-    loads: Sequence[Fraction] | None = None
-    if planner == "paper":
-        from tercet.planning.paper import PaperPlanner
-
-        paper = PaperPlanner(network, seed)
-        shares, notes = dict.fromkeys(paper.plan(cuts, demand.kind), Fraction(1)), paper.notes
-    elif demand.names_rates:
-        loads = requested_loads(demand, len(cuts))
-        shares = shares_for(network, cuts, loads, demand.fewest_sends)
-    else:
-        order = corner(cuts, demand.kind)
-        loads = [Fraction(load) for load in (order.units, *order.lines)]
-        shares = dict.fromkeys(whole_shapes(network, order) or [], Fraction(1))
-
-    return network.blocks(shares), notes, _rates(loads, len(cuts)) if loads else None
+def _with_all_slots(network: Network, shapes: Sequence[Shape]) -> list[Block]:
+    return network.blocks(dict.fromkeys(shapes, Fraction(1)))
 
 
 def _check_request(
@@ -123,22 +126,7 @@ def _check_request(
             raise InputError(f"source {source} is named twice")
 
 
-def _named_rates(demand: Demand, sources: int) -> list[Fraction] | None:
-    """The multicast and unicast rates that a plan must state, if the demand names them."""
-    if not demand.names_rates:
-        return None
-    if sources <= 3:
-        return _rates(requested_loads(demand, sources), sources)
-    multicast, unicast = requested_rates(demand, sources)
-    return [multicast, *unicast]
-
-
-def _rates(loads: Sequence[Fraction], sources: int) -> list[Fraction]:
-    """The multicast and unicast rates that a plan with these loads must state."""
-    return [loads[0] / 2, *loads[1:]] if sources == 3 else [loads[1], loads[1]]
-
-
 def _find_region(topology: Topology, sources: Sequence[str], cuts: tuple[int, ...]) -> Region:
-    from tercet.planning.sharing import find_region
+    from tercet.planning.sharing.three_sources import find_region
 
     return find_region(Network(topology, sources), cuts)

@@ -1,4 +1,7 @@
-"""Checks a plan against its topology. It works on names and shares no logic with the planners."""
+"""Checks a plan against its topology.
+
+It works on node names and counts everything anew, so that it shares no mistake with the planners.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -18,10 +21,11 @@ def verify_plan(plan: Plan, topology: Topology, rates: Sequence[Fraction] | None
 
 
 def plan_problems(plan: Plan, topology: Topology, rates: Sequence[Fraction] | None = None) -> Iterator[str]:
+    """Yield what is wrong with the plan. If a block is malformed, nothing further can be checked."""
     malformed = [
         f"block {number}: {problem}"
         for number, block in enumerate(plan.blocks, start=1)
-        if (problem := block_problem(block, plan.sources))
+        if (problem := _block_problem(block, plan.sources))
     ]
     if malformed:
         yield from malformed
@@ -34,7 +38,10 @@ def plan_problems(plan: Plan, topology: Topology, rates: Sequence[Fraction] | No
     if frame > MAX_FRAME_SLOTS:
         yield f"the shares need a frame of {frame} slots"
     yield from _load_problems(plan, topology)
+    yield from _rate_problems(plan, topology, rates)
 
+
+def _rate_problems(plan: Plan, topology: Topology, rates: Sequence[Fraction] | None) -> Iterator[str]:
     carried = [plan.multicast_rate, *plan.unicast_rates]
     if rates is not None and carried != list(rates):
         yield f"the rates are {', '.join(map(str, carried))}, not {', '.join(map(str, rates))}"
@@ -44,6 +51,7 @@ def plan_problems(plan: Plan, topology: Topology, rates: Sequence[Fraction] | No
         left = topology.without(cut_of_plan.relays, cut_of_plan.links).neighbours()
         if reachable(left, cut_of_plan.destination).intersection(cut_of_plan.sources):
             yield f"the capacity's cut does not part {cut_of_plan.destination} from the sources behind it"
+    # With two sources the multicast rate is the unicast rate over again, and must not count twice.
     multicast = (len(plan.sources) - 1) * carried[0] if len(plan.sources) > 2 else 0
     unicast = list(zip(combinations(plan.sources, 2), carried[1:], strict=True))
     for source, cut in zip(plan.sources, plan.cuts, strict=True):
@@ -51,8 +59,8 @@ def plan_problems(plan: Plan, topology: Topology, rates: Sequence[Fraction] | No
             yield f"source {source} receives more than its cut of {cut}"
 
 
-def block_problem(block: Block, sources: Sequence[str]) -> str | None:
-    """Why the block is not of its kind, if it is not."""
+def _block_problem(block: Block, sources: Sequence[str]) -> str | None:
+    """Return why the block is not a proper one of its kind, or None if it is."""
     if not 0 < block.share <= 1:
         return f"its share is {block.share}"
     if not all(block.paths):
@@ -79,18 +87,18 @@ def block_problem(block: Block, sources: Sequence[str]) -> str | None:
     if repeated:
         return f"its paths overlap at {', '.join(repeated)}"
     if not block.coded:
-        # A relay sends the message of every source on its line or line-star, and a source all but one.
-        packets = (3 if block.kind == "line-star" else 2) - set(sources).issuperset(visited)
+        # A relay sends a message of every source of its line or line-star. A source sends one less on a link.
+        served = 3 if block.kind == "line-star" else 2
+        packets = served - 1 if set(sources).issuperset(visited) else served
         if packets > block.frame_slots:
             return f"routing has {packets} packets for a frame of {block.frame_slots} slots"
     return None
 
 
 def _trees_problems(block: Block, sources: Sequence[str]) -> Iterator[str]:
-    each = len(block.trees) // len(sources)
-    if not each or [tree.source for tree in block.trees] != [
-        source for source in sources for _ in range(each)
-    ]:
+    per_source = len(block.trees) // len(sources)
+    expected = [source for source in sources for _ in range(per_source)]
+    if not expected or [tree.source for tree in block.trees] != expected:
         yield "every source has the same number of trees, in the order of the sources"
     for number, tree in enumerate(block.trees, start=1):
         if problem := _tree_problem(tree, sources):
@@ -118,8 +126,9 @@ def _tree_problem(tree: Tree, sources: Sequence[str]) -> str | None:
 
 
 def _packets_in_a_frame(block: Block, sources: Sequence[str]) -> Counter[str]:
-    """One for each strand that a sender passes on, less one for each round."""
+    """Count a packet for each tree that a relay or a source's link passes on, less one for each round."""
     packets: Counter[str] = Counter()
+    # A round takes one tree from each of its members, so the rarest parent gives the number of rounds.
     entries: Counter[tuple[str, frozenset[str], str]] = Counter()
     for tree in block.trees:
         for parent, child in tree.links:

@@ -1,1 +1,1 @@
-"""Multicast among four or more sources: strands on trees, and rounds where they cross at a relay."""
+"""Multicast among four or more sources: trees on trees, and rounds where they cross at a relay."""

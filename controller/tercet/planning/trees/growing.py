@@ -1,118 +1,151 @@
-"""Cheap trees under given tolls. The cheapest is a Steiner tree, so this grows one greedily instead."""
+"""Finds cheap trees under given prices.
 
-from collections.abc import Iterable, Mapping
+The cheapest tree through all sources is a Steiner tree, which is NP-hard to find. So this uses the shortest
+path heuristic: it attaches one source after another to the tree, each by the cheapest path.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
 from heapq import heappop, heappush
 from math import inf
 from random import Random
 
 from tercet.planning.budget import Budget
-from tercet.planning.trees.mesh import Mesh, Strand
-from tercet.planning.trees.sapling import Sapling, Trail
-from tercet.planning.trees.tolls import Tolls
+from tercet.planning.trees.partial_tree import LinkedPath, PartialTree
+from tercet.planning.trees.prices import Prices
+from tercet.planning.trees.search_graph import NumberedTree, SearchGraph
 
-# Each link of a tree is handled about this often outside the searches.
+# In steps of the budget: the work on each link of a tree outside the path searches, and on each queued path.
 STEPS_PER_LINK = 12
+STEPS_PER_PATH = 3
 
 
-class Grower:
-    def __init__(self, mesh: Mesh, budget: Budget) -> None:
-        self.mesh = mesh
+class TreeGrower:
+    """Makes trees for all stages of one search, which share its graph, its budget and its random numbers.
+
+    A method that takes `max_depth` returns None if it finds no way to stay within that depth.
+    """
+
+    def __init__(self, graph: SearchGraph, budget: Budget) -> None:
+        self.graph = graph
         self.budget = budget
         self.random = Random(0)
 
-    def grow(self, source: int, tolls: Tolls, max_depth: float = inf) -> Strand | None:
-        """A new tree, or None if it came out too deep."""
-        loose = [other for other in self.mesh.sources if other != source]
-        return self._complete(Sapling(self.mesh, source, (), loose), tolls, max_depth)
+    def grow(self, source: int, prices: Prices, max_depth: float = inf) -> NumberedTree | None:
+        """Grow a new tree from the source."""
+        destinations = [node for node in self.graph.sources if node != source]
+        return self._complete(PartialTree(self.graph, source, (), destinations), prices, max_depth)
+
+    def grow_small(self, source: int) -> NumberedTree:
+        """Grow a tree with few links, however busy its senders are."""
+        tree = self.grow(source, Prices(self.graph, link=1))
+        assert tree, "the sources are connected, and the depth has no limit"
+        return tree
 
     def regrow(
-        self, strand: Strand, loose: Iterable[int], tolls: Tolls, max_depth: float = inf
-    ) -> Strand | None:
-        """The tree with the loose nodes hung anew, each with what is below it."""
-        return self._complete(Sapling(self.mesh, strand.source, strand.links, loose), tolls, max_depth)
+        self, tree: NumberedTree, detach: Iterable[int], prices: Prices, max_depth: float = inf
+    ) -> NumberedTree | None:
+        """Cut these nodes from their parents, and attach each again together with what is below it."""
+        return self._complete(PartialTree(self.graph, tree.source, tree.links, detach), prices, max_depth)
 
-    def vary(self, strand: Strand, tolls: Tolls, max_depth: float = inf) -> Strand | None:
-        """The tree with a few nodes loose, chosen at random."""
-        count = min(self.random.choice((1, 2, 3, len(self.mesh.sources))), len(strand.links))
-        return self.regrow(
-            strand, (node for _, node in self.random.sample(strand.links, count)), tolls, max_depth
-        )
+    def vary(self, tree: NumberedTree, prices: Prices, max_depth: float = inf) -> NumberedTree | None:
+        """Regrow the tree at a few nodes that are chosen at random."""
+        count = min(self.random.choice((1, 2, 3, len(self.graph.sources))), len(tree.links))
+        detach = [child for _, child in self.random.sample(tree.links, count)]
+        return self.regrow(tree, detach, prices, max_depth)
 
-    def reroot(self, strand: Strand, source: int) -> Strand:
-        self.budget.spend(STEPS_PER_LINK * len(strand.links))
-        return self.mesh.strand(source, strand.links)
+    def reroot(self, tree: NumberedTree, source: int) -> NumberedTree:
+        """Return the tree with the same links that starts at this source."""
+        self.budget.spend(STEPS_PER_LINK * len(tree.links))
+        return self.graph.tree_from(source, tree.links)
 
-    def _complete(self, sapling: Sapling, tolls: Tolls, max_depth: float) -> Strand | None:
-        # Always joining the nearest would give the same tree each time.
-        first = (
-            self.random.choice(list(sapling.loose)) if sapling.loose and self.random.random() < 0.5 else None
-        )
-        while sapling.loose:
-            goals = sapling.loose if first is None else {first: sapling.loose[first]}
-            if trail := self._cheapest_join(sapling, goals, tolls, max_depth):
-                sapling.join(trail)
-            elif first is None:
+    def from_every_source(self, tree: NumberedTree) -> Iterator[NumberedTree]:
+        """Yield the tree rooted at each source in turn. Together these form a round at each of its relays."""
+        return (self.reroot(tree, source) for source in self.graph.sources)
+
+    def _complete(self, partial: PartialTree, prices: Prices, max_depth: float) -> NumberedTree | None:
+        # Always attaching the nearest subtree would give the same tree each time. So half of all trees
+        # start with one that is chosen at random.
+        if partial.detached and self.random.random() < 0.5:
+            root = self.random.choice(list(partial.detached))
+            if path := self._cheapest_path(partial, {root: partial.detached[root]}, prices, max_depth):
+                partial.attach(path)
+        while partial.detached:
+            path = self._cheapest_path(partial, partial.detached, prices, max_depth)
+            if path is None:
                 return None
-            first = None
-        self.budget.spend(STEPS_PER_LINK * len(sapling.parents))
-        return self.mesh.strand(sapling.source, sapling.parents.items())
+            partial.attach(path)
+        self.budget.spend(STEPS_PER_LINK * len(partial.parents))
+        return self.graph.tree_from(partial.source, partial.parents.items())
 
-    def _cheapest_join(
-        self, sapling: Sapling, goals: Mapping[int, int], tolls: Tolls, max_depth: float
-    ) -> Trail | None:
-        """Dijkstra's search from the tree to one of the goals, which are loose nodes with their heights.
+    def _cheapest_path(
+        self, partial: PartialTree, goals: Mapping[int, int], prices: Prices, max_depth: float
+    ) -> LinkedPath | None:
+        """Search from the tree's connected part to the nearest of `goals`, a part of `partial.detached`.
 
-        A relay's toll depends on where the path came from. So a relay is entered again, by a dearer path,
-        if a round waits there for a strand from that side, or if that path is shallower and depth is limited.
+        This is Dijkstra's search, except that a relay may be expanded again by a dearer path. That happens
+        if a round waits there for a tree from that path's side, since the relay is then cheaper to leave.
+        It also happens if the depth is limited and that path is shallower.
         """
-        near, parts, lone = self.mesh.neighbours, tolls.parts, 1 - tolls.hope / 2
-        closed = {*sapling.parents, *sapling.loose, sapling.source}.difference(goals)
-        queue: list[tuple[float, int, int, int, Trail]] = []
-        cheapest: dict[int, tuple[float, int]] = {}
-        entered: dict[int, int] = {}
-        best_cost, best, limited = inf, None, max_depth < inf
+        closed = {*partial.parents, *partial.detached, partial.source}.difference(goals)
+        is_depth_limited = max_depth < inf
+        # Each entry is (cost, node, parent, depth, the path before the node).
+        queue: list[tuple[float, int, int, int, LinkedPath]] = []
+        cheapest: dict[int, tuple[float, int]] = {}  # the cost and depth of the cheapest path to each relay
+        expanded_at_depth: dict[int, int] = {}
+        best_cost, best_path = inf, None
 
-        def reach(cost: float, node: int, parent: int, depth: int, before: Trail) -> None:
-            nonlocal best_cost, best
+        def reach(cost: float, node: int, parent: int, depth: int, before: LinkedPath) -> None:
+            nonlocal best_cost, best_path
             if node in goals:
-                cost += sapling.toll_at(node, parent, tolls)
+                cost += partial.cost_at_root(node, parent, prices)
                 if cost < best_cost and depth + goals[node] <= max_depth:
-                    best_cost, best = cost, (node, before)
+                    best_cost, best_path = cost, (node, before)
             elif depth < max_depth:
                 known_cost, known_depth = cheapest.get(node, (inf, 0))
                 if cost < known_cost:
                     cheapest[node] = cost, depth
-                elif not (parts[node].get(parent) or (limited and depth < known_depth)):
+                elif not (prices.fractions[node].get(parent) or (is_depth_limited and depth < known_depth)):
                     return
                 heappush(queue, (cost, node, parent, depth, before))
 
-        steps = len(sapling.parents)
-        for cost, node, parent, depth in sapling.shoots(tolls, closed):
-            steps += 3
+        steps = len(partial.parents)
+        for cost, node, parent, depth in partial.extensions(prices, closed):
+            steps += STEPS_PER_PATH
             if cost < best_cost:
                 reach(cost, node, parent, depth, (parent, None))
         while queue and queue[0][0] < best_cost:
             cost, node, parent, depth, before = heappop(queue)
-            steps += 3
-            if node in entered and _visits(before, node):
+            steps += STEPS_PER_PATH
+            if node in expanded_at_depth and _contains(before, node):
                 continue
-            known, onward = parts[node].get(parent, {}), near[node]
-            if node not in entered or (limited and depth < entered[node]):
-                entered[node] = depth
+            if node not in expanded_at_depth or (is_depth_limited and depth < expanded_at_depth[node]):
+                expanded_at_depth[node] = depth
+                children = self.graph.neighbours[node]
             else:
-                others = (members ^ 1 << parent for members, part in known.items() if part < lone)
-                onward = [other.bit_length() - 1 for other in others if other.bit_count() == 1]
-            steps += len(onward)
-            for child in onward:
+                children = _discounted_children(prices, node, parent)
+            steps += len(children)
+            for child in children:
                 if child not in closed and child != parent:
-                    part = known.get(1 << parent | 1 << child, lone) if known else lone
-                    if (price := cost + tolls.hop + tolls.plain[node] * part) < best_cost:
-                        reach(price, child, node, depth + 1, (node, before))
+                    onward = cost + prices.link + prices.of_visit(node, parent, 1 << parent | 1 << child)
+                    if onward < best_cost:
+                        reach(onward, child, node, depth + 1, (node, before))
         self.budget.spend(steps)
-        return best
+        return best_path
 
 
-def _visits(trail: Trail | None, node: int) -> bool:
-    while trail and trail[0] != node:
-        trail = trail[1]
-    return trail is not None
+def _discounted_children(prices: Prices, relay: int, parent: int) -> list[int]:
+    """Return the neighbours to which a path from `parent` pays less than usual, thanks to a round of two."""
+    usual_fraction = 1 - prices.round_chance / 2
+    return [
+        (members ^ 1 << parent).bit_length() - 1  # the member that is not the parent
+        for members, fraction in prices.fractions[relay].get(parent, {}).items()
+        if fraction < usual_fraction and members.bit_count() == 2
+    ]
+
+
+def _contains(path: LinkedPath | None, node: int) -> bool:
+    while path:
+        last, path = path
+        if last == node:
+            return True
+    return False

@@ -1,103 +1,133 @@
-"""The linear program in which strands may be split over trees. It finds the shortest frame.
+"""The linear relaxation of packing: the shortest frame, if a tree may be used a fractional number of times.
 
-A sender's load is the trees through it less its rounds. A round with given members is held no more often than
-trees enter from each of them.
+Its variables are the *weight* of each given tree, which is how often it is used in a frame; the number of
+rounds of each possible kind; and the frame F. It minimises F, subject to these rows:
+
+- At each sender, the weights of the trees that visit it, less its rounds, are at most F.
+- For each kind of round and each of its members, the rounds are at most the weight that enters from there.
+- The weights of each source's trees add up to g.
 """
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
-from tercet.errors import RunError
-from tercet.planning.trees.loads import Loads
-from tercet.planning.trees.mesh import Mesh, Passage, Strand
-from tercet.planning.trees.tolls import TOLERANCE, Tolls
+from tercet.planning.linear_program import dual_prices, solve
+from tercet.planning.trees.packet_counts import PacketCounts
+from tercet.planning.trees.prices import TOLERANCE, Prices
+from tercet.planning.trees.search_graph import Members, NumberedTree, SearchGraph, Visit
 
-# In slots. It is too small to lengthen the frame, and picks small trees among those that fit.
+# What each link of a tree adds to the objective, in slots. It is too small to lengthen the frame, and picks
+# small trees among those that fit.
 LINK_COST = 1e-5
 
 
 class Solution(NamedTuple):
-    slots: float
-    weights: dict[Strand, float]
-    """How many strands take each tree that is in use."""
-    tolls: Tolls
-    worth: list[float]
-    """By source: a tree that costs less than this under the tolls would shorten the frame."""
+    frame: float
+    weights: dict[NumberedTree, float]
+    """The weight of each tree that is in use."""
+    prices: Prices
+    """The dual prices of the senders and the rounds."""
+    source_prices: list[float]
+    """The dual price of each source's row. A tree of that source that costs less could shorten the frame."""
     steps: int
     """The solver's work, in the steps of a budget."""
 
-    def gain(self, tree: Strand) -> float:
-        return self.worth[tree.source] - self.tolls.cost(tree)
+    def fits(self, frame: float) -> bool:
+        return self.frame <= frame + TOLERANCE
+
+    def gain(self, tree: NumberedTree) -> float:
+        """Return the tree's reduced cost with its sign reversed: the higher, the more the tree would help."""
+        return self.source_prices[tree.source] - self.prices.of_tree(tree)
 
 
-def relax(mesh: Mesh, coded: bool, least: Mapping[Strand, int], each: int, shortest: float) -> Solution:
-    """Spread `each` strands from every source over the trees, with at least `least` on each.
+def solve_relaxation(
+    graph: SearchGraph,
+    coded: bool,
+    min_weights: Mapping[NumberedTree, int],
+    per_source: int,
+    min_frame: float,
+) -> Solution:
+    """Give weights to the trees of `min_weights`, which add up to `per_source` for each source.
 
-    A frame below `shortest` is worth nothing.
+    The frame is not made shorter than `min_frame`. What room is left then goes to smaller trees.
     """
-    trees = list(least)
-    entering = Loads(mesh, coded, trees).entering
+    trees = list(min_weights)
+    entering = PacketCounts(graph, coded, trees).entering
+    # A kind of round is possible if a tree enters from each of its members. Each of those visits gets a row.
     rounds = [
-        [Passage(relay, parent, members) for parent in counts]
+        [Visit(relay, parent, members) for parent in counts]
         for (relay, members), counts in entering.items()
         if all(counts.values())
     ]
-    rows = {
-        passage: row
-        for row, passage in enumerate((passage for each in rounds for passage in each), start=mesh.senders)
-    }
-    entries = _entries(mesh, trees, rounds, rows)
-    row, column, value = np.transpose(entries)
-    lower = np.array([*least.values(), *[0] * len(rounds), shortest])
-    origins = [tree.source for tree in trees]
-    costs = [LINK_COST * len(tree.links) for tree in trees] + [0] * len(rounds) + [1]
-    result = linprog(
-        costs,
-        coo_array((value, (row, column))),
-        np.zeros(mesh.senders + len(rows)),
-        coo_array((np.ones(len(trees)), (origins, range(len(trees)))), (len(mesh.sources), len(lower))),
-        np.full(len(mesh.sources), each),
-        np.column_stack([lower, np.full(len(lower), np.inf)]),
+    round_visits = [visit for visits in rounds for visit in visits]
+    row_of = {visit: row for row, visit in enumerate(round_visits, start=graph.sender_count)}
+
+    entries = _inequalities(graph, trees, rounds, row_of)
+    rows, columns, values = np.transpose(entries)
+    lower_bounds = np.array([*min_weights.values(), *[0] * len(rounds), min_frame])
+    tree_sources = [tree.source for tree in trees]
+    result = solve(
+        c=[LINK_COST * len(tree.links) for tree in trees] + [0] * len(rounds) + [1],
+        A_ub=coo_array((values, (rows, columns))),
+        b_ub=np.zeros(graph.sender_count + len(row_of)),
+        A_eq=coo_array(
+            (np.ones(len(trees)), (tree_sources, range(len(trees)))), (len(graph.sources), len(lower_bounds))
+        ),
+        b_eq=np.full(len(graph.sources), per_source),
+        bounds=np.column_stack([lower_bounds, np.full(len(lower_bounds), np.inf)]),
         method="highs-ds",
         options={"presolve": False},
     )
-    if not result.success:
-        raise RunError(f"the linear program failed: {result.message}")
-
-    duals = np.maximum(-result.ineqlin.marginals, 0).tolist()
-    tolls = Tolls(mesh.senders, hope=float(coded), hop=LINK_COST)
-    tolls.plain = duals[: mesh.senders]
-    for (relay, members), counts in entering.items():
-        if toll := tolls.plain[relay]:
-            # A round that lacks members has no rows. Its saving goes to those who would complete it.
-            missing = [*counts.values()].count(0)
-            for parent, count in counts.items():
-                saved = (
-                    (not count) / missing if missing else duals[rows[Passage(relay, parent, members)]] / toll
-                )
-                tolls.parts[relay].setdefault(parent, {})[members] = max(0, 1 - saved)
-    weights = zip(trees, result.x.tolist(), strict=False)
+    weights = zip(trees, result.x[: len(trees)].tolist(), strict=True)
     return Solution(
-        slots=float(result.x[-1]),
+        frame=float(result.x[-1]),
         weights={tree: weight for tree, weight in weights if weight > TOLERANCE},
-        tolls=tolls,
-        worth=result.eqlin.marginals.tolist(),
+        prices=_prices(graph, coded, dual_prices(result).tolist(), entering, row_of),
+        source_prices=result.eqlin.marginals.tolist(),
         steps=5_000 + len(entries) * (6 + result.nit // 80),
     )
 
 
-def _entries(
-    mesh: Mesh, trees: Sequence[Strand], rounds: Sequence[Sequence[Passage]], rows: Mapping[Passage, int]
+def _inequalities(
+    graph: SearchGraph,
+    trees: Sequence[NumberedTree],
+    rounds: Sequence[Sequence[Visit]],
+    row_of: Mapping[Visit, int],
 ) -> list[tuple[int, int, int]]:
-    """(row, column, value). The columns are trees, rounds and the frame; the senders' rows come first."""
-    entries = [(sender, len(trees) + len(rounds), -1) for sender in range(mesh.senders)]
+    """Return the matrix as (row, column, value). The columns are the trees, the rounds and the frame."""
+    frame_column = len(trees) + len(rounds)
+    entries = [(sender, frame_column, -1) for sender in range(graph.sender_count)]
     for column, tree in enumerate(trees):
-        entries += [(passage.sender, column, 1) for passage in tree.passages]
-        entries += [(rows[passage], column, -1) for passage in tree.passages if passage in rows]
-    for column, passages in enumerate(rounds, start=len(trees)):
-        entries += [(passages[0].sender, column, -1), *((rows[passage], column, 1) for passage in passages)]
+        entries += [(visit.sender, column, 1) for visit in tree.visits]
+        entries += [(row_of[visit], column, -1) for visit in tree.visits if visit in row_of]
+    for column, visits in enumerate(rounds, start=len(trees)):
+        entries.append((visits[0].sender, column, -1))
+        entries += [(row_of[visit], column, 1) for visit in visits]
     return entries
+
+
+def _prices(
+    graph: SearchGraph,
+    coded: bool,
+    duals: list[float],
+    entering: Mapping[tuple[int, Members], Mapping[int, int]],
+    row_of: Mapping[Visit, int],
+) -> Prices:
+    """Turn the dual price of each row into the prices under which new trees are grown."""
+    prices = Prices(graph, link=LINK_COST, round_chance=1 if coded else 0)
+    prices.packet = duals[: graph.sender_count]
+    for (relay, members), counts in entering.items():
+        if not prices.packet[relay]:
+            continue
+        lacking = [parent for parent, count in counts.items() if not count]
+        for parent in counts:
+            if lacking:
+                # A round that is not yet possible has no rows. Its saving goes to the trees that it lacks.
+                saved = 1 / len(lacking) if parent in lacking else 0
+            else:
+                saved = duals[row_of[Visit(relay, parent, members)]] / prices.packet[relay]
+            prices.fractions[relay].setdefault(parent, {})[members] = max(0, 1 - saved)
+    return prices

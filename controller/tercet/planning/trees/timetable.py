@@ -1,38 +1,43 @@
 """Gives each packet of a block of trees its slot of the frame, and finds the delay bound that follows.
 
 A message that is due, or has arrived, by slot t can leave in a round that starts in slot t. A packet sent in
-slot t has arrived by t + D. The parent of member j has member i with packet max(i, j).
+slot t has arrived by t + D.
+
+A round of the messages m0, m1, m2 sends packet 1 = m0 + m1, and then packet 2 = m0 + m2. Each neighbour knows
+the message that came from it. So the neighbour that sent mj can decode mi once it has packet max(i, j).
+
+A first timetable is made greedily, and simulated annealing then lowers its worst latency.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from random import Random
 from typing import NamedTuple
 
 from tercet.planning.model import Block
-from tercet.planning.trees.rounds import group_strands
+from tercet.planning.trees.rounds import Sender, TreeGroup, group_trees
 
-# Tuning ends after this many moves for each packet of the frame, or once it has followed this many hops.
+# Annealing ends after this many moves for each packet of the frame, or once it has timed this many arrivals.
 MOVES_PER_PACKET = 80
-MAX_FOLLOWED_HOPS = 800_000
+MAX_TIMED_ARRIVALS = 800_000
 
-# Tuning lowers the sum of the latencies to this power: mostly the worst, but the others make room for it.
+# It lowers the sum of the latencies to this power. So the worst counts most, but the others make room for it.
 LATENCY_POWER = 6
 
-# A move may do about this much harm, in slots of the worst latency. It shrinks to nothing by the end.
-LEEWAY = 0.7
+# At first a move may do about this much harm, in slots of the worst latency. That falls to 0 by the end.
+START_TEMPERATURE = 0.7
 
 
 @dataclass(frozen=True)
 class Round:
-    """One plain packet, or k strands in k − 1 packets: packet j, in `slots[j - 1]`, is m0 + mj."""
+    """One plain packet, or k trees' messages in k − 1 packets: packet j, in `slots[j - 1]`, is m0 + mj."""
 
     sender: str
     listener: str | None
-    """The neighbour on whose link a source sends; None for a relay's broadcast."""
+    """The neighbour on whose link a source sends, or None for a relay's broadcast."""
     trees: tuple[int, ...]
-    """Places in `Block.trees`, with m0 first."""
+    """The trees' indices in `Block.trees`, with m0 first."""
     slots: tuple[int, ...]
     """The round starts in the first. The others follow in this order, cyclically, within one frame."""
 
@@ -47,14 +52,14 @@ class Timetable:
 
 
 def timetable(block: Block, sources: Sequence[str], max_delay: int) -> Timetable:
-    return _timetable(block, tuple(sources), max_delay)
+    """Return the block's timetable for this D. The same arguments always give the same one."""
+    return _cached_timetable(block, tuple(sources), max_delay)
 
 
+# Setting up one run asks for the same timetable several times, and annealing is most of that work.
 @lru_cache(maxsize=64)
-def _timetable(block: Block, sources: tuple[str, ...], max_delay: int) -> Timetable:
-    draft = _Draft(block, sources, max_delay)
-    draft.tune()
-    return draft.finished()
+def _cached_timetable(block: Block, sources: tuple[str, ...], max_delay: int) -> Timetable:
+    return _Draft(block, sources, max_delay).anneal()
 
 
 class _Hop(NamedTuple):
@@ -62,135 +67,149 @@ class _Hop(NamedTuple):
 
     parent: int
     round: int
-    packet: int
-    """The place in the round's slots of the last packet that the child needs."""
+    last_packet: int
+    """The index in the round's slots of the last packet that the child needs."""
 
 
 class _Draft:
-    """A timetable that is valid at every step. Rounds are known by their numbers."""
+    """A timetable that is valid after every move. Trees and rounds are known by their indices."""
 
     def __init__(self, block: Block, sources: Sequence[str], max_delay: int) -> None:
-        self._frame, self._delay = block.frame_slots, max_delay
-        self._groups = group_strands(block, sources)
-        self._hops = self._trace(block)
-        rows: dict[object, list[int | None]] = {sender: [None] * self._frame for sender, _ in self._groups}
-        # Rounds of one sender share a row, which holds the round that has each slot.
-        self._rows = [rows[sender] for sender, _ in self._groups]
-        self._slots: list[list[int]] = [[] for _ in self._groups]
-        self._emissions = [
-            place * self._frame // block.strands % self._frame for place in range(len(block.trees))
-        ]
-        self._followed, self._leeway = 0, 0.0
-        self._place_on_arrival()
-        self._latencies = [self._latency(tree) for tree in range(len(block.trees))]
-        self._least = max_delay * block.longest_path
+        self._block, self._frame, self._delay = block, block.frame_slots, max_delay
+        self._rounds = group_trees(block, sources)
+        self._hops = _hops_of_trees(block, self._rounds)
+        self._round_in_slot: dict[Sender, list[int | None]] = {
+            group.sender: [None] * self._frame for group in self._rounds
+        }
+        self._slots: list[list[int]] = [[] for _ in self._rounds]
+        # At first the g trees of each source are spread evenly over the frame.
+        trees = range(len(block.trees))
+        self._emissions = [tree * self._frame // block.trees_per_source % self._frame for tree in trees]
+        self._timed_arrivals = 0
+        self._place_greedily()
+        self._latencies = [self._latency(tree) for tree in trees]
 
-    def tune(self) -> None:
-        """Move a round to where a late strand arrives, or anywhere; undo it if that does much harm."""
-        random, trees = Random(0), range(len(self._hops))
-        best = max(self._latencies), self._emissions[:], self._slots[:]
-        moves = MOVES_PER_PACKET * sum(map(len, self._slots))
+    def anneal(self) -> Timetable:
+        """Make random moves, undo those that do too much harm, and return the best timetable seen."""
+        random = Random(0)
+        least_possible = self._delay * self._block.longest_path
+        bound, emissions, slots = max(self._latencies), self._emissions.copy(), self._slots.copy()
+        moves = MOVES_PER_PACKET * sum(group.packets for group in self._rounds)
         for move in range(moves):
-            left = 1 - max(move / moves, self._followed / MAX_FOLLOWED_HOPS)
-            one_slot = LATENCY_POWER * best[0] ** (LATENCY_POWER - 1)
-            self._leeway = LEEWAY * left * random.expovariate(1) * one_slot
-            if best[0] == self._least or self._followed > MAX_FOLLOWED_HOPS:
+            if bound == least_possible or self._timed_arrivals > MAX_TIMED_ARRIVALS:
                 break
-            tree = max(random.choices(trees, k=3), key=self._latencies.__getitem__)
-            hop = random.choice(self._hops[tree])
-            slots, chance = self._slots[hop.round], random.random()
-            if chance < 0.15:
-                self._try_emission(tree, slots[0] if hop.parent == 0 else random.randrange(self._frame))
-            elif chance < 0.55:
-                self._try_swap(hop.round, slots[0], self._arrivals(tree)[hop.parent] % self._frame)
-            else:
-                self._try_swap(hop.round, random.choice(slots), random.randrange(self._frame))
-            if max(self._latencies) <= best[0]:
-                best = max(self._latencies), self._emissions[:], self._slots[:]
-        _, self._emissions, self._slots = best
-
-    def finished(self) -> Timetable:
+            part_left = 1 - max(move / moves, self._timed_arrivals / MAX_TIMED_ARRIVALS)
+            harm_of_one_slot = LATENCY_POWER * bound ** (LATENCY_POWER - 1)
+            # Drawing the allowed harm from an exponential distribution is the Metropolis rule.
+            self._try_move(random, START_TEMPERATURE * part_left * random.expovariate(1) * harm_of_one_slot)
+            if max(self._latencies) <= bound:
+                bound, emissions, slots = max(self._latencies), self._emissions.copy(), self._slots.copy()
         rounds = tuple(
-            Round(sender.node, sender.listener, tuple(member.tree for member in members), tuple(slots))
-            for (sender, members), slots in zip(self._groups, self._slots, strict=True)
+            Round(sender.node, sender.listener, tuple(sent.tree for sent in trees), tuple(round_slots))
+            for (sender, trees), round_slots in zip(self._rounds, slots, strict=True)
         )
-        return Timetable(tuple(self._emissions), rounds, max(map(self._latency, range(len(self._hops)))))
+        return Timetable(tuple(emissions), rounds, bound)
 
-    def _trace(self, block: Block) -> list[list[_Hop]]:
-        carriers: dict[tuple[int, str], tuple[int, int]] = {}
-        for number, (_, members) in enumerate(self._groups):
-            places = {member.parent: place for place, member in enumerate(members)}
-            for place, member in enumerate(members):
-                for child in member.children:
-                    carriers[member.tree, child] = number, max(place, places.get(child, 1)) - 1
-        hops = []
-        for place, tree in enumerate(block.trees):
-            nodes = {tree.source: 0} | {child: node for node, (_, child) in enumerate(tree.links, start=1)}
-            hops.append([_Hop(nodes[parent], *carriers[place, child]) for parent, child in tree.links])
-        return hops
-
-    def _place_on_arrival(self) -> None:
-        """The deepest trees go first, and each round takes the first free slots after its strand arrives."""
-        for tree in sorted(range(len(self._hops)), key=lambda tree: -self._depth(tree)):
+    def _place_greedily(self) -> None:
+        """Give each round the first free slots after its message arrives, starting with the deepest trees."""
+        for tree in sorted(range(len(self._hops)), key=lambda tree: -self._block.trees[tree].depth):
             arrivals = [self._emissions[tree]]
-            for parent, number, packet in self._hops[tree]:
-                row, slots, ready = self._rows[number], self._slots[number], arrivals[parent]
-                if not slots:
-                    coming = (slot % self._frame for slot in range(ready, ready + self._frame))
-                    free = [slot for slot in coming if row[slot] is None]
-                    slots += free[: max(1, len(self._groups[number][1]) - 1)]
-                    for slot in slots:
-                        row[slot] = number
-                wait, span = (slots[0] - ready) % self._frame, (slots[packet] - slots[0]) % self._frame
-                arrivals.append(ready + wait + span + self._delay)
+            for hop in self._hops[tree]:
+                if not self._slots[hop.round]:
+                    self._place_round(hop.round, arrivals[hop.parent])
+                arrivals.append(self._arrival(hop, arrivals[hop.parent]))
 
-    def _depth(self, tree: int) -> int:
-        depths = [0]
-        for hop in self._hops[tree]:
-            depths.append(depths[hop.parent] + 1)
-        return max(depths)
+    def _place_round(self, round_index: int, earliest: int) -> None:
+        group = self._rounds[round_index]
+        round_in_slot = self._round_in_slot[group.sender]
+        coming = (slot % self._frame for slot in range(earliest, earliest + self._frame))
+        free = [slot for slot in coming if round_in_slot[slot] is None]
+        self._slots[round_index] = free[: group.packets]
+        for slot in self._slots[round_index]:
+            round_in_slot[slot] = round_index
+
+    def _arrival(self, hop: _Hop, ready: int) -> int:
+        """Return when the child has a message that its parent had in slot `ready`."""
+        slots = self._slots[hop.round]
+        wait = (slots[0] - ready) % self._frame
+        span = (slots[hop.last_packet] - slots[0]) % self._frame
+        return ready + wait + span + self._delay
 
     def _arrivals(self, tree: int) -> list[int]:
-        frame, delay, all_slots = self._frame, self._delay, self._slots
+        """Return the latest slot in which each node of the tree has its message."""
         arrivals = [self._emissions[tree]]
-        for parent, number, packet in self._hops[tree]:
-            slots, ready = all_slots[number], arrivals[parent]
-            span = (slots[packet] - slots[0]) % frame if packet else 0
-            arrivals.append(ready + (slots[0] - ready) % frame + span + delay)
-        self._followed += len(arrivals)
+        for hop in self._hops[tree]:
+            arrivals.append(self._arrival(hop, arrivals[hop.parent]))
+        self._timed_arrivals += len(arrivals)
         return arrivals
 
     def _latency(self, tree: int) -> int:
         return max(self._arrivals(tree)) - self._emissions[tree]
 
-    def _try_emission(self, tree: int, slot: int) -> None:
-        before, self._emissions[tree] = self._emissions[tree], slot
-        if not self._accept([tree]):
+    def _try_move(self, random: Random, allowed_harm: float) -> None:
+        """Change something at a random hop of a late tree: the latest of three that are drawn."""
+        tree = max(random.choices(range(len(self._hops)), k=3), key=self._latencies.__getitem__)
+        hop = random.choice(self._hops[tree])
+        slots, draw = self._slots[hop.round], random.random()
+        if draw < 0.15:
+            # Make the message due just when its source sends it, or else at any time.
+            emission = slots[0] if hop.parent == 0 else random.randrange(self._frame)
+            self._try_emission(tree, emission, allowed_harm)
+        elif draw < 0.55:
+            # Start the round just when the message arrives.
+            self._try_swap(hop.round, slots[0], self._arrivals(tree)[hop.parent] % self._frame, allowed_harm)
+        else:
+            self._try_swap(hop.round, random.choice(slots), random.randrange(self._frame), allowed_harm)
+
+    def _try_emission(self, tree: int, slot: int, allowed_harm: float) -> None:
+        before = self._emissions[tree]
+        self._emissions[tree] = slot
+        if not self._accept([tree], allowed_harm):
             self._emissions[tree] = before
 
-    def _try_swap(self, number: int, own: int, other: int) -> None:
-        """Exchange two slots of a round's sender."""
-        if own == other:
+    def _try_swap(self, round_index: int, old_slot: int, new_slot: int, allowed_harm: float) -> None:
+        """Move one packet of a round to a new slot. Whatever its sender had there takes the old slot."""
+        if old_slot == new_slot:
             return
-        row, swapped = self._rows[number], {own: other, other: own}
-        before = {moved: self._slots[moved] for moved in (number, row[other]) if moved is not None}
-        for moved, old in before.items():
-            first, *rest = (swapped.get(slot, slot) for slot in old)
-            self._slots[moved] = [first, *sorted(rest, key=lambda slot: (slot < first, slot))]
-        if self._accept([*{member.tree for moved in before for member in self._groups[moved][1]}]):
-            row[own], row[other] = row[other], row[own]
+        round_in_slot = self._round_in_slot[self._rounds[round_index].sender]
+        displaced = round_in_slot[new_slot]
+        swapped = {old_slot: new_slot, new_slot: old_slot}
+        before = {moved: self._slots[moved] for moved in (round_index, displaced) if moved is not None}
+        for moved, slots in before.items():
+            first, *rest = (swapped.get(slot, slot) for slot in slots)
+            self._slots[moved] = [first, *sorted(rest, key=lambda slot: (slot - first) % self._frame)]
+        affected = {sent.tree for moved in before for sent in self._rounds[moved].trees}
+        if self._accept(affected, allowed_harm):
+            round_in_slot[old_slot], round_in_slot[new_slot] = displaced, round_index
         else:
-            for moved, old in before.items():
-                self._slots[moved] = old
+            for moved, slots in before.items():
+                self._slots[moved] = slots
 
-    def _accept(self, trees: Sequence[int]) -> bool:
-        """Take on the new latencies of these trees, unless they are worse by more than the leeway."""
+    def _accept(self, trees: Iterable[int], allowed_harm: float) -> bool:
+        """Store the new latencies of these trees and return True, unless the move does too much harm."""
         latencies = {tree: self._latency(tree) for tree in trees}
         harm = sum(
             new**LATENCY_POWER - self._latencies[tree] ** LATENCY_POWER for tree, new in latencies.items()
         )
-        if harm > self._leeway:
+        if harm > allowed_harm:
             return False
         for tree, latency in latencies.items():
             self._latencies[tree] = latency
         return True
+
+
+def _hops_of_trees(block: Block, rounds: Sequence[TreeGroup]) -> list[list[_Hop]]:
+    """Return the hops of each tree, in the order of its links."""
+    carried_by: dict[tuple[int, str], tuple[int, int]] = {}  # (tree, child) to (round, last packet)
+    for round_index, group in enumerate(rounds):
+        sent_by = {sent.parent: j for j, sent in enumerate(group.trees)}
+        for i, sent in enumerate(group.trees):
+            for child in sent.children:
+                # Packets count from 1. A plain tree has only that one, and its child sent nothing.
+                packet = max(i, sent_by.get(child, 1))
+                carried_by[sent.tree, child] = round_index, packet - 1
+    hops = []
+    for index, tree in enumerate(block.trees):
+        nodes = {tree.source: 0} | {child: node for node, (_, child) in enumerate(tree.links, start=1)}
+        hops.append([_Hop(nodes[parent], *carried_by[index, child]) for parent, child in tree.links])
+    return hops
