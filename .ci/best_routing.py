@@ -1,4 +1,4 @@
-"""Holds `best-routing` against the exact optimum of SHARED/models/best_routing.py, and runs each plan.
+"""Compares `best-routing` with the exact optimum of SHARED/models/best_routing.py, and runs each plan.
 
 python .ci/best_routing.py SHARED GRAPHS    on the public topologies, and on so many random graphs
 """
@@ -30,7 +30,8 @@ def main(shared, graphs):
         results = tercet.run(topology, scheme="best-routing", on="sim", size=1, slots=150, delay="extremes")
         plan, summary = results.plan, results.summary
         shares.append(plan.multicast_rate / best_rate(topology.to_networkx(), list(plan.sources)))
-        # A plan is carried if all that it planned for was offered, and came within the bound.
+        # A plan is carried if its whole rate was offered, and all came within the bound. The offered rate
+        # counts deliveries, and three sources each deliver to two others.
         is_carried = (
             summary["verdict"] == "held" and abs(summary["offered_rate"] - 6 * plan.multicast_rate) < 1e-4
         )

@@ -33,7 +33,7 @@ def twelve_and_sixteen() -> list[Figure]:
 
 
 def _figures(title: str, source_counts: Sequence[int], graphs: int, *, judged: bool) -> list[Figure]:
-    import scipy.optimize  # noqa: F401 (loaded off the clock)
+    import scipy.optimize  # noqa: F401 (so that loading it is not timed)
 
     cases = list(islice(_random_cases(source_counts), graphs))
     ours, routing = ([_plan(*case, coded=coded) for case in cases] for coded in (True, False))

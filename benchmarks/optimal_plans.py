@@ -15,13 +15,15 @@ from scipy.sparse import coo_array
 from tercet.topology import Topology
 
 Column = dict[Hashable, int]
+"""A variable's coefficient in each row. The row "load" counts 2 for a ring and 1 for a line-star, and must
+come to h. A row ("relay", …) or ("link", …) may come to 1 at most, and a row ("flow", …) must come to 0."""
 
 
 def optimal_plan(topology: Topology, sources: Sequence[str], h: int) -> tuple[int, int]:
     """The shortest longest path of any plan of rate h/2, and the fewest relays that it allows."""
     graph = nx.Graph(topology.links)
-    nearest = max(nx.shortest_path_length(graph, a, b) for a, b in combinations(sources, 2))
-    for longest_path in range(nearest, len(graph)):
+    furthest_apart = max(nx.shortest_path_length(graph, a, b) for a, b in combinations(sources, 2))
+    for longest_path in range(furthest_apart, len(graph)):
         relays = _fewest_relays(graph, sources, h, longest_path)
         if relays is not None:
             return longest_path, relays
@@ -29,8 +31,9 @@ def optimal_plan(topology: Topology, sources: Sequence[str], h: int) -> tuple[in
 
 
 def _fewest_relays(graph: nx.Graph, sources: Sequence[str], h: int, longest_path: int) -> int | None:
+    """Return the fewest relays of a plan with no longer path than this, or None if there is no such plan."""
     columns = _columns(graph, sources, longest_path)
-    row_of: dict[Hashable, int] = {"units": 0}
+    row_of: dict[Hashable, int] = {"load": 0}
     entries = [
         (row_of.setdefault(row, len(row_of)), index, value)
         for index, column in enumerate(columns)
@@ -39,7 +42,7 @@ def _fewest_relays(graph: nx.Graph, sources: Sequence[str], h: int, longest_path
     rows, indices, values = zip(*entries, strict=True)
     matrix = coo_array((values, (rows, indices)), dtype=float).tocsr()
     kinds = np.array([row[0] if isinstance(row, tuple) else row for row in row_of])
-    lower = np.where(kinds == "units", h, 0)
+    lower = np.where(kinds == "load", h, 0)
     upper = np.where(np.isin(kinds, ["relay", "link"]), 1, lower)
     relays = (kinds == "relay") @ matrix
     result = milp(
@@ -49,7 +52,10 @@ def _fewest_relays(graph: nx.Graph, sources: Sequence[str], h: int, longest_path
 
 
 def _columns(graph: nx.Graph, sources: Sequence[str], longest_path: int) -> list[Column]:
-    """The row ("flow", source, node, hops) balances what reaches the node within that many hops."""
+    """Return the variables: to wait a hop at a node, to take a link, to end as a ring or as a line-star.
+
+    The row ("flow", source, node, hops) balances what reaches the node within that many hops.
+    """
     columns: list[Column] = []
     depths: dict[str, dict[str, range]] = {}
     for source in sources:
@@ -65,12 +71,12 @@ def _columns(graph: nx.Graph, sources: Sequence[str], longest_path: int) -> list
                 heads = [head for head in graph[node] if head != source]
                 columns += [_hop(sources, source, node, head, hops) for head in heads for hops in within[:-1]]
 
-    columns.append({"units": 2} | {("flow", a, b, longest_path): -1 for a, b in combinations(sources, 2)})
+    columns.append({"load": 2} | {("flow", a, b, longest_path): -1 for a, b in combinations(sources, 2)})
     for hub in graph:
         for arms in product(*(depths[source].get(hub, ()) for source in sources)):
-            # An arm may be shorter than its allowance, so only allowances that cannot grow are needed.
+            # Flow may wait at a node, so an arm may be shorter than `arms` says. Only the largest are needed.
             if sum(sorted(arms)[1:]) == longest_path:
-                star: Column = {"units": 1}
+                star: Column = {"load": 1}
                 for source, hops in zip(sources, arms, strict=True):
                     if source != hub:
                         star["flow", source, hub, hops] = -1

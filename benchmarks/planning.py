@@ -31,7 +31,7 @@ PLAN_COMMAND = [str(Path(sys.executable).with_name("tercet")), "plan"]
 
 def against_paper_planner() -> list[Figure]:
     topology = load_topology("er:128,0.5")
-    make_plan(load_topology("star"), SOURCES, planner="paper")  # loads HiGHS off the clock
+    make_plan(load_topology("star"), SOURCES, planner="paper")  # so that loading HiGHS is not timed
     job = partial(make_plan, topology, SOURCES)
     ours, peer = best_seconds(job, partial(job, planner="paper"))
     name, target = "Multicast plan of er:128,0.5", "at least 20 times faster"
@@ -39,7 +39,7 @@ def against_paper_planner() -> list[Figure]:
 
 
 def whole_command() -> list[Figure]:
-    """The peer's clock covers only its flow, with the graph already in memory."""
+    """Tercet is timed from start to exit. networkx is timed for its flow alone, with the graph in memory."""
     topology = _geometric(USUAL_NODES)
     sources = _far_sources(topology)
     graph = nx.Graph()
@@ -73,7 +73,7 @@ def against_optimum() -> list[Figure]:
 
 
 def at_ten_times_the_size() -> list[Figure]:
-    """Growth from the usual size. Merely reading the links shows what the processor's caches add."""
+    """Measure how planning grows. Merely reading the links is timed too, to show what cache misses add."""
     topologies = [_geometric(USUAL_NODES), _geometric(10 * USUAL_NODES)]
     jobs = [partial(make_plan, topology, _far_sources(topology)) for topology in topologies]
     links = len(topologies[1].links) / len(topologies[0].links)

@@ -140,6 +140,13 @@ def test_after_a_relay_dies_it_plans_trees_again():
     ] * 2
 
 
+@pytest.mark.parametrize("links", ["1-3 3-2 1-a a-3 3-b b-2", "1-3 3-b b-2 1-a a-3 3-2"])
+def test_its_lines_do_not_slow_a_link_between_sources_with_a_relay(links):
+    # Coding may as well take 1-3-b-2 and 1-a-3-2. Routing would have only 1/2 on each of those.
+    plan = make_plan(network(links), SOURCES, Demand("unicast"), purpose="best-routing")
+    assert plan.unicast_rates == (Fraction(3, 2), 0, 0)
+
+
 def test_a_routed_line_that_claims_codings_rate_is_found_out():
     plan = tercet.plan("line:3", scheme="best-routing").to_json()
     plan["blocks"][0]["frame_slots"] = 1

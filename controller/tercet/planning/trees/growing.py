@@ -12,7 +12,7 @@ from random import Random
 from tercet.planning.budget import Budget
 from tercet.planning.trees.partial_tree import LinkedPath, PartialTree
 from tercet.planning.trees.prices import Prices
-from tercet.planning.trees.search_graph import NumberedTree, SearchGraph
+from tercet.planning.trees.search_graph import Members, NumberedTree, SearchGraph
 
 # In steps of the budget: the work on each link of a tree outside the path searches, and on each queued path.
 STEPS_PER_LINK = 12
@@ -88,6 +88,7 @@ class TreeGrower:
         """
         closed = {*partial.parents, *partial.detached, partial.source}.difference(goals)
         is_depth_limited = max_depth < inf
+        usual = 1 - prices.round_chance / 2  # the fraction of a packet that a path pays where no round waits
         # Each entry is (cost, node, parent, depth, the path before the node).
         queue: list[tuple[float, int, int, int, LinkedPath]] = []
         cheapest: dict[int, tuple[float, int]] = {}  # the cost and depth of the cheapest path to each relay
@@ -118,28 +119,30 @@ class TreeGrower:
             steps += STEPS_PER_PATH
             if node in expanded_at_depth and _contains(before, node):
                 continue
+            fractions = prices.fractions[node].get(parent, {})
             if node not in expanded_at_depth or (is_depth_limited and depth < expanded_at_depth[node]):
                 expanded_at_depth[node] = depth
                 children = self.graph.neighbours[node]
             else:
-                children = _discounted_children(prices, node, parent)
+                children = _discounted_children(fractions, parent, usual)
             steps += len(children)
             for child in children:
                 if child not in closed and child != parent:
-                    onward = cost + prices.link + prices.of_visit(node, parent, 1 << parent | 1 << child)
+                    # This is `prices.of_visit` for two members. Writing it out saves 11% of a typical plan.
+                    fraction = fractions.get(1 << parent | 1 << child, usual) if fractions else usual
+                    onward = cost + prices.link + prices.packet[node] * fraction
                     if onward < best_cost:
                         reach(onward, child, node, depth + 1, (node, before))
         self.budget.spend(steps)
         return best_path
 
 
-def _discounted_children(prices: Prices, relay: int, parent: int) -> list[int]:
+def _discounted_children(fractions: Mapping[Members, float], parent: int, usual: float) -> list[int]:
     """Return the neighbours to which a path from `parent` pays less than usual, thanks to a round of two."""
-    usual_fraction = 1 - prices.round_chance / 2
     return [
         (members ^ 1 << parent).bit_length() - 1  # the member that is not the parent
-        for members, fraction in prices.fractions[relay].get(parent, {}).items()
-        if fraction < usual_fraction and members.bit_count() == 2
+        for members, fraction in fractions.items()
+        if fraction < usual and members.bit_count() == 2
     ]
 
 

@@ -49,8 +49,8 @@ class Negotiation:
         self.frame = frame
         self.packets = PacketCounts(self._graph, coded)
         self._history_costs = [1.0] * self._graph.sender_count
-        self._prices = Prices(self._graph, link=LINK_PRICE, round_chance=ROUND_CHANCE if coded else 0)
-        self._prices.packet = self._history_costs.copy()
+        self.prices = Prices(self._graph, link=LINK_PRICE, round_chance=ROUND_CHANCE if coded else 0)
+        self.prices.packet = self._history_costs.copy()
         self.trees = [tree for tree in trees if tree.depth <= max_depth]
         for tree in self.trees:
             self._put_in(tree)
@@ -59,7 +59,7 @@ class Negotiation:
                 self.add_tree(tree.source)
 
     def add_tree(self, source: int) -> None:
-        grown = self._grower.grow(source, self._prices, self._max_depth)
+        grown = self._grower.grow(source, self.prices, self._max_depth)
         tree = grown or self._graph.shortest_path_tree(source)
         self.trees.append(tree)
         self._put_in(tree)
@@ -98,7 +98,7 @@ class Negotiation:
         for _ in range(CANDIDATES):
             candidate = self._candidate(tree, overfull)
             if candidate and candidate.depth <= self._max_depth:
-                tree = min(candidate, tree, key=self._prices.of_tree)
+                tree = min(candidate, tree, key=self.prices.of_tree)
         self.trees[index] = tree
         self._put_in(tree)
 
@@ -106,7 +106,7 @@ class Negotiation:
         """Propose a replacement for the tree, in one of four ways that is chosen at random."""
         grower, draw = self._grower, self._random.random()
         if draw < 0.3:
-            return grower.grow(tree.source, self._prices, self._max_depth)
+            return grower.grow(tree.source, self.prices, self._max_depth)
         if draw < 0.5 and self._coded:
             # On another tree's links, this one can form rounds with it.
             return grower.reroot(self._random.choice(self.trees), tree.source)
@@ -114,8 +114,8 @@ class Negotiation:
             # Look for a way around one overfull sender.
             sender, link_senders = self._random.choice(overfull), self._graph.link_senders
             served = [v for u, v in tree.links if sender in (u, link_senders.get((u, v)))]
-            return grower.regrow(tree, served, self._prices, self._max_depth)
-        return grower.vary(tree, self._prices, self._max_depth)
+            return grower.regrow(tree, served, self.prices, self._max_depth)
+        return grower.vary(tree, self.prices, self._max_depth)
 
     def _put_in(self, tree: NumberedTree) -> None:
         self.packets.add(tree)
@@ -135,11 +135,11 @@ class Negotiation:
     def _price_packet(self, sender: int) -> None:
         excess_with_one_more = max(0, self.packets.by_sender[sender] + 1 - self.frame)
         congestion = 1 + CONGESTION_FACTOR * excess_with_one_more
-        self._prices.packet[sender] = self._history_costs[sender] * congestion
+        self.prices.packet[sender] = self._history_costs[sender] * congestion
 
     def _price_round(self, relay: int, members: Members) -> None:
         """Set the fraction of a packet that one more tree with these members pays, from each of them."""
-        entering, fractions = self.packets.entering[relay, members], self._prices.fractions[relay]
+        entering, fractions = self.packets.entering[relay, members], self.prices.fractions[relay]
         rounds = min(entering.values())
         # The next round lacks a tree from each of these members.
         lacking = [member for member, count in entering.items() if count == rounds]

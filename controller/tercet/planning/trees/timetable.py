@@ -86,8 +86,10 @@ class _Draft:
         trees = range(len(block.trees))
         self._emissions = [tree * self._frame // block.trees_per_source % self._frame for tree in trees]
         self._timed_arrivals = 0
-        self._place_greedily()
-        self._latencies = [self._latency(tree) for tree in trees]
+        # Timing a tree for the first time places its rounds. The deepest trees get the first choice.
+        self._latencies = [0] * len(trees)
+        for tree in sorted(trees, key=lambda tree: -block.trees[tree].depth):
+            self._latencies[tree] = self._latency(tree)
 
     def anneal(self) -> Timetable:
         """Make random moves, undo those that do too much harm, and return the best timetable seen."""
@@ -110,38 +112,30 @@ class _Draft:
         )
         return Timetable(tuple(emissions), rounds, bound)
 
-    def _place_greedily(self) -> None:
-        """Give each round the first free slots after its message arrives, starting with the deepest trees."""
-        for tree in sorted(range(len(self._hops)), key=lambda tree: -self._block.trees[tree].depth):
-            arrivals = [self._emissions[tree]]
-            for hop in self._hops[tree]:
-                if not self._slots[hop.round]:
-                    self._place_round(hop.round, arrivals[hop.parent])
-                arrivals.append(self._arrival(hop, arrivals[hop.parent]))
+    def _arrivals(self, tree: int) -> list[int]:
+        """Return the latest slot in which each node of the tree has its message.
 
-    def _place_round(self, round_index: int, earliest: int) -> None:
+        A round that has no slots yet gets the first free ones after the message has reached it.
+        """
+        frame, arrivals = self._frame, [self._emissions[tree]]
+        for parent, round_index, last_packet in self._hops[tree]:
+            ready = arrivals[parent]
+            slots = self._slots[round_index] or self._place_round(round_index, ready)
+            wait = (slots[0] - ready) % frame
+            span = (slots[last_packet] - slots[0]) % frame
+            arrivals.append(ready + wait + span + self._delay)
+        self._timed_arrivals += len(arrivals)
+        return arrivals
+
+    def _place_round(self, round_index: int, earliest: int) -> list[int]:
         group = self._rounds[round_index]
         round_in_slot = self._round_in_slot[group.sender]
         coming = (slot % self._frame for slot in range(earliest, earliest + self._frame))
         free = [slot for slot in coming if round_in_slot[slot] is None]
-        self._slots[round_index] = free[: group.packets]
-        for slot in self._slots[round_index]:
+        slots = self._slots[round_index] = free[: group.packets]
+        for slot in slots:
             round_in_slot[slot] = round_index
-
-    def _arrival(self, hop: _Hop, ready: int) -> int:
-        """Return when the child has a message that its parent had in slot `ready`."""
-        slots = self._slots[hop.round]
-        wait = (slots[0] - ready) % self._frame
-        span = (slots[hop.last_packet] - slots[0]) % self._frame
-        return ready + wait + span + self._delay
-
-    def _arrivals(self, tree: int) -> list[int]:
-        """Return the latest slot in which each node of the tree has its message."""
-        arrivals = [self._emissions[tree]]
-        for hop in self._hops[tree]:
-            arrivals.append(self._arrival(hop, arrivals[hop.parent]))
-        self._timed_arrivals += len(arrivals)
-        return arrivals
+        return slots
 
     def _latency(self, tree: int) -> int:
         return max(self._arrivals(tree)) - self._emissions[tree]
