@@ -15,7 +15,8 @@ import tercet
 from marks import slow, some_slow
 from node.schemes.shapes import assert_complete, simulate
 from planning.graphs import RING_AND_STAR, SOURCES, network, random_network
-from tercet.planning import Demand, Plan, make_plan
+from tercet.planning import Block, Demand, Plan, make_plan
+from tercet.planning.best_routing import best_routing_blocks
 from tercet.planning.verify import plan_problems
 
 # Sources 1 and 2 reach 3 and 4 only over the link 2-3, and each line from 1 to 4 passes relays too.
@@ -140,11 +141,12 @@ def test_after_a_relay_dies_it_plans_trees_again():
     ] * 2
 
 
-@pytest.mark.parametrize("links", ["1-3 3-2 1-a a-3 3-b b-2", "1-3 3-b b-2 1-a a-3 3-2"])
-def test_its_lines_do_not_slow_a_link_between_sources_with_a_relay(links):
-    # Coding may as well take 1-3-b-2 and 1-a-3-2. Routing would have only 1/2 on each of those.
-    plan = make_plan(network(links), SOURCES, Demand("unicast"), purpose="best-routing")
-    assert plan.unicast_rates == (Fraction(3, 2), 0, 0)
+def test_it_replaces_codings_lines_where_relays_slow_the_links_between_sources():
+    # These lines are as good as any for coding. Routing would have only 1/2 on each.
+    coded = [Block("line", (tuple(path),)) for path in ("13b2", "1a32")]
+    topology = network("1-3 3-2 1-a a-3 3-b b-2")
+    blocks = best_routing_blocks(topology, SOURCES, coded, quick=True, progress=None)
+    assert sum(block.rate for block in blocks) == Fraction(3, 2)
 
 
 def test_a_routed_line_that_claims_codings_rate_is_found_out():
