@@ -18,7 +18,7 @@ from planning.graphs import (
 )
 from tercet.errors import InputError
 from tercet.planning import Block, Demand, make_plan
-from tercet.planning.disjoint.decomposition import decompose
+from tercet.planning.disjoint.decomposition import assemble, decompose
 from tercet.planning.disjoint.whole_loads import WholeLoads
 from tercet.planning.graph.network import Network
 from tercet.topology import load_topology
@@ -98,6 +98,14 @@ def test_unicast_lines_are_as_short_as_a_minimum_cost_flow(topology):
 )
 def test_blocks_follow_the_conventions(topology, block):
     assert make_plan(topology, SOURCES).blocks == (block,)
+
+
+@pytest.mark.parametrize(("load", "kinds"), [(1, ["line-star"]), (2, ["ring"]), (3, None)])
+def test_routes_are_assembled_for_exactly_the_load(load, kinds):
+    numbered = Network(TRIANGLE, SOURCES)
+    sides = [(0, 3, 1), (0, 4, 2), (1, 5, 2)]  # each passes its link's virtual relay
+    shapes = assemble(numbered, sides, [], WholeLoads(load))
+    assert (shapes and [shape.kind for shape in shapes]) == kinds
 
 
 def test_a_unicast_line_may_pass_through_the_third_source():

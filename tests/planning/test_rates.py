@@ -1,6 +1,7 @@
 import re
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -18,6 +19,8 @@ from planning.graphs import (
 )
 from tercet.errors import InputError
 from tercet.planning import Demand, make_plan
+from tercet.planning.graph.network import Network
+from tercet.planning.sharing.pricing import Pricer
 
 HALF = Fraction(1, 2)
 
@@ -43,6 +46,22 @@ def test_multicast_and_unicast_share_a_relay():
     plan = make_plan(RELAY_TRIANGLE, SOURCES, rates("1/4", "1/4,1/4,1/4"))
     assert (plan.multicast_rate, plan.unicast_rates) == (HALF / 2, (HALF / 2,) * 3)
     assert plan.frame_slots == 4
+
+
+def test_lines_go_first_where_the_shortest_multicast_would_block_them():
+    plan = make_plan(network("2-4 4-1 1-3 2-3 2-1"), SOURCES, rates("1/2", "1,0,1"))
+    assert [(block.kind, block.share) for block in plan.blocks] == [("line-star", 1), *[("line", 1)] * 2]
+
+
+def test_a_ring_is_offered_to_the_linear_program_only_below_its_limit():
+    numbered = Network(RING_AND_STAR, SOURCES)
+    prices = np.zeros(numbered.size)
+    prices[numbered.real_relays] = 1
+    prices[numbered.names.index("4")] = 2
+    pricer = Pricer(numbered)
+    (ring,) = set(pricer.rings_below(3.5, prices))
+    assert set(numbered.block(ring).nodes) == set("123567")
+    assert not list(pricer.rings_below(3, prices))
 
 
 def test_less_needs_fewer_relays():
