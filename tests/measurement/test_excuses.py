@@ -7,8 +7,8 @@ import pytest
 
 import tercet
 from tercet.experiment import workload
-from tercet.measurement.excuses import Walk
-from tercet.measurement.spans import NO_CAUSE, Spans, StoppedClock
+from tercet.measurement.excuses.intervals import NO_CAUSE, Spans, StoppedClock
+from tercet.measurement.excuses.walk import Walk
 from tercet.report.text.wording import summary_rows, verdict_sentence
 from tercet_node.link.outbox import Outbox
 from tercet_node.protocol.path_link_layer import PathLinkLayer

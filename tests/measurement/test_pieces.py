@@ -11,7 +11,7 @@ import tercet
 from measurement.test_broken_nodes import FLAWS
 from tercet import journal, runner
 from tercet.journal import Journal
-from tercet.measurement import distribution, judge, records
+from tercet.measurement import distribution, findings, records
 from tercet.results import sheets
 
 
@@ -25,7 +25,7 @@ def in_pieces(monkeypatch):
             patch.setattr(records, "BUNDLE_BYTES", 20_000)
             patch.setattr(records, "PIECE_BYTES", 40_000)
             patch.setattr(distribution, "MAX_DISTINCT", 30)
-            patch.setattr(judge, "_PIECE_MARGINS", 0.4)
+            patch.setattr(findings, "_PIECE_MARGINS", 0.4)
             patch.setattr(
                 records.Records, "pieces", lambda *given: counts.append(pieces(*given)) or counts[-1]
             )

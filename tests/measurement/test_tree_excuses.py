@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tercet
-from tercet.measurement.spans import Spans
+from tercet.measurement.excuses.intervals import Spans
 from tercet_node.link.passage import Passage
 from tercet_node.protocol.tree_link_layer import TreeLinkLayer
 from tercet_node.trees.parking import Parking

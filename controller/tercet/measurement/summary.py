@@ -14,7 +14,7 @@ from tercet.measurement.counts import sends
 from tercet.measurement.deliveries import Deliveries
 from tercet.measurement.distribution import NO_PERCENTILES
 from tercet.measurement.ending import FINISHED, ending, ending_notes
-from tercet.measurement.judge import Findings
+from tercet.measurement.findings import Findings
 from tercet.measurement.rates import counted_slots, is_overloaded, steady_rates
 from tercet.measurement.records import Records
 from tercet.measurement.settling import Settler, Settling

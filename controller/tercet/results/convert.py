@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from tercet.experiment.epoch import Epoch
 from tercet.experiment.model import Design
 from tercet.measurement.checker import STATUSES
+from tercet.measurement.findings import Findings
 from tercet.measurement.hops import NEVER, OUTCOME_NAMES
-from tercet.measurement.judge import Findings
 from tercet.measurement.records import Span
 from tercet.measurement.summary import Outcome
 from tercet.measurement.tables import Column, Table, picked

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from tercet.measurement.judge import Findings
+from tercet.measurement.findings import Findings
 from tercet.report.capture.dissector import dissector
 from tercet.report.capture.pcap import write_pcap
 from tercet.results.folder import Folder

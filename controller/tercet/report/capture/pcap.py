@@ -9,7 +9,7 @@ from itertools import pairwise
 from operator import itemgetter
 from pathlib import Path
 
-from tercet.measurement.judge import Findings
+from tercet.measurement.findings import Findings
 from tercet.measurement.records import Span
 from tercet_node.roles import Address
 from tercet_node.wire import tag

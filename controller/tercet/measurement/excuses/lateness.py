@@ -11,15 +11,15 @@ from math import ceil
 import numpy as np
 
 from tercet.experiment.model import Design
-from tercet.measurement.accounts import Account, repair_slots
-from tercet.measurement.causes import Causes, Register
 from tercet.measurement.checker import EXCUSED, LATE, ON_TIME
-from tercet.measurement.excuses import TOLERANCE, Handover, Walk
+from tercet.measurement.excuses.allowances import Account, repair_slots
+from tercet.measurement.excuses.causes import Causes, Register
+from tercet.measurement.excuses.intervals import NO_CAUSE
+from tercet.measurement.excuses.tree_allowances import TreeAccounts
+from tercet.measurement.excuses.walk import TOLERANCE, Handover, Walk
 from tercet.measurement.hops import join_hops
 from tercet.measurement.records import ALWAYS, Records, Span
-from tercet.measurement.spans import NO_CAUSE
 from tercet.measurement.tables import Column, Slots, Table, groups
-from tercet.measurement.tree_accounts import TreeAccounts
 
 # A window reaches this many repair times beyond what its piece needs, either way.
 _MARGIN_REPAIRS = 8

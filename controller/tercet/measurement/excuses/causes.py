@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tercet.experiment.model import Design
+from tercet.measurement.excuses.intervals import NO_CAUSE, Spans
+from tercet.measurement.excuses.uninjected import Uninjected
 from tercet.measurement.hops import NEVER, UNRECORDED
 from tercet.measurement.records import Records, Span
-from tercet.measurement.spans import NO_CAUSE, Spans
 from tercet.measurement.tables import Column, Slots, Table, groups, picked
-from tercet.measurement.uninjected import Uninjected
 from tercet_node.control.records import MISSED_SLOTS
 from tercet_node.link.outcomes import FAILED_CHECK, STALE
 from tercet_node.testbed.injection import CUT, DAMAGED, LOST

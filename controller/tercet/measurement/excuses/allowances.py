@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tercet.experiment.epoch import Epoch, lane_links
-from tercet.measurement.causes import Causes
-from tercet.measurement.spans import LONG_AGO, NO_CAUSE, Spans, StoppedClock
+from tercet.measurement.excuses.causes import Causes
+from tercet.measurement.excuses.intervals import LONG_AGO, NO_CAUSE, Spans, StoppedClock
 from tercet.measurement.tables import Column, Slots, groups
 from tercet_node.control.records import HELD_BACK, WINDOW_FULL
 from tercet_node.roles import Lane

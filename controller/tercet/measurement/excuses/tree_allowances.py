@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 
 from tercet.experiment.epoch import Epoch
-from tercet.measurement.accounts import Account
-from tercet.measurement.causes import Causes
-from tercet.measurement.spans import NO_CAUSE
+from tercet.measurement.excuses.allowances import Account
+from tercet.measurement.excuses.causes import Causes
+from tercet.measurement.excuses.intervals import NO_CAUSE
 from tercet.measurement.tables import Column, Slots, groups
 from tercet_node.roles import Lane, Round
 from tercet_node.trees.rows import most_waits, rows_of

@@ -8,13 +8,13 @@ from tercet.journal import Journal
 from tercet.measurement.checker import Checker
 from tercet.measurement.counts import Counts
 from tercet.measurement.deliveries import Deliveries
+from tercet.measurement.excuses.lateness import Timing
+from tercet.measurement.excuses.uninjected import Uninjected
 from tercet.measurement.hops import join_hops
 from tercet.measurement.host import HostTiming
 from tercet.measurement.links import LinkFigures
 from tercet.measurement.records import ALWAYS, Records, Span
 from tercet.measurement.tables import Table, picked
-from tercet.measurement.timing import Timing
-from tercet.measurement.uninjected import Uninjected
 
 # Real nodes report one after another, so in this time before the last commit an excuse may be lacking.
 UNSETTLED_NS = 500_000_000

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tercet.experiment.model import Design
+from tercet.measurement.excuses.intervals import LONG_AGO, NO_CAUSE, Spans, StoppedClock
 from tercet.measurement.hops import UNRECORDED
 from tercet.measurement.records import Records
-from tercet.measurement.spans import LONG_AGO, NO_CAUSE, Spans, StoppedClock
 from tercet.measurement.tables import Table, groups
 from tercet_node.control.records import MISSED_SLOTS
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tercet.measurement.accounts import Account
-from tercet.measurement.causes import Causes
-from tercet.measurement.spans import LONG_AGO, NO_CAUSE, Spans, StoppedClock, leaders
+from tercet.measurement.excuses.allowances import Account
+from tercet.measurement.excuses.causes import Causes
+from tercet.measurement.excuses.intervals import LONG_AGO, NO_CAUSE, Spans, StoppedClock, leaders
 from tercet.measurement.tables import Column, Slots
 
 TOLERANCE = 1e-6  # of a slot, for rounding

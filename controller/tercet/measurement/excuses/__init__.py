@@ -1,0 +1,1 @@
+"""Decides which late messages have an excuse."""
