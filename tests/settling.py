@@ -20,7 +20,7 @@ from tercet.errors import InputError
 from tercet.experiment.prepare import prepare
 from tercet.experiment.progress import Observer
 from tercet.journal import Journal
-from tercet.measurement.rates import group_slots, least_counted_slots, trip_slots
+from tercet.measurement.rates import cycle_slots, least_counted_slots, trip_slots
 from tercet.measurement.records import Records
 from tercet.measurement.settling import TOLERANCE, Settler
 from tercet.measurement.tables import groups
@@ -77,7 +77,7 @@ def long_run(experiment):
 
 def tally(experiment, so_far, first_slot):
     settings, epoch, settler = experiment.settings, experiment.first, Settler(experiment, [])
-    start, group, end = first_slot + trip_slots(experiment), group_slots(experiment), settings.slots - 10
+    start, group, end = first_slot + trip_slots(experiment), cycle_slots(experiment), settings.slots - 10
     truth = fsum(epoch.rate(one) * len(one.destinations) * settings.load for one in epoch.streams)
     if settings.loss:
         truth = min(truth, (so_far[end] - so_far[settings.slots // 4]) / (end - settings.slots // 4))

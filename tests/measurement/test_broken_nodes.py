@@ -25,9 +25,9 @@ def judged(target, loss, **options):
     return tercet.run(target, **options).summary
 
 
-def _at(port):
+def _at(layer):
     """Node number 3 is a relay on the line, and the hub of the line-star."""
-    return next(node for node in port._formats if node not in port.code.neighbours)
+    return next(node for node in layer._formats if node not in layer.code.neighbours)
 
 
 def refuses_good_datagrams(monkeypatch):
@@ -35,7 +35,7 @@ def refuses_good_datagrams(monkeypatch):
     monkeypatch.setattr(
         PathLinkLayer,
         "receive",
-        lambda port, *given: STALE if _at(port) == 3 and next(calls) % 40 == 7 else receive(port, *given),
+        lambda layer, *given: STALE if _at(layer) == 3 and next(calls) % 40 == 7 else receive(layer, *given),
     )
 
 
@@ -43,13 +43,13 @@ def holds_messages(monkeypatch):
     """For two slots, before it looks at them. The records show that they came on time."""
     receive, turn, held = PathLinkLayer.receive, PathLinkLayer.turn, []
 
-    def late_turn(port, number, slot, out):
-        while _at(port) == 3 and held and held[0][0] <= slot:
-            receive(port, *held.pop(0)[1])
-        turn(port, number, slot, out)
+    def late_turn(layer, number, slot, out):
+        while _at(layer) == 3 and held and held[0][0] <= slot:
+            receive(layer, *held.pop(0)[1])
+        turn(layer, number, slot, out)
 
-    def late_receive(port, *given):
-        return held.append((port._slot + 3, given)) or 0 if _at(port) == 3 else receive(port, *given)
+    def late_receive(layer, *given):
+        return held.append((layer._slot + 3, given)) or 0 if _at(layer) == 3 else receive(layer, *given)
 
     monkeypatch.setattr(PathLinkLayer, "turn", late_turn)
     monkeypatch.setattr(PathLinkLayer, "receive", late_receive)
@@ -70,10 +70,10 @@ def repairs_slowly(monkeypatch):
 def sends_twice_in_a_slot(monkeypatch):
     turn = PathLinkLayer.turn
 
-    def twice(port, number, slot, out):
-        turn(port, number, slot, out)
-        if _at(port) == 3 and slot == 100:
-            out += [port._status([port.code.neighbours[0]], slot + extra) for extra in (0, 1)]
+    def twice(layer, number, slot, out):
+        turn(layer, number, slot, out)
+        if _at(layer) == 3 and slot == 100:
+            out += [layer._status([layer.code.neighbours[0]], slot + extra) for extra in (0, 1)]
 
     monkeypatch.setattr(PathLinkLayer, "turn", twice)
 
@@ -237,11 +237,11 @@ def test_a_replan_excuses_only_the_wait_for_the_new_plan(monkeypatch):
 def test_a_node_cannot_excuse_itself_by_saying_that_its_window_was_full(monkeypatch):
     turn = PathLinkLayer.turn
 
-    def idle(port, number, slot, out):
-        if _at(port) == 3 and 100 <= slot < 170:
-            port.blocked = list(port.code.neighbours)
+    def idle(layer, number, slot, out):
+        if _at(layer) == 3 and 100 <= slot < 170:
+            layer.blocked = list(layer.code.neighbours)
         else:
-            turn(port, number, slot, out)
+            turn(layer, number, slot, out)
 
     monkeypatch.setattr(PathLinkLayer, "turn", idle)
     assert judged("line:5", 0, fault="cut,from=1,to=2,at=20,for=1")["verdict"] == "violated"

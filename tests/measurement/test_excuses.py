@@ -6,12 +6,15 @@ import numpy as np
 import pytest
 
 import tercet
+from tercet import measurement
 from tercet.experiment import workload
-from tercet.measurement.excuses.intervals import NO_CAUSE, Spans, StoppedClock
+from tercet.measurement.excuses.intervals import NO_CAUSE, Intervals, StoppedClock
 from tercet.measurement.excuses.walk import Walk
 from tercet.report.text.wording import summary_rows, verdict_sentence
 from tercet_node.link.outbox import Outbox
 from tercet_node.protocol.path_link_layer import PathLinkLayer
+
+LOSS_IN_SLOT_24 = "cut,from=2,to=3,at=24,for=1"
 
 
 def run(target="line:5", **options):
@@ -30,6 +33,55 @@ def test_the_worked_example_in_the_docs():
         {"cause": "link", "late": 6, "nodes": ["2", "3"], "epoch": 0, "first_slot": 24}
         | {"block": 0, "count": 1, "worst_slots": 11}
     ]
+
+
+@pytest.fixture
+def walked(monkeypatch):
+    """The times at the end of each walk, with its route."""
+    walk, found = Walk.hop_by_hop, []
+    monkeypatch.setattr(
+        Walk, "hop_by_hop", lambda *given: found.append((given[2], walk(*given))) or found[-1][1]
+    )
+    return found
+
+
+def test_the_table_in_the_judges_own_description(walked):
+    lines = measurement.__doc__.splitlines()
+    (words,) = (line.split()[1:] for line in lines if "tercet run" in line)
+    assert (
+        " ".join(words) == f"run line:3 --on sim --delay max --rate 1/2 --slots 60 --fault {LOSS_IN_SLOT_24}"
+    )
+    start = next(place for place, line in enumerate(lines) if "due in slot   " in line)
+    due, bound, excused, decoded, status = (line.split()[-8:] for line in lines[start : start + 5])
+
+    results = run("line:3", rate="1/2", slots=60, fault=LOSS_IN_SLOT_24)
+    rows = {name: column[results.messages["source"] == "1"] for name, column in results.messages.items()}
+    shown = (rows["due_ms"] >= 170) & (rows["due_ms"] <= 320)
+    ((_, times),) = walked
+
+    def cells(slots):
+        return [f"{slot:g}" if slot > 0 else "-" for slot in slots[shown]]
+
+    assert cells(rows["due_ms"] / 10) == due
+    assert cells(rows["due_ms"] / 10 + rows["bound_slots"]) == bound
+    assert cells(times.excused_until) == excused
+    assert cells(rows["decoded_ms"] / 10) == decoded
+    assert list(rows["status"][shown]) == status
+    hops = results.datagrams
+    repairs = (hops["kind"] == "repair") & (hops["receiver"] == "3")
+    assert (hops["sent_ms"][repairs][0], hops["arrived_ms"][repairs][0]) == (350, 390)
+
+
+def test_a_repair_that_leaves_a_slot_too_late_is_excused_until_a_slot_before_it_arrives(walked, monkeypatch):
+    next_unit = Outbox.next_unit
+
+    def waiting(self, passage, slot):
+        return 0 if self.lost and slot < 49 else next_unit(self, passage, slot)
+
+    monkeypatch.setattr(Outbox, "next_unit", waiting)
+    rows = run("line:3", rate="1/2", slots=21, fault=LOSS_IN_SLOT_24).messages
+    ((_, times),) = walked
+    assert (times.excused_until[-1], rows["decoded_ms"][-1] / 10, rows["status"][-1]) == (52, 53, "late")
 
 
 @pytest.mark.parametrize("deadline", [None, 20])
@@ -67,6 +119,14 @@ def test_what_would_have_missed_its_deadline_anyway_is_not_excused(command):
     assert (done.status, done.json["late_unexplained"]) == (1, done.json["delivered"])
 
 
+def test_where_a_message_has_no_datagrams_of_its_own_each_link_counts_with_its_least_delay():
+    """On a star, two hops of D = 4 slots alone miss a deadline of 7."""
+    options = {"load": "0.5", "loss": 0.05}
+    assert run("star", deadline=9, **options).verdict == "assumption-broken"
+    summary = run("star", deadline=7, **options).summary
+    assert summary["late_unexplained"] == summary["delivered"]
+
+
 @pytest.mark.parametrize("scheme", ["coded", "routing", "rlnc"])
 def test_a_deadline_that_only_the_loss_breaks_is_excused(scheme):
     assert run(delay="min", deadline=7, scheme=scheme, load="0.5").verdict == "held"
@@ -81,9 +141,9 @@ def test_at_full_load_a_loss_does_not_excuse_the_other_direction(monkeypatch):
 
     turn = PathLinkLayer.turn
 
-    def hesitant(port, number, slot, out):
-        if not (port.code.neighbours == (4,) and slot == 40):  # source 5 misses a turn
-            turn(port, number, slot, out)
+    def hesitant(layer, number, slot, out):
+        if not (layer.code.neighbours == (4,) and slot == 40):  # source 5 misses a turn
+            turn(layer, number, slot, out)
 
     monkeypatch.setattr(PathLinkLayer, "turn", hesitant)
     rows = run(**options).messages
@@ -116,7 +176,7 @@ def test_traffic_above_the_plan_is_an_overload():
 
 
 def test_a_stopped_clock():
-    clock = StoppedClock([Spans(np.array([10.0, 12, 30]), np.array([15.0, 20, 31]), np.array([0, 1, 2]))])
+    clock = StoppedClock([Intervals(np.array([10.0, 12, 30]), np.array([15.0, 20, 31]), np.array([0, 1, 2]))])
     assert list(clock.reading(np.array([5, 10, 14, 20, 25, 31, 40.0]))) == [5, 10, 10, 10, 15, 20, 29]
     assert list(clock.time(np.array([9, 10, 19, 20.0]))) == [9, 20, 29, 31]
     assert clock.after(8, 5) == 23
@@ -133,12 +193,8 @@ def test_a_stopped_clock():
         ("line:5", {"scheme": "routing"}, 8),
     ],
 )
-def test_an_excuse_is_little_more_than_what_a_sound_network_needs(target, options, spare_slots, monkeypatch):
+def test_an_excuse_is_little_more_than_what_a_sound_network_needs(target, options, spare_slots, walked):
     """On every route, so that a node which wastes more than this is found wherever it stands."""
-    walk, walked = Walk.hop_by_hop, []
-    monkeypatch.setattr(
-        Walk, "hop_by_hop", lambda *given: walked.append((given[2], walk(*given))) or walked[-1][1]
-    )
     results = run(target, **{"load": "0.5", "loss": 0.05, "slots": 800} | options)
     rows, sources = results.messages, results.plan.sources
     assert len(walked) == len(sources) * (len(sources) - 1)

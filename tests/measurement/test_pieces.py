@@ -22,7 +22,7 @@ def in_pieces(monkeypatch):
     def run(target, **options):
         counts, pieces = [], records.Records.pieces
         with monkeypatch.context() as patch:
-            patch.setattr(records, "BUNDLE_BYTES", 20_000)
+            patch.setattr(records, "CHUNK_BYTES", 20_000)
             patch.setattr(records, "PIECE_BYTES", 40_000)
             patch.setattr(distribution, "MAX_DISTINCT", 30)
             patch.setattr(findings, "_PIECE_MARGINS", 0.4)
@@ -111,7 +111,7 @@ def test_the_report_and_the_capture_do_not_depend_on_the_pieces(in_pieces, tmp_p
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"loss": 0.1}], ids=["calm", "overloaded"])
 def test_judging_ten_times_as_much_takes_no_more_memory(options, monkeypatch):
-    monkeypatch.setattr(records, "BUNDLE_BYTES", 50_000)
+    monkeypatch.setattr(records, "CHUNK_BYTES", 50_000)
     monkeypatch.setattr(records, "PIECE_BYTES", 400_000)
     monkeypatch.setattr(journal, "BUFFER_BYTES", 50_000)
     peaks, judged = [], runner.judge

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tercet
-from tercet.measurement.excuses.intervals import Spans
+from tercet.measurement.excuses.intervals import Intervals
 from tercet_node.link.passage import Passage
 from tercet_node.protocol.tree_link_layer import TreeLinkLayer
 from tercet_node.trees.parking import Parking
@@ -50,28 +50,28 @@ def test_each_lost_frame_counts_and_no_other(faults, monkeypatch):
     assert run("cycle:4", **options).verdict == "assumption-broken"
     turn = TreeLinkLayer.turn
 
-    def idle(port, number, slot, out):
-        if not (port.code.rows[0].sender == 0 and 45 <= slot < 48):
-            turn(port, number, slot, out)
+    def idle(layer, number, slot, out):
+        if not (layer.code.rows[0].sender == 0 and 45 <= slot < 48):
+            turn(layer, number, slot, out)
 
     monkeypatch.setattr(TreeLinkLayer, "turn", idle)
     assert run("cycle:4", **options).summary["late_unexplained"] > 0
 
 
-def spans(*pairs):
+def intervals(*pairs):
     starts, ends = np.array(pairs, float).T
-    return Spans.joined([Spans(starts, ends, np.zeros(len(pairs), int))])
+    return Intervals.joined([Intervals(starts, ends, np.zeros(len(pairs), int))])
 
 
-def pairs(spans):
-    return [(start, end) for start, end in zip(spans.starts, spans.ends, strict=True) if start < end]
+def pairs(found):
+    return [(start, end) for start, end in zip(found.starts, found.ends, strict=True) if start < end]
 
 
 def test_stalls_in_one_turn_cost_one_and_a_stall_that_reaches_the_next_costs_that_too():
-    assert pairs(spans((0, 1), (3, 4), (8, 9), (25, 26)).in_whole_turns(10)) == [(0, 10), (25, 35)]
-    assert pairs(spans((0, 1), (8, 11)).in_whole_turns(10)) == [(0, 10), (10, 20)]
+    assert pairs(intervals((0, 1), (3, 4), (8, 9), (25, 26)).in_whole_turns(10)) == [(0, 10), (25, 35)]
+    assert pairs(intervals((0, 1), (8, 11)).in_whole_turns(10)) == [(0, 10), (10, 20)]
 
 
-def test_spans_laid_end_to_end_keep_their_lengths():
-    laid = spans((0, 10), (4, 24), (25, 30), (50, 60)).end_to_end()
+def test_intervals_laid_end_to_end_keep_their_lengths():
+    laid = intervals((0, 10), (4, 24), (25, 30), (50, 60)).end_to_end()
     assert pairs(laid) == [(0, 10), (10, 30), (30, 35), (50, 60)]

@@ -1,4 +1,8 @@
-"""Compares what arrived with what was sent, position by position."""
+"""Compares what each destination delivered with what the source sent.
+
+Both record a digest of each message. A stream is delivered in order, so the nth digest at a destination must
+equal the nth at the source.
+"""
 
 from collections import Counter, defaultdict
 
@@ -10,7 +14,8 @@ from tercet.measurement.tables import Column, Table, groups, picked
 
 STATUSES = ("on-time", "excused", "late", "corrupt", "repeated", "out-of-order")
 ON_TIME, EXCUSED, LATE, CORRUPT, REPEATED, OUT_OF_ORDER = range(len(STATUSES))
-# A wrong message is called repeated or out of order if it was sent within this many of its piece.
+# A wrong message is called repeated or out of order if the source did send it, within this many messages of
+# the piece that is being checked. Otherwise it is called corrupt.
 NEARBY = 1024
 
 
@@ -18,14 +23,15 @@ class _Sent:
     """The sources' records, read as far as deliveries need them and forgotten when none can."""
 
     def __init__(self, records: Records) -> None:
-        self.counts = records.sent_counts
+        self._counts = records.sent_counts
         self._batches = records.batches("sent")
         self._first: Counter[int] = Counter()
+        """For each stream, the position of the first message that is still kept."""
         self._rows: defaultdict[int, Column] = defaultdict(lambda: np.empty((2, 0), np.int64))
 
     def between(self, stream: int, start: int, end: int) -> Column:
-        """The due times and the digests."""
-        end = min(end, self.counts[stream])
+        """The due times and the digests of the stream's messages from `start` up to `end`."""
+        end = min(end, self._counts[stream])
         while self._first[stream] + self._rows[stream].shape[1] < end:
             batch = next(self._batches)
             for (which,), rows in groups(batch["stream"]):
@@ -43,45 +49,53 @@ class _Sent:
 class Checker:
     def __init__(self, design: Design, records: Records) -> None:
         self.delivered: Counter[tuple[int, ...]] = Counter()
-        """For each stream and destination."""
+        """How many messages each stream has delivered at each destination."""
         self._streams = design.first.streams
         self._sent = _Sent(records)
         self._may_lack_records = bool(records.ledger.failure) or not records.ledger.complete
         self._recent: dict[tuple[int, ...], Column] = {}
+        """For each stream and destination, the digests of the last NEARBY deliveries."""
 
     def check(self, messages: Table) -> Table:
-        """The next piece of `delivered`, with `position`, `due_ns` and a `status` that ignores time."""
+        """Take the next piece of the table `delivered`, and add each message's `position` and `due_ns`.
+
+        Its `status` says only whether it is the right message. `Lateness` then fills in `bound` and `cause`.
+        """
         count = len(messages["node"])
         for name in "position", "due_ns", "bound", "status", "cause":
             messages[name] = np.zeros(count, np.int64)
-        known = np.ones(count, bool)
-        for flow, rows in groups(messages["stream"], messages["node"]):
-            first, recent = self.delivered[flow], self._recent.get(flow, rows[:0])
-            self.delivered[flow] += len(rows)
-            due_ns, digests = self._sent.between(flow[0], first - len(recent), first + len(rows) + NEARBY)
+        can_be_judged = np.ones(count, bool)
+        for ends, rows in groups(messages["stream"], messages["node"]):
+            first, recent = self.delivered[ends], self._recent.get(ends, rows[:0])
+            self.delivered[ends] += len(rows)
+            # The comparison takes in the messages on both sides of the piece, to tell what a wrong one is.
+            due_ns, sent = self._sent.between(ends[0], first - len(recent), first + len(rows) + NEARBY)
             arrived = np.append(recent, messages["digest"][rows])
-            self._recent[flow], due_ns = arrived[-NEARBY:], due_ns[len(recent) :][: len(rows)]
+            self._recent[ends] = arrived[-NEARBY:]
             messages["position"][rows] = first + np.arange(len(rows))
-            messages["status"][rows] = _integrity(digests, arrived)[len(recent) :]
-            messages["due_ns"][rows] = np.append(due_ns, messages["delivered_ns"][rows[len(due_ns) :]])
-            # If the source's last records are lacking, nothing can be said of those messages.
-            known[rows[len(due_ns) :]] = not self._may_lack_records
+            messages["status"][rows] = _statuses(sent, arrived)[len(recent) :]
+            due_ns = due_ns[len(recent) :][: len(rows)]
+            # These go beyond what the source recorded. That is a flaw, unless its last records were lost.
+            unsent = rows[len(due_ns) :]
+            messages["due_ns"][rows] = np.append(due_ns, messages["delivered_ns"][unsent])
+            can_be_judged[unsent] = not self._may_lack_records
         for stream in self._streams:
             slowest = min(self.delivered[stream.id, node] for node in stream.destinations)
             self._sent.forget(stream.id, slowest - NEARBY)
-        return messages if known.all() else picked(messages, known)
+        return picked(messages, can_be_judged)
 
 
-def _integrity(sent: Column, arrived: Column) -> Column:
+def _statuses(sent: Column, arrived: Column) -> Column:
+    """For each digest that arrived: ON_TIME if it was sent in that position, and else what is wrong."""
     status = np.full(len(arrived), ON_TIME)
     if np.array_equal(sent[: len(arrived)], arrived):
         return status
-    unseen = Counter(sent.tolist())
-    for position, content in enumerate(arrived.tolist()):
-        if position >= len(sent) or content != sent[position]:
-            status[position] = (
-                CORRUPT if content not in unseen else OUT_OF_ORDER if unseen[content] > 0 else REPEATED
-            )
-        if content in unseen:
-            unseen[content] -= 1
+    still_to_come = Counter(sent.tolist())
+    for position, digest in enumerate(arrived.tolist()):
+        if digest not in still_to_come:
+            status[position] = CORRUPT
+            continue
+        if position >= len(sent) or digest != sent[position]:
+            status[position] = OUT_OF_ORDER if still_to_come[digest] > 0 else REPEATED
+        still_to_come[digest] -= 1
     return status

@@ -4,7 +4,7 @@ A *send* is one datagram that a node sends in one slot, however many neighbours 
 same for relays and sources, and it looks only at the bytes, so no scheme has a say in it.
 
 The counts come from the records of datagrams, so that they agree with `datagrams.csv.gz` whatever a node
-has counted. A free-running run without a capture has no such records, and there the nodes' counters serve.
+has counted. Where a run keeps no such records (`Design.records_datagrams`), the nodes' counters serve.
 """
 
 from collections import Counter
@@ -22,11 +22,12 @@ from tercet_node.daemon.udp import MAX_RUN
 from tercet_node.link import outcomes
 from tercet_node.testbed.injection import COPIED, LOST
 
-# No record tells of these: the datagram never reached the protocol, or the fact is its receiver's alone.
+# These are always taken from the nodes' counters, because no record of a datagram shows them.
 _ONLY_COUNTED = ("unknown_sender", "kernel_overflow", "send_error", "beyond_window")
-_AT_DOORS = ("entrance_", "exit_")
-# A tag is the datagram's trailer, which has the header's form in the two bits before the CRC.
-_CRC_BITS, _FORM_MASK = 14, 3
+# So are the counters that begin like this, which are of applications' datagrams.
+_AT_APP_PORTS = ("entrance_", "exit_")
+# A tag is the datagram's trailer, which has the header's form in the two bits before the checksum.
+_CHECKSUM_BITS, _FORM_MASK = 14, 3
 
 
 class Counts:
@@ -43,7 +44,7 @@ class Counts:
                 {
                     name: n
                     for name, n in counted.items()
-                    if name in _ONLY_COUNTED or name.startswith(_AT_DOORS)
+                    if name in _ONLY_COUNTED or name.startswith(_AT_APP_PORTS)
                 }
             )
             self.everyone.update({**records.arrival_counts, SENT_BYTES: 0})
@@ -55,14 +56,14 @@ class Counts:
             counted["needless_repairs"] = min(held_already, counted["repair_transmissions"])
 
     def add(self, hops: Table) -> None:
-        """The next piece of the run. The copies of a send leave together, so no piece parts them."""
+        """The next piece of the run. The copies of a send leave together, so they are all in one piece."""
         if not self._has_records:
             return
         _, firsts, send_of_copy = np.unique(send_keys(hops), return_index=True, return_inverse=True)
         kinds, by_relay = hops["kind"][firsts], hops["node"][firsts] >= self._sources
         self.relays.update(_by_kind(kinds[by_relay], "transmissions"))
         self.everyone.update(_by_kind(kinds, "transmissions") | _by_kind(hops["kind"], "datagrams"))
-        is_wide = hops["tag"][firsts] >> _CRC_BITS & _FORM_MASK == wire.WIDE_FORM
+        is_wide = hops["tag"][firsts] >> _CHECKSUM_BITS & _FORM_MASK == wire.WIDE_FORM
         self.everyone.update(
             {
                 SENT_BYTES: int(hops["bytes"][firsts].sum()),
@@ -102,13 +103,17 @@ def _needless_repairs(hops: Table, send_of_copy: Column) -> int:
 
 
 def overflows(ledger: Ledger) -> int:
-    """Free-running nodes take runs of datagrams, and the kernel counts each run that it drops as one."""
+    """How many datagrams the kernel dropped at the full sockets of free-running nodes.
+
+    Those nodes send up to MAX_RUN datagrams in one call, and the kernel counts a dropped batch as one. So
+    this is what was sent to a node and not received, but within what the dropped batches can have held.
+    """
     total = 0
     for node, own in ledger.counts.items():
-        runs = own.get("kernel_overflow", 0)
+        batches = own.get("kernel_overflow", 0)
         lost = sum(
             max(0, theirs.get(f"{SENT_TO}{node}", 0) - own.get(f"{RECEIVED_FROM}{sender}", 0))
-            for sender, theirs in (ledger.counts.items() if runs else ())
+            for sender, theirs in (ledger.counts.items() if batches else ())
         )
-        total += min(max(runs, lost), MAX_RUN * runs)
+        total += min(max(batches, lost), MAX_RUN * batches)
     return total

@@ -1,4 +1,4 @@
-"""A run's judged deliveries: their figures, and their rows, which wait in a scratch journal."""
+"""A run's judged deliveries. Their totals stay in memory, and their rows go into a scratch journal."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -12,12 +12,11 @@ from tercet.measurement.distribution import Distribution
 from tercet.measurement.tables import Table, groups
 
 _PIECE = 1  # the kind of entry
-_NOT_KEPT = ("digest", "strand", "ordinal")
 
 
 @dataclass
-class Flow:
-    """One stream at one destination."""
+class Reception:
+    """What one destination received of one stream."""
 
     count: int
     first_delivered_ns: int
@@ -29,13 +28,15 @@ class Deliveries:
         self.scratch = scratch
         self.statuses = dict.fromkeys(STATUSES, 0)
         self.latency_ns, self.decode_ns = Distribution(scratch), Distribution(scratch)
-        self.flows: dict[tuple[int, ...], Flow] = {}
+        self.receptions: dict[tuple[int, ...], Reception] = {}
+        """By stream and destination."""
         self.excused: Counter[int] = Counter()
-        """How many each cause explains."""
+        """How many late deliveries each cause explains."""
         self.first_excused: dict[int, tuple[int, int, int]] = {}
-        """For each cause, the due time, epoch and lane of the first that it explains."""
+        """For each cause, the due time, epoch and lane of the first delivery that it explains."""
         self.first_due_ns, self.last_delivered_ns = 1 << 62, 0
         self._pieces: list[int] = []
+        """Where each piece starts in the scratch journal."""
         self._columns: list[str] = []
 
     @property
@@ -43,9 +44,9 @@ class Deliveries:
         return self.latency_ns.count
 
     def add(self, messages: Table) -> None:
-        """Pieces come in order of time."""
+        """Take the next piece of the run."""
         due_ns, delivered_ns = messages["due_ns"], messages["delivered_ns"]
-        messages = {name: column for name, column in messages.items() if name not in _NOT_KEPT}
+        messages = {name: column for name, column in messages.items() if name != "digest"}
         self._columns = list(messages)
         self._pieces.append(self.scratch.append(_PIECE, np.stack(list(messages.values())).tobytes()))
         for status, count in zip(STATUSES, np.bincount(messages["status"]).tolist(), strict=False):
@@ -55,12 +56,13 @@ class Deliveries:
         self.first_due_ns = int(due_ns.min(initial=self.first_due_ns))
         self.last_delivered_ns = int(delivered_ns.max(initial=self.last_delivered_ns))
         for ends, rows in groups(messages["stream"], messages["node"]):
-            flow = self.flows.setdefault(ends, Flow(0, int(delivered_ns[rows].min()), 0))
-            flow.count += len(rows)
-            flow.last_due_ns = int(due_ns[rows].max(initial=flow.last_due_ns))
+            reception = self.receptions.setdefault(ends, Reception(0, int(delivered_ns[rows].min()), 0))
+            reception.count += len(rows)
+            reception.last_due_ns = int(due_ns[rows].max(initial=reception.last_due_ns))
         excused = np.flatnonzero(messages["status"] == EXCUSED)
         for (cause,), own in groups(messages["cause"][excused]):
-            row = excused[own[due_ns[excused[own]].argmin()]]
+            rows = excused[own]
+            row = rows[due_ns[rows].argmin()]
             first = int(due_ns[row]), int(messages["epoch"][row]), int(messages["lane"][row])
             self.excused[cause] += len(own)
             self.first_excused[cause] = min(self.first_excused.get(cause, first), first)

@@ -1,4 +1,8 @@
-"""Exact percentiles of more values than memory should hold."""
+"""Exact percentiles of more values than memory should hold.
+
+Values are kept as sorted *batches* of distinct values, each with its count. All but the newest batch lie in a
+scratch journal. A percentile is found by a search that counts, in each batch, the values up to a guess.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,14 +13,15 @@ from numpy.typing import NDArray
 from tercet.journal import Journal
 
 NO_PERCENTILES = dict.fromkeys(("p50", "p99", "max"))
-# Beyond this many distinct values, those so far go to the scratch journal as one sorted run.
+# Beyond this many distinct values, those so far go to the scratch journal as one sorted batch.
 MAX_DISTINCT = 8192
+# The guesses that one pass over the batches tries at once.
 _PROBES = 4096
-_RUN = 1  # the kind of entry
+_BATCH = 1  # the kind of entry
 
 
 class Distribution:
-    """Of whole numbers."""
+    """A collection of whole numbers that can only be added to."""
 
     def __init__(self, scratch: Journal) -> None:
         self.count = 0
@@ -32,17 +37,19 @@ class Distribution:
             counts = np.bincount(places, np.append(self._counts, counts)).astype(np.int64)
         self._values, self._counts = distinct, counts
         if len(self._values) > MAX_DISTINCT:
-            self._stored.append(self._scratch.append(_RUN, np.stack([self._values, self._counts]).tobytes()))
+            self._stored.append(
+                self._scratch.append(_BATCH, np.stack([self._values, self._counts]).tobytes())
+            )
             self._values = self._counts = np.empty(0, np.int64)
 
     def at_most(self, limits: NDArray[Any]) -> NDArray[np.int64]:
         """How many values do not exceed each limit."""
         found = np.zeros(len(limits), np.int64)
-        for values, counts in self._runs():
+        for values, counts in self._batches():
             found += np.append(0, np.cumsum(counts))[np.searchsorted(values, limits, "right")]
         return found
 
-    def _runs(self) -> Iterator[NDArray[np.int64]]:
+    def _batches(self) -> Iterator[NDArray[np.int64]]:
         if len(self._values):
             yield np.stack([self._values, self._counts])
         for start in self._stored:
@@ -53,11 +60,13 @@ class Distribution:
         wanted = np.asarray(ranks)
         if not self._stored:
             return self._values[np.searchsorted(np.cumsum(self._counts), wanted)]
-        ends = np.array([run[0, [0, -1]] for run in self._runs()])
+        # Each wanted value is above `below`, and at most `above`. Each pass narrows that to one of many
+        # steps.
+        ends = np.array([batch[0, [0, -1]] for batch in self._batches()])
         below, above = np.full(len(wanted), ends.min() - 1), np.full(len(wanted), ends.max())
         steps, rows = np.arange(max(_PROBES // len(wanted), 16) + 1), np.arange(len(wanted))
         while (above - below > 1).any():
-            stride = -((below - above) // steps[-1])
+            stride = -((below - above) // steps[-1])  # rounded up
             probes = np.minimum(below[:, None] + stride[:, None] * steps, above[:, None])
             too_low = (self.at_most(probes.ravel()).reshape(probes.shape) < wanted[:, None]).sum(axis=1)
             below, above = probes[rows, too_low - 1], probes[rows, too_low]

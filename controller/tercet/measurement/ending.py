@@ -1,7 +1,8 @@
 """How a run ended, as far as its journal tells.
 
-A full disk cannot take the news that it is full. So that news, and the verdict that the run reached on the
-records in its memory, go into the journal's note, for which room was kept from the start.
+Once the disk is full, no more can be appended to the journal, not even the reason why it stops. That reason,
+and the verdict that the run reached on the records in its memory, go into the journal's note, for which room
+was kept from the start.
 """
 
 from collections.abc import Mapping
@@ -29,13 +30,13 @@ def _was_short_of_disk(ledger: Ledger) -> bool:
 
 
 def note_verdict(records: Records, summary: Mapping[str, Any]) -> None:
-    """For whoever recovers a journal that lacks some of the records which this summary is of."""
+    """Keep the verdict in the note, in case the journal lacks some of the records that it rests on."""
     figures = {"end_slot": records.ledger.end_slot, "delivered": summary["delivered"]}
     records.journal.amend_note(verdict=summary["verdict"], disk_error=records.ledger.disk_error, **figures)
 
 
 def recall_ending(records: Records) -> None:
-    """Add to a recovered ledger what only the note has."""
+    """When a run is recovered from its journal, add to the ledger what only the note could keep."""
     ledger, note = records.ledger, records.journal.note
     ledger.disk_error = ledger.disk_error or note.get("disk_error") or note.get("error")
     if not ledger.complete and note.get("verdict") == "violated":

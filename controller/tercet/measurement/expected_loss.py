@@ -12,43 +12,48 @@ from tercet_node.roles import Lane, ParityGroup
 # A link that loses more than this is given up sooner or later.
 _MOST_LOSS = 0.9
 
-Way = tuple[str, str]  # one direction of a link
+Direction = tuple[str, str]  # of a link: the sender's name and the receiver's
 
 
 class Loss(NamedTuple):
     share: float
-    """Of the datagrams, those that need a repair."""
+    """The share of the datagrams that need a repair."""
     burst: float
     """How many of them come in a row."""
 
 
 def worst_losses(design: Design, links: Sequence[Mapping[str, Any]]) -> list[Loss]:
-    """For each lane of the first plan, those of its worst link. `links` are as in the summary."""
+    """For each lane of the first plan, the loss of its worst link. `links` are as in the summary."""
     measured, names = {(link["from"], link["to"]): link for link in links}, design.names
 
     def worst(lane: Lane) -> Loss:
-        ways = [(names[one], names[other]) for link in lane_links(lane) for one, other in permutations(link)]
-        shares, bursts = zip(*(_loss_on(design, way, measured.get(way)) for way in ways), strict=True)
+        directions = [
+            (names[one], names[other]) for link in lane_links(lane) for one, other in permutations(link)
+        ]
+        shares, bursts = zip(
+            *(_loss_on(design, direction, measured.get(direction)) for direction in directions), strict=True
+        )
         return Loss(min(max(shares), _MOST_LOSS), max(bursts))
 
     return [worst(lane) for lane in design.first.lanes]
 
 
-def _loss_on(design: Design, way: Way, measured: Mapping[str, Any] | None) -> Loss:
-    """Where several settings apply one after another, this takes the worst."""
+def _loss_on(design: Design, direction: Direction, measured: Mapping[str, Any] | None) -> Loss:
+    """Where a link's settings change during the run, this takes the worst of them."""
     settings = design.settings
-    own = [link for link in settings.link if (link.sender, link.receiver) == way]
+    own = [link for link in settings.link if (link.sender, link.receiver) == direction]
     lasting = [
         fault.chance or 0
         for fault in settings.fault
-        if fault.end is None and (fault.sender, fault.receiver) in (way, (None, None))
+        if fault.end is None and (fault.sender, fault.receiver) in (direction, (None, None))
     ]
-    quality = design.topology.losses.get(way, 0.0) if settings.link_quality else 0.0
+    quality = design.topology.losses.get(direction, 0.0) if settings.link_quality else 0.0
     share = max([settings.loss + quality * (1 - settings.loss), *lasting, *(link.loss or 0 for link in own)])
     share += max([settings.corrupt, *(link.corrupt or 0 for link in own)])
     patterns = [link.lose for link in own if link.lose]
     share += max((pattern.count("x") / len(pattern) for pattern in patterns), default=0)
-    # What a trace or a real host does is in no setting, so it is taken as measured, unless a fault hides it.
+    # No setting says what a trace loses, or how often a real host overruns D, so those are taken as measured.
+    # That cannot be done if there is a fault, whose effects would be measured with them.
     if measured and not settings.fault:
         share += (measured["overruns"] + measured["lost"] * settings.trace_loss) / measured["datagrams"]
     in_a_row = [len(run) for pattern in patterns for run in pattern.split(".")]

@@ -1,4 +1,8 @@
-"""Each link's real delays, from joining the senders' records of datagrams with the receivers'."""
+"""Each datagram's real delay and fate, from matching the sender's record of it with the receiver's.
+
+A datagram has no serial number. Both ends record its *tag*, which is its trailer read as a number. That holds
+a keyed hash of the datagram and its sender, so with the link it tells one datagram from another.
+"""
 
 from collections.abc import Iterable, Mapping
 
@@ -13,9 +17,10 @@ from tercet_node.testbed.injection import DAMAGED, LOST
 
 NEVER = -1
 UNRECORDED = len(outcomes.NAMES)
-"""The outcome of a datagram that no record accounts for: still in the air, or sent to a node that died."""
+"""The outcome of a datagram that no record accounts for: still in flight, or sent to a node that died."""
 OUTCOME_NAMES = (*outcomes.NAMES, "unrecorded")
-# What a host may add to a hop without a node noting a stall. A later arrival counts as unrecorded.
+# The most that a host is taken to add to a hop without any node noting a stall.
+# A later arrival counts as unrecorded.
 _HOST_NS = 5 * 10**9
 _SPREAD = 0x2545F4914F6CDD1D  # any large odd number, to mix a link or a time into a tag
 
@@ -25,12 +30,12 @@ def _keys(tags: Column, senders: Column, receivers: Column) -> Column:
 
 
 def send_keys(hops: Table) -> Column:
-    """The copies of one broadcast share their key. A tag is a keyed hash that covers the sender too."""
+    """A key for each datagram, which the copies of one broadcast share."""
     return hops["tag"] + hops["sent_ns"] * _SPREAD
 
 
 def _note_arrivals(batches: Iterable[Table], hops: Table, wanted: Column, columns: Mapping[str, str]) -> None:
-    """Fill these columns of the `wanted` hops from those of their arrivals. A later copy does not count."""
+    """Copy each `wanted` hop's first arrival into it. `columns` maps a hop's columns to an arrival's."""
     keys, which = np.unique(_keys(hops["tag"], hops["node"], hops["receiver"])[wanted], return_inverse=True)
     firsts = {name: np.empty(len(keys), np.int64) for name in columns}
     is_missing = np.ones(len(keys), bool)
@@ -38,12 +43,11 @@ def _note_arrivals(batches: Iterable[Table], hops: Table, wanted: Column, column
         if not is_missing.any():
             break
         arrived = _keys(arrivals["tag"], arrivals["sender"], arrivals["node"])
-        rows = np.argsort(arrived)
-        places = np.minimum(np.searchsorted(keys, arrived := arrived[rows]), len(keys) - 1)
+        # A datagram may arrive twice. Of each key's rows, `unique` gives the first.
+        arrived, rows = np.unique(arrived, return_index=True)
+        places = np.minimum(np.searchsorted(keys, arrived), len(keys) - 1)
         is_new = (keys[places] == arrived) & is_missing[places]
         rows, places = rows[is_new], places[is_new]
-        starts = np.flatnonzero(np.diff(places, prepend=-1))
-        rows, places = np.minimum.reduceat(rows, starts), places[starts]
         is_missing[places] = False
         for name, column in firsts.items():
             column[places] = arrivals[columns[name]][rows]
@@ -53,7 +57,11 @@ def _note_arrivals(batches: Iterable[Table], hops: Table, wanted: Column, column
 
 
 def _arrival_span(design: Design, records: Records, hops: Table) -> Span:
-    """When these datagrams can have arrived: a node that stands still neither releases nor reads them."""
+    """The span in which these datagrams can have arrived.
+
+    A stalled sender does not release a datagram, and a stalled receiver does not read it. So the span is
+    extended twice, each time past the stalls that it meets.
+    """
     parity_group, sent_ns = design.first.parity_group, hops["sent_ns"]
     slack_ns = (
         _HOST_NS
@@ -70,6 +78,7 @@ def join_hops(design: Design, records: Records, span: Span) -> Table:
     """The departures in a span, with `arrived_ns`, `rebuilt_ns`, `outcome` and `hop_slots`.
 
     A hop lasts from the slot in which the datagram was sent to the receiver's first slot after its arrival.
+    The times and `hop_slots` are NEVER if there is no record of that.
     """
     hops, slot_ns = records.rows("departures", span), design.slot_ns
     count = len(hops["node"])
@@ -92,9 +101,10 @@ def join_hops(design: Design, records: Records, span: Span) -> Table:
 
 
 def crowded_slots(hops: Table, sources: int) -> int:
-    """How often a relay broadcast twice in a slot, or a source sent twice on a link."""
+    """How often a relay broadcast twice in a slot, or a source sent twice on a link. Sources come first."""
     order = np.lexsort((hops["receiver"], hops["sent_ns"], hops["node"]))
     node, sent_ns, receiver, tag = (hops[name][order] for name in ("node", "sent_ns", "receiver", "tag"))
     same_slot = (node[1:] == node[:-1]) & (sent_ns[1:] == sent_ns[:-1])
     extra = same_slot & ((receiver[1:] == receiver[:-1]) | ((node[1:] >= sources) & (tag[1:] != tag[:-1])))
+    # A slot counts once, however much was sent in it.
     return len(np.unique(np.cumsum(~same_slot)[extra]))

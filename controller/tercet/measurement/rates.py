@@ -16,6 +16,7 @@ _LEAST_DELIVERIES = 8
 
 
 def trip_slots(design: Design) -> int:
+    """A *trip* is the longest that a message takes: the bound, or L·D for a scheme that promises none."""
     first = design.first
     return (
         first.parity_group.longest(first.plan.longest_path * first.lanes[0].max_delay)
@@ -28,23 +29,23 @@ def least_counted_slots(design: Design) -> int:
     return max(trip_slots(design), _LEAST_SLOTS)
 
 
-def group_slots(design: Design) -> int:
-    """Parity and rounds make deliveries come in bursts, so a rate is counted over whole groups and frames."""
+def cycle_slots(design: Design) -> int:
+    """A rate is counted over a multiple of this, since rounds, frames and parity make deliveries uneven."""
     return lcm(2, *(lane.frame_turns for lane in design.first.lanes)) * design.first.parity_group.slots
 
 
 def counted_slots(design: Design, deliveries: Deliveries) -> range:
-    """From a trip after every stream's first delivery, until one has no more to send."""
-    flows, slot_ns, group = deliveries.flows.values(), design.slot_ns, group_slots(design)
-    if not design.has_slots or not flows:
+    """The steady rate's slots: from a trip after every stream's first delivery, until one has sent all."""
+    receptions, slot_ns, cycle = deliveries.receptions.values(), design.slot_ns, cycle_slots(design)
+    if not design.has_slots or not receptions:
         return range(0)
-    start = -(-max(flow.first_delivered_ns for flow in flows) // slot_ns) + trip_slots(design)
-    slots = (min(flow.last_due_ns for flow in flows) // slot_ns - start) // group * group
+    start = -(-max(reception.first_delivered_ns for reception in receptions) // slot_ns) + trip_slots(design)
+    slots = (min(reception.last_due_ns for reception in receptions) // slot_ns - start) // cycle * cycle
     return range(start, start + slots)
 
 
 def steady_rates(design: Design, deliveries: Deliveries) -> dict[tuple[int, ...], float] | None:
-    """Deliveries in a slot of the `counted_slots`, for each stream and destination."""
+    """For each stream and destination, the deliveries per slot during the `counted_slots`."""
     counted, slot_ns = counted_slots(design, deliveries), design.slot_ns
     if len(counted) < least_counted_slots(design):
         return None
@@ -55,14 +56,16 @@ def steady_rates(design: Design, deliveries: Deliveries) -> dict[tuple[int, ...]
         counts.update(
             {ends: len(rows) for ends, rows in groups(messages["stream"][inside], messages["node"][inside])}
         )
-    return {ends: counts[ends] / len(counted) for ends in deliveries.flows}
+    return {ends: counts[ends] / len(counted) for ends in deliveries.receptions}
 
 
 def is_overloaded(design: Design, deliveries: Deliveries) -> bool:
-    """Whether a queue grew: the quickest delivery of a stream's last quarter is over a trip, and has slowed.
+    """Whether more was offered than carried, so that a queue grew.
 
-    Losses alone make latency wander. So it must have slowed by a trip beyond the second quarter's median,
-    unless the offered rate is above what the links can carry in any case.
+    The sign is that even the quickest delivery in a stream's last quarter took more than a trip, and longer
+    than earlier ones. Losses alone make latency wander, so it must exceed the second quarter's median by a
+    trip. If the load is more than the lossy links can carry, it need only exceed the first quarter's
+    quickest.
     """
     if not design.has_slots:
         return False
@@ -83,16 +86,18 @@ def is_overloaded(design: Design, deliveries: Deliveries) -> bool:
 
 
 def _quarters(deliveries: Deliveries) -> dict[tuple[int, ...], list[Distribution]]:
-    """The latencies in each quarter of each flow that is long enough to tell."""
+    """The latencies in each quarter of each stream at each destination, if there are enough to tell."""
     quarters = {
         ends: [Distribution(deliveries.scratch) for _ in range(4)]
-        for ends, flow in deliveries.flows.items()
-        if flow.count >= _LEAST_DELIVERIES
+        for ends, reception in deliveries.receptions.items()
+        if reception.count >= _LEAST_DELIVERIES
     }
     for messages in deliveries:
         latency_ns = messages["delivered_ns"] - messages["due_ns"]
         for ends, rows in groups(messages["stream"], messages["node"]):
             if ends in quarters:
-                for (quarter,), own in groups(messages["position"][rows] * 4 // deliveries.flows[ends].count):
+                for (quarter,), own in groups(
+                    messages["position"][rows] * 4 // deliveries.receptions[ends].count
+                ):
                     quarters[ends][quarter].add(latency_ns[rows[own]])
     return quarters

@@ -1,7 +1,8 @@
 """Whether a run is long enough for its steady rate to be that of a long run, and how long it must be.
 
-A rate that is counted over W slots is off by the change of the network's lag in that time, over W. A run is
-*settled* if either of two things keeps that within 3%:
+The network's *lag* is how many slots its deliveries are behind its sources. If the lag grows by g while a
+rate is counted over W slots, that rate is too low by g/W. A run is *settled* if either of two things keeps
+that within 3%:
 
 1. It carried what it was offered, and neither chance nor a fault still to come could make a long run differ.
 2. W is so long that the lag which these settings can build up is 3% of it at most.
@@ -19,7 +20,7 @@ from typing import Any, NamedTuple
 from tercet.experiment.epoch import lane_links
 from tercet.experiment.model import Design
 from tercet.measurement.expected_loss import worst_losses
-from tercet.measurement.rates import group_slots, least_counted_slots, trip_slots
+from tercet.measurement.rates import cycle_slots, least_counted_slots, trip_slots
 from tercet_node.roles import Stream
 
 TOLERANCE = 0.03
@@ -42,8 +43,8 @@ class Settling(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Course:
-    """What decides how fast one stream's rate settles on one lane."""
+class _LaneUse:
+    """One stream's use of one lane: all that decides how fast its rate there settles."""
 
     hops: int
     round_trip_slots: float
@@ -52,31 +53,32 @@ class _Course:
     """The share of the lane's turns that the stream would fill if nothing were lost."""
     loss: float
     burst: float
-    locked_ways: int
+    locked_directions: int
     """In lock step, the directions of links on which a loss stops the whole lane. Otherwise 0."""
 
     @property
     def least_capacity(self) -> float:
-        """As a share of the lossless rate."""
-        if self.locked_ways:
-            return 1 / (1 + self.loss * self.locked_ways * self.round_trip_slots)
+        """What the lane is sure to carry, as a share of its lossless rate."""
+        if self.locked_directions:
+            return 1 / (1 + self.loss * self.locked_directions * self.round_trip_slots)
         return max(0, 1 - _COST_OF_LOSS * self.loss)
 
     @property
     def variance(self) -> float:
-        """Of the slots by which one link, or a lane in lock step, falls behind in a slot."""
-        if self.locked_ways:
+        """The variance, per slot, of how far one link falls behind. In lock step, the whole lane."""
+        if self.locked_directions:
             return self.burst * self.round_trip_slots * (1 - self.least_capacity)
         return self.loss * (2 * self.burst - 1) / (1 - self.loss)
 
     def slots_to_count(self, other_lag_slots: float) -> float:
-        """The W in which the lag comes to the tolerance.
+        """The least W of which the lag is no more than the tolerance.
 
-        A repair takes a round trip, and a busy hop never makes that up. Besides, each hop in turn is the
-        unluckiest, so the queues grow as the root of the time, unless spare turns drain them.
+        The lag has a fixed part: a repair takes a round trip, and a busy hop never makes that up. It also has
+        a random part, because a hop that loses more than its share falls behind, and one that loses less
+        cannot get ahead. That part grows as √W, unless spare turns drain the queues.
         """
         queued = _QUEUED_ROUND_TRIPS * self.hops * self.round_trip_slots / (1 - self.loss) if self.loss else 0
-        variance = self.variance * (1 if self.locked_ways else self.hops)
+        variance = self.variance * (1 if self.locked_directions else self.hops)
         fixed, by_chance = other_lag_slots + queued, _DEVIATIONS * sqrt(variance)
         # This solves fixed + by_chance·√W = TOLERANCE·W.
         slots = ((by_chance + sqrt(by_chance**2 + 4 * TOLERANCE * fixed)) / (2 * TOLERANCE)) ** 2
@@ -92,7 +94,7 @@ class Settler:
         self._stalled_slots = stalled_slots
         self._losses = worst_losses(design, links)
         self._hops = [lane.longest_path for lane in design.first.lanes]
-        self._courses = {stream.id: list(self._courses_of(stream)) for stream in design.first.streams}
+        self._lane_uses = {stream.id: list(self._lane_uses_of(stream)) for stream in design.first.streams}
 
     def judge(self, counted: range, steady_rate: float | None) -> Settling:
         """`counted` holds the slots over which the `steady_rate` was counted."""
@@ -104,7 +106,7 @@ class Settler:
             return Settling(True, None)
         # Counting begins a trip after the first deliveries, and ends with the last message of some stream.
         spacing = max(map(self._spacing, self._first.streams))
-        around = max(counted.start, 2 * trip + spacing) + spacing + group_slots(self._design)
+        around = max(counted.start, 2 * trip + spacing) + spacing + cycle_slots(self._design)
         return Settling(False, _rounded_up(_ADVICE_MARGIN * (around + to_count)))
 
     def _is_as_offered(self, counted: range, steady_rate: float) -> bool:
@@ -113,10 +115,10 @@ class Settler:
             return False
         most, least, variance = [], [], 0.0
         for stream in self._first.streams:
-            courses, offered = self._courses[stream.id], self._offered(stream) * len(stream.destinations)
-            most.append(offered / max(1, *(one.busy for one in courses)))
-            least.append(offered * min(1, *(one.least_capacity / one.busy for one in courses)))
-            variance = max(variance, *(one.variance for one in courses))
+            lane_uses, offered = self._lane_uses[stream.id], self._offered(stream) * len(stream.destinations)
+            most.append(offered / max(1, *(one.busy for one in lane_uses)))
+            least.append(offered * min(1, *(one.least_capacity / one.busy for one in lane_uses)))
+            variance = max(variance, *(one.variance for one in lane_uses))
         # However lucky the run was, what it carried is also a sample of what the links can.
         sampled = steady_rate * (1 - _DEVIATIONS * sqrt(variance / len(counted)))
         limits = fsum(most), min(fsum(most), max(fsum(least), sampled))
@@ -127,14 +129,14 @@ class Settler:
         for stream in first.streams:
             # Even while nothing is lost, latency varies within the bound, and deliveries come one by one.
             lag = self._spacing(stream) + self._stalled_slots
-            for course in self._courses[stream.id]:
-                varies = 0 if course.loss else max(0, trip - course.hops)
-                yield course.slots_to_count(lag + varies + self._fault_slots(course))
+            for lane_use in self._lane_uses[stream.id]:
+                varies = 0 if lane_use.loss else max(0, trip - lane_use.hops)
+                yield lane_use.slots_to_count(lag + varies + self._fault_slots(lane_use))
 
-    def _fault_slots(self, course: _Course) -> float:
-        """A fault that ends costs its length, and one that lasts makes all before it count wrongly."""
-        answer = _SILENT_ROUND_TRIPS * course.round_trip_slots
-        recovery = trip_slots(self._design) + course.round_trip_slots
+    def _fault_slots(self, lane_use: _LaneUse) -> float:
+        """The lag from faults. One that ends adds its length. One that lasts adds all the slots before it."""
+        answer = _SILENT_ROUND_TRIPS * lane_use.round_trip_slots
+        recovery = trip_slots(self._design) + lane_use.round_trip_slots
         lengths = [
             fault.slots + (fault.delay or 0) + recovery for fault in self._settings.fault if fault.slots
         ]
@@ -149,24 +151,25 @@ class Settler:
         return max([*faults, *(link.at for link in self._settings.link if link.at)], default=-1)
 
     def _offered(self, stream: Stream) -> float:
+        """Messages per slot."""
         return float(self._first.rate(stream) * Fraction(*self._design.traffic[stream.id].load))
 
     def _spacing(self, stream: Stream) -> float:
-        """The slots from one bunch of deliveries to the next: one of each strand, or a generation."""
+        """The slots from one bunch of deliveries to the next: one of each substream, or a generation."""
         return max(2 * len(stream.substreams), self._settings.generation or 0) / self._offered(stream)
 
-    def _courses_of(self, stream: Stream) -> Iterator[_Course]:
+    def _lane_uses_of(self, stream: Stream) -> Iterator[_LaneUse]:
         first, load = self._first, Fraction(*self._design.traffic[stream.id].load)
         substreams = {lane: one for one in stream.substreams for lane in one.lanes}
         for number, substream in substreams.items():
             lane = first.lanes[number]
-            yield _Course(
+            yield _LaneUse(
                 hops=self._hops[number],
                 round_trip_slots=first.parity_group.longest(2 * (lane.hop_slots + lane.turn_slots)),
                 busy=float(load * Fraction(*substream.share) / first.plan.blocks[substream.block].share),
                 loss=self._losses[number].share,
                 burst=self._losses[number].burst,
-                locked_ways=2 * len(lane_links(lane)) if first.reaches[number] else 0,
+                locked_directions=2 * len(lane_links(lane)) if first.reaches[number] else 0,
             )
 
 

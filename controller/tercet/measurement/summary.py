@@ -23,10 +23,16 @@ from tercet_node.control.records import COMPILED
 from tercet_node.link import outcomes
 
 SUMMARY_FORMAT = 1
-_DOOR_DROPS = (
-    *("entrance_overload", "entrance_oversize", "entrance_kernel_overflow", "entrance_closed"),
-    *("entrance_stranger", "exit_unanswered_client"),
-    *("exit_refused", "exit_forgotten_client", "exit_error"),
+_APP_PORT_DROPS = (
+    "entrance_overload",
+    "entrance_oversize",
+    "entrance_kernel_overflow",
+    "entrance_closed",
+    "entrance_stranger",
+    "exit_unanswered_client",
+    "exit_refused",
+    "exit_forgotten_client",
+    "exit_error",
 )
 _IP_DROPS = ("entrance_early_drop", "entrance_unroutable")
 
@@ -38,24 +44,22 @@ class Outcome:
 
 
 def judge(design: Design, records: Records, *, recovered: bool = False) -> Outcome:
+    """Judge a run. docs/results.md says what each key of the summary means."""
     findings = Findings(design, records)
     settings, slot_ns, first, ledger = design.settings, design.slot_ns, design.first, records.ledger
     deliveries = findings.deliveries
-    statuses, crowded = deliveries.statuses, findings.links.crowded_slots
-    if not ledger.complete:
+    statuses = deliveries.statuses
+    if not ledger.complete:  # the run was cut short, so only what the sources got to send can be expected
         ledger.expected = [records.sent_counts[stream.id] for stream in first.streams]
     wanted = {(s.id, to): ledger.expected[s.id] for s in first.streams for to in s.destinations}
     lacking = sum(max(0, count - findings.delivered[pair]) for pair, count in wanted.items())
     missing, in_flight = (lacking, 0) if ledger.complete else (0, lacking)
-    wrong = missing + statuses["corrupt"] + statuses["repeated"] + statuses["out-of-order"] + statuses["late"]
     uninjected = findings.uninjected.to_json()
-    misbehaved = crowded or any((uninjected or {}).values())
     rates = [first.rate(stream) * len(stream.destinations) for stream in first.streams]
     offered = sum(rate * Fraction(*one.load) for rate, one in zip(rates, design.traffic, strict=True))
     steady = steady_rates(design, deliveries)
     steady_rate = None if steady is None else fsum(steady.values())
     links = findings.links.to_json()
-    spoilt = ending(ledger) == FINISHED and not all(file.intact for file in ledger.files)
     paced = design.has_slots and not design.open_ended
     latency, decoding = (
         times_ns.percentiles(slot_ns) if design.has_slots else dict(NO_PERCENTILES)
@@ -71,11 +75,7 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
         "max_delay": design.max_delay,
         "longest_path": first.plan.longest_path,
         "bound_slots": design.bound(first),
-        "verdict": "violated"
-        if wrong or misbehaved or spoilt or ledger.failure
-        else "assumption-broken"
-        if statuses["excused"]
-        else "held",
+        "verdict": _verdict(findings, missing, uninjected),
         "expected": sum(wanted.values()) - in_flight,
         "delivered": findings.delivered.total() if ledger.complete else deliveries.count,
         "corrupt": statuses["corrupt"],
@@ -93,7 +93,7 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
         "relay_sends": sends(relays),
         "sends": sends(everyone),
         "sent_bytes": findings.counts.sent_bytes,
-        "crowded_slots": crowded,
+        "crowded_slots": findings.links.crowded_slots,
         "uninjected": uninjected,
         "checked": deliveries.count,
         "ending": ending(ledger),
@@ -125,11 +125,11 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
             "status_datagrams": everyone["status_datagrams"],
             "needless": everyone["needless_repairs"],
         },
-        "datagrams": _accounts(everyone),
+        "datagrams": _datagram_counts(everyone),
         "door_drops": sum(door_drops(everyone).values()),
         "drops": {
             name: everyone[name]
-            for name in (*outcomes.DROPS, *(_DOOR_DROPS * design.open_ended), *(_IP_DROPS * settings.ip))
+            for name in (*outcomes.DROPS, *(_APP_PORT_DROPS * design.open_ended), *(_IP_DROPS * settings.ip))
         },
         "links": links,
         "explanations": _explanations(findings),
@@ -146,7 +146,7 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
             for epoch in ledger.epochs
         ],
         "clock": _clock(design, ledger),
-        "host": findings.host.to_json(records),
+        "host": findings.host.to_json(),
         "notes": [
             *design.notes,
             *_unfired_faults(design, ledger),
@@ -159,11 +159,24 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
     return Outcome(summary, findings)
 
 
+def _verdict(findings: Findings, missing: int, uninjected: dict[str, int] | None) -> str:
+    ledger, statuses = findings.ledger, findings.deliveries.statuses
+    wrong_delivery = missing or any(
+        statuses[name] for name in ("corrupt", "repeated", "out-of-order", "late")
+    )
+    broken_node = findings.links.crowded_slots or any((uninjected or {}).values())
+    # A run that was stopped early need not have sent the whole of a file.
+    wrong_file = ending(ledger) == FINISHED and not all(file.intact for file in ledger.files)
+    if wrong_delivery or broken_node or wrong_file or ledger.failure:
+        return "violated"
+    return "assumption-broken" if statuses["excused"] else "held"
+
+
 def _settling(findings: Findings, links: list[dict[str, Any]], steady_rate: float | None) -> Settling:
     design = findings.design
     if not design.has_slots or design.open_ended:
         return Settling(None, None)
-    settler = Settler(design, links, findings.host.longest_stall_slots(findings.records))
+    settler = Settler(design, links, findings.host.longest_stall_slots())
     settling = settler.judge(counted_slots(design, findings.deliveries), steady_rate)
     # A file ends when it does, and a run that failed would fail again, so more slots would not help.
     is_in_vain = design.settings.send or findings.ledger.failure
@@ -171,7 +184,7 @@ def _settling(findings: Findings, links: list[dict[str, Any]], steady_rate: floa
 
 
 def _path(ledger: Ledger) -> str | None:
-    """Of the nodes, which may run on other hosts than the controller. None if none of them has reported."""
+    """Whether the nodes ran compiled. They may be on other hosts, so this is None until one has said."""
     paths = {"compiled" if own[COMPILED] else "plain" for own in ledger.counts.values() if COMPILED in own}
     return "mixed" if len(paths) > 1 else next(iter(paths), None)
 
@@ -198,7 +211,7 @@ def _throughput(deliveries: Deliveries) -> float | None:
     return round(deliveries.count * 1e9 / span_ns, 1) if span_ns > 0 else None
 
 
-def _accounts(totals: dict[str, int]) -> dict[str, int]:
+def _datagram_counts(totals: dict[str, int]) -> dict[str, int]:
     sent = sum(totals[f"{kind}_datagrams"] for kind in wire.KINDS)
     seen = sum(totals[name] for name in outcomes.NAMES if name != "unknown_sender")
     return {
@@ -215,7 +228,7 @@ def _accounts(totals: dict[str, int]) -> dict[str, int]:
 
 
 def _explanations(findings: Findings) -> list[dict[str, Any]]:
-    """The causes, by how many late deliveries each explains. The epoch and block are those of its first."""
+    """The causes, by how many late deliveries each explains. Epoch and block are the first such one's."""
     design, deliveries, found = findings.design, findings.deliveries, []
     for number, late in sorted(deliveries.excused.items()):
         _, first_epoch, lane = deliveries.first_excused[number]

@@ -1,4 +1,4 @@
-"""Rows of records as columns."""
+"""A table is a numpy array for each column. A *row* is a position in them, and `rows` an array of those."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Column = NDArray[np.int64]
 Slots = NDArray[Any]  # times, which may have fractions
+Mask = NDArray[np.bool_]
 Table = dict[str, Column]
 
 
@@ -20,11 +21,10 @@ def joined(tables: Sequence[Table]) -> Table:
 
 
 def groups(*keys: Column) -> Iterator[tuple[tuple[int, ...], Column]]:
-    """Each combination of keys, with its rows in their order."""
+    """Like SQL's GROUP BY: each combination of keys that occurs, in ascending order, with its rows."""
     if not len(keys[0]):
         return
     combined = np.ravel_multi_index(keys, [int(key.max()) + 1 for key in keys])
-    # numpy sorts small types by their digits, in linear time.
-    order = np.argsort(combined.astype(np.min_scalar_type(combined.max())), kind="stable")
+    order = np.argsort(combined, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(combined[order])) + 1):
         yield tuple(int(key[rows[0]]) for key in keys), rows

@@ -1,251 +1,273 @@
-"""Decides which late messages have an excuse, one piece of the run after another.
+"""Marks each delivery that missed its bound as `excused` or `late`, one piece of the run after another.
 
-A piece is judged on a window of records that begins before the first of its messages can have been held up.
-A queue may be older than any window, so each lane's last message hands over to the next piece.
+`_Piece._judge_stream` has the rule, and `_Piece._excuses` compares a message with the result of its walk.
+
+A message of one piece may have been held up in an earlier one. So a piece is judged on its *context*, a
+longer span of records that begins before anything can have held up its first message. A queue may be older
+than any context, so a `Handover` tells the next piece how each substream's last message fared.
 """
 
-from collections.abc import Callable
-from functools import cache, cached_property
+from collections.abc import Iterator
+from functools import cache
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
 from tercet.experiment.model import Design
 from tercet.measurement.checker import EXCUSED, LATE, ON_TIME
-from tercet.measurement.excuses.allowances import Account, repair_slots
+from tercet.measurement.excuses.allowances import Allowances, repair_slots
 from tercet.measurement.excuses.causes import Causes, Register
+from tercet.measurement.excuses.deadline import under_deadline
 from tercet.measurement.excuses.intervals import NO_CAUSE
-from tercet.measurement.excuses.tree_allowances import TreeAccounts
-from tercet.measurement.excuses.walk import TOLERANCE, Handover, Walk
+from tercet.measurement.excuses.tree_allowances import TreeLane
+from tercet.measurement.excuses.walk import TOLERANCE, Handover, Times, Walk
 from tercet.measurement.hops import join_hops
 from tercet.measurement.records import ALWAYS, Records, Span
-from tercet.measurement.tables import Column, Slots, Table, groups
+from tercet.measurement.tables import Column, Mask, Slots, Table, groups, picked
 
-# A window reaches this many repair times beyond what its piece needs, either way.
+# A context reaches this many repair times beyond what its piece needs, at both ends.
 _MARGIN_REPAIRS = 8
+_NO_BOUND = -1
 
-Course = tuple[int, ...]  # a stream, a destination, an epoch, a lane, and which of its trees
+
+class _SubstreamKey(NamedTuple):
+    """A substream at one destination. Its messages pass the same nodes in order, and are walked together."""
+
+    stream: int
+    destination: int
+    epoch: int
+    lane: int
+    tree: int
+    """Which of its source's trees. It is 0 on a lane that has none."""
 
 
-class Timing:
-    """What lasts from one piece to the next."""
+class Lateness:
+    """Holds what lasts from one piece to the next. For each piece, call `context` and then `judge`."""
 
     def __init__(self, design: Design, records: Records) -> None:
-        self.design, self.records = design, records
+        self.design, self.records, self.epochs = design, records, records.ledger.epochs
         self.register = Register()
-        self.handovers: dict[Course, Handover] = {}
-        self.judged_indices: dict[Course, int] = {}
+        self.handovers: dict[_SubstreamKey, Handover] = {}
+        self.last_indices: dict[_SubstreamKey, int] = {}
+        """The highest index that the pieces so far have judged."""
         self.last_epochs: dict[tuple[int, ...], int] = {}
-        self.has_excused = False
-        epochs, parity_group = records.ledger.epochs, design.first.parity_group
-        self.bounds = np.array([-1 if (one := design.bound(epoch)) is None else one for epoch in epochs])
-        longest = max(
+        """For each stream and destination, the epoch of the last delivery so far."""
+        bounds = map(design.bound, self.epochs)
+        self.bounds = np.array([_NO_BOUND if bound is None else bound for bound in bounds])
+        """For each epoch."""
+        self._has_bound = bool((self.bounds != _NO_BOUND).any())
+
+        parity_group = design.first.parity_group
+        self.step_ns = parity_group.slots * design.slot_ns
+        """Pieces and contexts begin and end at multiples of this, so that they split no parity group."""
+        margin = max(
             _MARGIN_REPAIRS * repair_slots(epoch, lane)
             + 2 * (epoch.data_bounds[lane.id] or 0)
             + epoch.reaches[lane.id]
-            for epoch in epochs
+            for epoch in self.epochs
             for lane in epoch.lanes
         )
-        self.step_ns = parity_group.slots * design.slot_ns
-        """Windows begin and end with whole groups of slots."""
-        self.margin_ns = 0 if self.bounds.max() < 0 else (longest // parity_group.data + 1) * self.step_ns
-        self.replan = cache(self._replan)
-        self._was_broken = cache(self._look_at_link)
+        self.margin_ns = (margin // parity_group.data + 1) * self.step_ns if self._has_bound else 0
+        self.replan = cache(self._find_replan)
+        self._was_broken = cache(self._examine_link)
 
-    def window(self, piece: Span, messages: Table) -> Span:
-        """This also gives each message its `strand` of the lane, and its `ordinal` on that."""
-        messages["strand"], messages["ordinal"] = np.zeros_like(messages["index"]), messages["index"].copy()
-        for (number, lane), rows in groups(messages["epoch"], messages["lane"]):
-            if trees := (own := self.records.ledger.epochs[number].lanes[lane]).trees:
-                earlier, messages["strand"][rows] = np.divmod(
-                    messages["index"][rows] - 1, len(trees) // len(own.sources)
-                )
-                messages["ordinal"][rows] = earlier + 1
+    def context(self, piece: Span, messages: Table) -> Span:
+        """The span of records that it takes to judge the piece's `messages`."""
         start_ns, parity_group, slot_ns = piece.start_ns, self.design.first.parity_group, self.design.slot_ns
-        for course, rows in groups(
-            *(messages[name] for name in ("stream", "node", "epoch", "lane", "strand"))
-        ):
-            if self.bounds[course[2]] >= 0:
-                needed = [
-                    int(messages["due_ns"][rows[0]]),
-                    self.records.ledger.epochs[course[2]].start_slot * slot_ns,
-                ]
-                if before := self.handovers.get(course):
-                    needed.append(parity_group.slot(int(min(before.decoded, before.since))) * slot_ns)
-                start_ns = min(start_ns, max(needed))
-        return self._widened(Span(start_ns, piece.end_ns))
+        for key, rows, _ in self.by_substream(messages):
+            if self.bounds[key.epoch] != _NO_BOUND:
+                # Nothing matters from before the first message was due, its epoch began, or the handover.
+                starts_ns = [int(messages["due_ns"][rows[0]]), self.epochs[key.epoch].start_slot * slot_ns]
+                if before := self.handovers.get(key):
+                    starts_ns.append(parity_group.slot(int(min(before.decoded, before.next_sent))) * slot_ns)
+                start_ns = min(start_ns, max(starts_ns))
+        return self._with_margin(Span(start_ns, piece.end_ns))
 
-    def _widened(self, span: Span) -> Span:
+    def judge(self, piece: Span, messages: Table, context: Span, hops: Table) -> None:
+        """Fill in `bound` and `cause` of the checked `messages`, and the `status` of those that were late."""
+        messages["bound"] = self.bounds[messages["epoch"]]
+        if self._has_bound:
+            causes = Causes(self.design, self.records, self.register, hops, context, piece)
+            _Piece(self, messages, causes, is_last=piece.end_ns == ALWAYS.end_ns).judge()
+
+    def by_substream(self, messages: Table) -> Iterator[tuple[_SubstreamKey, Column, Column]]:
+        """Each substream among the messages, with its rows, and those messages' indices within it."""
+        columns = (messages[name] for name in ("stream", "node", "epoch", "lane"))
+        for (stream, destination, epoch, number), rows in groups(*columns):
+            lane = self.epochs[epoch].lanes[number]
+            # A source deals its messages on a lane out to its trees in turn. Indices count from 1.
+            tree_count = len(lane.trees) // len(lane.sources) or 1
+            earlier, trees = np.divmod(messages["index"][rows] - 1, tree_count)
+            for (tree,), own in groups(trees):
+                yield _SubstreamKey(stream, destination, epoch, number, tree), rows[own], earlier[own] + 1
+
+    def _with_margin(self, span: Span) -> Span:
         return Span(
             span.start_ns // self.step_ns * self.step_ns - self.margin_ns, span.end_ns + self.margin_ns
         )
 
-    def _replan(self, epoch: int) -> int:
-        """The cause that is this epoch's re-plan. There is none if the nodes gave a sound link up."""
-        ledger = self.records.ledger
-        start = ledger.epochs[epoch].start_slot
-        given_up = [entry for entry in ledger.given_up if entry[1] < start]
-        died = any(slot < start for _, slot, _ in ledger.deaths)
-        if not (died or given_up) or not all(self._was_broken(*entry) for entry in given_up):
-            return NO_CAUSE
-        return self.register.number("replan", (), start, epoch)
+    def _find_replan(self, epoch: int) -> int:
+        """The cause that stands for the re-plan which began this epoch.
 
-    def _look_at_link(self, since: int, until: int, one: int, other: int) -> bool:
+        A re-plan is a cause only if a death or a broken link forced it. If the nodes have given up a link
+        that was sound, they brought it on themselves, and this is NO_CAUSE.
+        """
+        ledger, start = self.records.ledger, self.epochs[epoch].start_slot
+        given_up = [(since, until, *ends) for since, until, *ends in ledger.given_up if until < start]
+        died = any(slot < start for _, slot, _ in ledger.deaths)
+        if (died or given_up) and all(self._was_broken(*link) for link in given_up):
+            return self.register.number("replan", (), start, epoch)
+        return NO_CAUSE
+
+    def _examine_link(self, since: int, until: int, one: int, other: int) -> bool:
+        """`Causes.was_broken`, on the records of that time. They may lie before the present context."""
         design, records = self.design, self.records
-        window = self._widened(
+        span = self._with_margin(
             Span(since * design.slot_ns, until * design.slot_ns // self.step_ns * self.step_ns)
         )
-        causes = Causes(design, records, Register(), join_hops(design, records, window), window, window)
+        # These causes are counted with their own piece, so here they go into a register that is thrown away.
+        causes = Causes(design, records, Register(), join_hops(design, records, span), span, span)
         return causes.was_broken(since, until, one, other)
-
-    def judge(self, piece: Span, messages: Table, window: Span, hops: Table) -> None:
-        """Fill in the `bound`, the `cause` and the late `status` of the piece's checked deliveries."""
-        messages["bound"] = self.bounds[messages["epoch"]]
-        if self.bounds.max() >= 0:
-            _Piece(
-                self,
-                messages,
-                piece,
-                lambda: Causes(self.design, self.records, self.register, hops, window, piece),
-            ).judge()
 
 
 class _Piece:
-    def __init__(
-        self, timing: Timing, messages: Table, span: Span, find_causes: Callable[[], Causes]
-    ) -> None:
-        self._timing, self._design, self._messages = timing, timing.design, messages
-        self._epochs = timing.records.ledger.epochs
-        self._is_last = span.end_ns == ALWAYS.end_ns
-        self._find_causes = find_causes
-        self._accounts = cache(self._open_accounts)
+    def __init__(self, run: Lateness, messages: Table, causes: Causes, *, is_last: bool) -> None:
+        self._run, self._design, self._messages, self._causes = run, run.design, messages, causes
+        self._is_last = is_last
+        self._lane = cache(self._open_lane)
+        design = run.design
+        # With no cause at all, no queue can form. Not walking such a piece saves 3% of a long run's time on
+        # the plain path.
+        is_within_plan = not design.open_ended and all(one.load[0] <= one.load[1] for one in design.traffic)
+        self._is_calm = causes.are_none and is_within_plan and len(run.epochs) == 1
 
-    @cached_property
-    def _causes(self) -> Causes:
-        """A short run in which nothing is late never needs them."""
-        return self._find_causes()
+    def _open_lane(self, epoch_number: int, lane_number: int) -> Allowances | TreeLane:
+        epoch, hops = self._run.epochs[epoch_number], self._causes.hops
+        lane = epoch.lanes[lane_number]
+        rows = np.flatnonzero((hops["epoch"] == epoch_number) & (hops["lane"] == lane_number))
+        return (TreeLane if lane.trees else Allowances)(self._causes, epoch, lane, rows)
 
-    def _open_accounts(self, number: int, lane: int) -> Account | TreeAccounts:
-        epoch, hops = self._epochs[number], self._causes.hops
-        rows = np.flatnonzero((hops["epoch"] == number) & (hops["lane"] == lane))
-        return (TreeAccounts if epoch.lanes[lane].trees else Account)(
-            self._causes, epoch, epoch.lanes[lane], rows
-        )
-
-    def _account(self, number: int, lane: int, tree: int | None) -> Account:
-        found = self._accounts(number, lane)
-        return found.of(tree) if isinstance(found, TreeAccounts) else found
+    def _allowances(self, epoch: int, lane: int, tree: int | None) -> Allowances:
+        found = self._lane(epoch, lane)
+        if isinstance(found, Allowances):
+            return found
+        assert tree is not None
+        return found.allowances(tree)
 
     def judge(self) -> None:
-        timing, design, messages = self._timing, self._design, self._messages
-        hands_over = False
-        if not self._is_last or timing.has_excused:  # the register must count this piece's causes too
-            is_calm = not ((self._causes.troubles != NO_CAUSE).any() or self._causes.has_stalls)
-            is_planned = not design.open_ended and all(one.load[0] <= one.load[1] for one in design.traffic)
-            hands_over = not (self._is_last or (is_calm and is_planned and len(self._epochs) == 1))
-        for flow, rows in groups(messages["stream"], messages["node"]):
-            self._judge_flow(flow, rows, hands_over)
-        timing.has_excused |= bool((messages["status"] == EXCUSED).any())
+        for ends, rows in groups(self._messages["stream"], self._messages["node"]):
+            self._judge_stream(ends, rows)
 
-    def _judge_flow(self, flow: tuple[int, ...], rows: Column, hands_over: bool) -> None:
-        timing, messages = self._timing, self._messages
-        due_ns, decoded_ns, delivered_ns, epochs, bound = (
-            messages[name][rows] for name in ("due_ns", "decoded_ns", "delivered_ns", "epoch", "bound")
-        )
-        late = (bound >= 0) & (delivered_ns - due_ns > bound * self._design.slot_ns)
-        decoded_late = late & (decoded_ns - due_ns > bound * self._design.slot_ns)
+    def _missed_bound(self, rows: Column, time: str) -> Mask:
+        messages = self._messages
+        bound, latency_ns = messages["bound"][rows], messages[time][rows] - messages["due_ns"][rows]
+        return np.asarray((bound != _NO_BOUND) & (latency_ns > bound * self._design.slot_ns))
+
+    def _judge_stream(self, ends: tuple[int, ...], rows: Column) -> None:
+        """Judge one stream's deliveries at one destination. `rows` are in the order of delivery.
+
+        A message is decoded when it arrives, and delivered once all before it are. If it was decoded late, it
+        needs an excuse of its own. If it then only waited for an earlier message, it has that one's excuse.
+        """
+        run, messages = self._run, self._messages
+        late = self._missed_bound(rows, "delivered_ns")
+        decoded_late = late & self._missed_bound(rows, "decoded_ns")
         cause = np.full(len(rows), NO_CAUSE)
-        for place, own in groups(epochs, messages["lane"][rows], messages["strand"][rows]):
-            course = *flow, *place
-            goes_on = hands_over or (course in timing.handovers and not self._is_last)
-            if bound[own[0]] >= 0 and (goes_on or decoded_late[own].any()):
-                excuses = self._excuses(rows[own], course, bool(decoded_late[own[-1]]))
+        for key, own, indices in run.by_substream(picked(messages, rows)):
+            if run.bounds[key.epoch] != _NO_BOUND and (decoded_late[own].any() or self._may_queue(key)):
+                excuses = self._excuses(key, rows[own], indices, bool(decoded_late[own[-1]]))
                 cause[own] = np.where(decoded_late[own], excuses, NO_CAUSE)
-            timing.judged_indices[course] = int(messages["ordinal"][rows[own]].max())
-        earlier_epochs = np.append(timing.last_epochs.get(flow, 0), epochs)
-        timing.last_epochs[flow] = int(epochs[-1])
-        if not late.any():
-            return
+            run.last_indices[key] = int(indices.max())
         unexcused = decoded_late & (cause == NO_CAUSE)
-        # A decoded message may wait for the one before it, and then has that one's excuse.
-        follows = (delivered_ns > decoded_ns) & (delivered_ns == np.append(-1, delivered_ns[:-1]))
-        for waiting in np.flatnonzero(late & (delivered_ns > decoded_ns) & ~follows):
-            # Only the first of a new epoch waits for something else: for those that came again.
-            begins = epochs[waiting] > earlier_epochs[waiting]
-            cause[waiting] = timing.replan(int(epochs[waiting])) if begins else NO_CAUSE
-        first = np.maximum.accumulate(np.where(follows, 0, np.arange(len(rows))))
-        cause = np.where(
-            unexcused, NO_CAUSE, np.where(decoded_late & (cause[first] == NO_CAUSE), cause, cause[first])
-        )
+
+        decoded_ns, delivered_ns = messages["decoded_ns"][rows], messages["delivered_ns"][rows]
+        waited = delivered_ns > decoded_ns
+        waited_for_previous = waited & (delivered_ns == np.append(-1, delivered_ns[:-1]))
+        # Only the first message of a new epoch may wait for anything else. It waits for the messages that its
+        # source sent again, and that are not delivered a second time.
+        epochs = messages["epoch"][rows]
+        begins_epoch = epochs > np.append(run.last_epochs.get(ends, 0), epochs[:-1])
+        run.last_epochs[ends] = int(epochs[-1])
+        for place in np.flatnonzero(late & waited & ~waited_for_previous):
+            cause[place] = run.replan(int(epochs[place])) if begins_epoch[place] else NO_CAUSE
+
+        # For each message, the one whose decoding released it: itself, or the nearest before that did not
+        # wait.
+        released_by = np.maximum.accumulate(np.where(waited_for_previous, 0, np.arange(len(rows))))
+        keeps_own = decoded_late & (cause[released_by] == NO_CAUSE)
+        cause = np.where(unexcused, NO_CAUSE, np.where(keeps_own, cause, cause[released_by]))
+        messages["cause"][rows] = cause
+        # A message that is corrupt, repeated or out of order keeps that status.
         judged = late & (messages["status"][rows] == ON_TIME)
         messages["status"][rows[judged]] = np.where(cause[judged] == NO_CAUSE, LATE, EXCUSED)
-        messages["cause"][rows] = cause
 
-    def _excuses(self, rows: Column, course: Course, ends_late: bool) -> Column:
-        """For each of a lane's messages, the cause that can have made it as late as it was decoded."""
-        timing, design, causes, messages = self._timing, self._design, self._causes, self._messages
-        stream, destination, number, lane, place = course
-        epoch, slot_ns, deadline = self._epochs[number], design.slot_ns, design.settings.deadline
-        own = epoch.streams[stream]
-        account = self._account(number, lane, own.substreams[place].tree)
-        accounts = [
-            self._account(number, one, substream.tree)
-            for substream in own.substreams
-            for one in substream.lanes
+    def _may_queue(self, key: _SubstreamKey) -> bool:
+        """Whether the substream may leave the next piece a queue, even if nothing was late in this one."""
+        return not self._is_last and (not self._is_calm or key in self._run.handovers)
+
+    def _excuses(self, key: _SubstreamKey, rows: Column, indices: Column, last_is_late: bool) -> Column:
+        """For each of a substream's messages, the cause that can have made it this late, or NO_CAUSE."""
+        run, causes, messages = self._run, self._causes, self._messages
+        epoch = run.epochs[key.epoch]
+        stream, bound = epoch.streams[key.stream], epoch.data_bounds[key.lane]
+        allowances = self._allowances(key.epoch, key.lane, stream.substreams[key.tree].tree)
+        all_lanes = [
+            self._allowances(key.epoch, lane, substream.tree)
+            for substream in stream.substreams
+            for lane in substream.lanes
         ]
-        walk = Walk(causes, account, stream, accounts, timing.handovers.pop(course, None))
-        # The lane's first messages may be ones that came again, and were not delivered twice.
-        indices = messages["ordinal"][rows]
-        places = indices - min(timing.judged_indices.get(course, 0) + 1, indices.min())
+        # After a re-plan, a lane begins with messages that were sent again but not delivered again. They have
+        # no rows, yet they were in the queue. So they are walked too, as due from the start.
+        places = indices - min(run.last_indices.get(key, 0) + 1, indices.min())
         due: Slots = np.zeros(places.max() + 1)
-        due[places] = causes.data_slots(messages["due_ns"][rows] / slot_ns)
-        share = design.traffic[stream].load
-        replan = timing.replan(number) if number else NO_CAUSE
-        times = walk.start(due, None if design.open_ended else share[0] / share[1], replan)
+        due[places] = causes.data_slots_at(messages["due_ns"][rows])
 
-        route = account.route(own.source, destination)
-        bound, reach = epoch.data_bounds[lane], epoch.reaches[lane]
-        # Once off its schedule a message may miss a turn, and so may an application's from the start.
-        waits = (ceil(account.period) - 1) + design.open_ended * ceil(account.period)
-        since = np.inf
-        if bound is None:
-            times = walk.all_at_once(
-                times, accounts, causes.parity_group.data_slot(deadline or 0) + waits, reach
-            )
-        elif reach:
-            times = walk.all_at_once(times, [account], bound + waits, reach)
-        else:
-            waits = account.waits(route, bound) + design.open_ended * ceil(account.period)
-            times = walk.hop_by_hop(times, route, waits)
-            sendings, numbers = account.numbered(route[0], route[1])
-            since = causes.sent[sendings[numbers > indices.max()]].min(initial=np.inf)
-        allowed = causes.real_slots(times.caused[places])
-        if deadline is not None:
-            allowed += 0 if bound is None else max(0, deadline - causes.parity_group.longest(bound))
-            least = (
-                self._least_by_first_plan(stream, destination) if number else walk.least_slots(route, indices)
-            )
-            # A real source decodes on arrival, which saves it up to a slot.
-            allowed = np.where(least - (design.settings.on != "sim") > deadline, -np.inf, allowed)
-        decoded = messages["decoded_ns"][rows] / slot_ns
-        excuses = np.where(decoded <= allowed + TOLERANCE, times.cause[places], NO_CAUSE)
+        walk = Walk(causes, allowances, key.stream, all_lanes, run.handovers.pop(key, None))
+        route = allowances.route(stream.source, key.destination)
+        times = self._walk(walk, key, due, route, allowances, all_lanes)
+        excused_until = causes.real_slots(times.excused_until[places])
+        excused_until = under_deadline(
+            excused_until, self._design, causes, allowances, key.stream, route, indices
+        )
+        decoded = messages["decoded_ns"][rows] / self._design.slot_ns
+        excuses = np.where(decoded <= excused_until + TOLERANCE, times.cause[places], NO_CAUSE)
+
+        # Hand over if the last message was late, or if a cause could still have made it so.
         last = places[-1]
-        if ends_late or times.caused[last] + TOLERANCE >= min(
-            times.latest[last], due[last] + (bound or np.inf)
-        ):
-            cause = excuses[-1] if ends_late else times.cause[last]
-            timing.handovers[course] = Handover(
-                float(causes.data_slots(decoded[-1])), int(cause), walk.skew, since
-            )
+        without_cause = min(times.latest[last], due[last] + (bound or np.inf))
+        if last_is_late or times.excused_until[last] + TOLERANCE >= without_cause:
+            next_sent = np.inf
+            if bound is not None and not epoch.reaches[key.lane]:  # only then do units name messages
+                sendings, sent_indices = allowances.first_sendings_and_indices(route[0], route[1])
+                next_sent = causes.sent[sendings[sent_indices > indices.max()]].min(initial=np.inf)
+            cause = int(excuses[-1] if last_is_late else times.cause[last])
+            run.handovers[key] = Handover(float(causes.data_slots(decoded[-1])), cause, walk.skew, next_sent)
         return excuses
 
-    def _least_by_first_plan(self, stream: int, destination: int) -> int:
-        """The least latency that the stream could have had, had nothing forced a new plan on it."""
-        first = self._design.first
-        lanes = [
-            first.lanes[lane] for substream in first.streams[stream].substreams for lane in substream.lanes
-        ]
-        ends = first.streams[stream].source, destination
-        routes = [route for lane in set(lanes) for route in lane.routes if (route[0], route[-1]) == ends]
-        least_hop = self._causes.hops["injected_slots"].min(initial=self._design.max_delay)
-        return int((min(map(len, routes)) - 1) * least_hop)
+    def _walk(
+        self,
+        walk: Walk,
+        key: _SubstreamKey,
+        due: Slots,
+        route: tuple[int, ...],
+        allowances: Allowances,
+        all_lanes: list[Allowances],
+    ) -> Times:
+        """Take the messages to their destination, in the way that fits what the scheme promises."""
+        design, epoch = self._design, allowances.epoch
+        numerator, denominator = design.traffic[key.stream].load
+        load = None if design.open_ended else numerator / denominator
+        times = walk.start(due, load, self._run.replan(key.epoch) if key.epoch else NO_CAUSE)
+
+        bound, reach, period = epoch.data_bounds[key.lane], epoch.reaches[key.lane], ceil(allowances.period)
+        # An application's message comes at any time, so it may wait a whole period for its first turn.
+        first_turn = period if design.open_ended else 0
+        # A message that a cause has put off its schedule may just miss a turn.
+        waits = first_turn + period - 1
+        if bound is None:  # the scheme promises nothing, so it is judged against --deadline
+            deadline = self._causes.parity_group.data_slot(design.settings.deadline or 0)
+            return walk.all_at_once(times, all_lanes, deadline + waits, reach)
+        if reach:  # lock step
+            return walk.all_at_once(times, [allowances], bound + waits, reach)
+        return walk.hop_by_hop(times, route, first_turn + allowances.slack(route, bound))

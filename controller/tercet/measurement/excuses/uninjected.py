@@ -10,27 +10,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tercet.experiment.model import Design
-from tercet.measurement.excuses.intervals import LONG_AGO, NO_CAUSE, Spans, StoppedClock
+from tercet.measurement.excuses.intervals import LONG_AGO, NO_CAUSE, Intervals, StoppedClock
 from tercet.measurement.hops import UNRECORDED
 from tercet.measurement.records import Records
-from tercet.measurement.tables import Table, groups
+from tercet.measurement.tables import Mask, Table, groups
 from tercet_node.control.records import MISSED_SLOTS
 
-Mask = NDArray[np.bool_]
+_FOR_EVER = -LONG_AGO
 
 
 class Uninjected:
-    """Tells which troubles nobody asked for. On real nodes none counts as such."""
+    """Finds the stalls, losses and slow hops that no setting asked for. On real nodes it finds none."""
 
     def __init__(self, design: Design, records: Records) -> None:
         self._design, self._records = design, records
         self._applies = design.settings.on == "sim"
         self._counts: Counter[str] = Counter()
-        outages: defaultdict[int, list[Spans]] = defaultdict(list)
+        outages: defaultdict[int, list[Intervals]] = defaultdict(list)
         for fault in design.settings.fault:
             if fault.node is not None:
-                ends = np.array([fault.at]), np.array([fault.end or -LONG_AGO])
-                outages[design.numbers[fault.node]].append(Spans(*ends, np.zeros(1, np.int64)))
+                ends = np.array([fault.at]), np.array([fault.end or _FOR_EVER])
+                outages[design.numbers[fault.node]].append(Intervals(*ends, np.zeros(1, np.int64)))
         self._clocks = {node: StoppedClock(own) for node, own in outages.items()}
         """For each node that a fault pauses or kills: a clock that stands still meanwhile."""
 
@@ -60,7 +60,7 @@ class Uninjected:
                 if clock := self._clocks.get(node):
                     rows = suspects[own]
                     # A node that is paused or dead neither releases a datagram nor takes one.
-                    rows = rows[clock.spans.overlap(sent[rows], due[rows]) != NO_CAUSE]
+                    rows = rows[clock.intervals.overlapping_cause(sent[rows], due[rows]) != NO_CAUSE]
                     lost[rows] = slow[rows] = False
         return lost, slow
 
