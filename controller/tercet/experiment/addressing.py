@@ -1,4 +1,4 @@
-"""What `--ip` gives each source: its addresses, its routes, and the settings of its entrance."""
+"""What `--ip` gives each source: its addresses, its routes, and the settings of its packet queues."""
 
 import socket
 from collections.abc import Sequence
@@ -8,20 +8,19 @@ from itertools import combinations
 from math import ceil
 
 from tercet.experiment.epoch import Epoch
+from tercet.experiment.free_running import bundle_bytes
 from tercet.phrases import counted
 from tercet_node.daemon import udp
 from tercet_node.roles import Interface, Queueing, Stream
 
 DEFAULT_MTU = 1500
 MIN_MTU = 1280  # IPv6 needs it
-# CoDel's own values, for a path that is short and quick enough.
+# CoDel's usual target and interval. A slow path gets longer ones.
 _TARGET_NS, _INTERVAL_NS = 5_000_000, 100_000_000
-# The least must hold the fragments of the longest packet.
+# The limits of a queue's length. Even the shortest must hold all fragments of the longest IP packet.
 _LEAST_PACKETS, _MOST_PACKETS = 64, 1024
 # A delivery is confirmed by way of the next report and the controller. This leaves room for a busy one.
 _CONFIRMATION_NS = 300_000_000
-# Beyond this, the work for each byte outweighs that for each message.
-_MOST_BUNDLE_BYTES = 48 << 10
 
 
 @dataclass(frozen=True)
@@ -36,42 +35,51 @@ class Station:
 
 
 def stations(first: Epoch, mtu: int, slot_ns: int) -> tuple[Station, ...]:
-    """One for each source. A `slot_ns` of 0 is free-running."""
+    """One for each source. `slot_ns` is 0 if no slots pace the nodes."""
     names, has_ipv6 = first.plan.sources, _has_ipv6()
     texts = [(f"10.77.0.{n}", f"fd77::{n}" if has_ipv6 else None) for n in _host_numbers(names)]
     packed = [tuple(ip_address(text).packed for text in pair if text) for pair in texts]
-    bundled = 0 if slot_ns else bundle_bytes(first, udp.granted_bytes())
+    if slot_ns:
+        bundled, queues = 0, {stream: _queueing(first, stream, slot_ns) for stream in first.streams}
+    else:
+        bundled = bundle_bytes(first.lanes, udp.granted_bytes())
+        queues = {
+            stream: Queueing(stream.id, _TARGET_NS, _INTERVAL_NS, _MOST_PACKETS, bundled)
+            for stream in first.streams
+        }
+    # TCP's offload hands over segments longer than the MTU. That pays only if a message holds several
+    # packets.
+    offload_bytes = bundled if bundled > 2 * mtu else 0
     found = []
     for source, name in enumerate(names):
-        ways = {end: way for end in range(len(names)) if (way := stream_between(first.streams, source, end))}
-        interface = Interface(
-            packed[source],
-            mtu,
-            tuple((address, way.id) for end, way in ways.items() for address in packed[end]),
-            tuple(_queueing(first, way, slot_ns, bundled) for way in dict.fromkeys(ways.values())),
-            bundled if bundled > 2 * mtu else 0,
-        )
+        streams = {
+            end: stream for end in range(len(names)) if (stream := stream_between(first.streams, source, end))
+        }
+        routes = tuple((address, stream.id) for end, stream in streams.items() for address in packed[end])
+        own_queues = tuple(queues[stream] for stream in dict.fromkeys(streams.values()))
+        interface = Interface(packed[source], mtu, routes, own_queues, offload_bytes)
         found.append(Station(name, *texts[source], interface))
     return tuple(found)
 
 
 def stream_between(streams: Sequence[Stream], source: int, destination: int) -> Stream | None:
     """The unicast stream if there is one, or else the multicast one."""
-    ways = (one for one in reversed(streams) if one.source == source and destination in one.destinations)
-    return next(ways, None)
+    # Multicast streams come first in a plan.
+    found = (one for one in reversed(streams) if one.source == source and destination in one.destinations)
+    return next(found, None)
 
 
-def unreachable_note(first: Epoch) -> str | None:
+def unreachable_notes(first: Epoch) -> list[str]:
     names = first.plan.sources
     pairs = [pair for pair in combinations(range(len(names)), 2) if not stream_between(first.streams, *pair)]
     if not pairs:
-        return None
+        return []
     more = f", nor between {counted(len(pairs) - 1, 'other pair')}" if pairs[1:] else ""
-    return f"this plan carries no packets between {names[pairs[0][0]]} and {names[pairs[0][1]]}{more}"
+    return [f"this plan carries no packets between {names[pairs[0][0]]} and {names[pairs[0][1]]}{more}"]
 
 
 def _host_numbers(names: Sequence[str]) -> list[int]:
-    """Source 5 is host 5, if every source has such a name."""
+    """The last part of each source's address: its name if all are numbers that fit, else 1, 2, 3, …"""
     if set(names) <= set(map(str, range(1, 255))):
         return list(map(int, names))
     return list(range(1, len(names) + 1))
@@ -85,25 +93,18 @@ def _has_ipv6() -> bool:
     return True
 
 
-def bundle_bytes(first: Epoch, buffer_bytes: int) -> int:
-    """A socket's buffer must hold a full window from two neighbours, and the kernel counts each twice."""
-    return min(_MOST_BUNDLE_BYTES, buffer_bytes // (4 * max(lane.window for lane in first.lanes)))
-
-
-def _queueing(first: Epoch, stream: Stream, slot_ns: int, bundled: int) -> Queueing:
-    if not slot_ns:
-        return Queueing(stream.id, _TARGET_NS, _INTERVAL_NS, _MOST_PACKETS, bundled)
+def _queueing(first: Epoch, stream: Stream, slot_ns: int) -> Queueing:
+    """CoDel's settings for a stream that slots pace. They follow from its rate and its latency."""
     packet_ns = slot_ns / first.rate(stream)
     hops = first.plan.longest_path
     one_way_ns = slot_ns * (first.bound or first.parity_group.longest(hops * first.lanes[0].hop_slots))
-    # The interval covers a round trip with its queue, so that TCP has answered one drop before the next. The
-    # target is above a packet's time. CUBIC cuts its window to 0.7, so a queue of 3/7 of a round trip keeps
-    # the lane busy through that.
+    # The target must be above one packet's time. And after a drop CUBIC cuts its window to 0.7, so it takes a
+    # queue of 3/7 of a round trip to keep the lane busy.
     target_ns = max(_TARGET_NS, ceil(2 * packet_ns), 2 * one_way_ns * 3 // 7)
+    # The interval covers a round trip with its queue, so that TCP has reacted to one drop before the next.
     interval_ns = max(_INTERVAL_NS, 3 * one_way_ns, 2 * target_ns)
     limit = min(max(_LEAST_PACKETS, ceil(interval_ns / packet_ns)), _MOST_PACKETS)
-    # A message may take three times the bound, for repairs. A scheme that promises none gets no limit.
-    unconfirmed = first.bound and ceil((3 * one_way_ns + _CONFIRMATION_NS) / packet_ns) + len(
-        stream.substreams
-    )
-    return Queueing(stream.id, target_ns, interval_ns, limit, unconfirmed=unconfirmed)
+    # The source takes no more packets while this many messages are unconfirmed. That allows each three times
+    # the bound, for repairs. A scheme that promises no bound gets no such limit.
+    in_flight = ceil((3 * one_way_ns + _CONFIRMATION_NS) / packet_ns) + len(stream.substreams)
+    return Queueing(stream.id, target_ns, interval_ns, limit, unconfirmed=first.bound and in_flight)

@@ -15,7 +15,7 @@ Change = Fault | LinkSetting
 
 
 def changed(experiment: Experiment, change: Change, soonest: int) -> tuple[Experiment, Change]:
-    """The experiment as if the change had been among its options, and the change as it then reads."""
+    """The experiment as if the change had been among its options, and the change with its nodes' ids."""
     settings = experiment.settings
     if (change.at or 0) < soonest:
         raise InputError(f"slot {change.at:,} has passed: leave at= out for now, which is slot {soonest:,}")
@@ -41,7 +41,10 @@ def changed(experiment: Experiment, change: Change, soonest: int) -> tuple[Exper
 
 
 def refuse_if_dead(experiment: Experiment, fault: Fault, dead: Collection[str], now: int) -> None:
-    """A fault that could do nothing must not be stored as if it had. `dead` are the nodes that are so now."""
+    """Raises InputError if the fault's node will be dead by then. `dead` has the nodes that are dead `now`.
+
+    Such a fault would do nothing, yet the stored scenario would say that it had happened.
+    """
     earlier = [one for one in experiment.settings.fault if fault.node and one.node == fault.node]
     if killed := [one.at for one in earlier if one.kind == "kill" and one.at <= fault.at]:
         raise InputError(

@@ -1,4 +1,4 @@
-"""The scheme as the controller sees it. A user's is code, so its answers are checked."""
+"""The scheme that the settings name. It may be a user's own file, so its answers and errors are checked."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -40,6 +40,7 @@ class ChosenScheme(Scheme):
             raise InputError(cause if cause.startswith(self.name) else f"{self.name}: {cause}") from error
 
     def _whole(self, method: str, least: int, answer: object) -> int:
+        """The method's answer, if it is a whole number of at least `least`."""
         if not isinstance(answer, int) or answer < least:
             line = getattr(getattr(getattr(self._scheme, method), "__code__", None), "co_firstlineno", "?")
             raise InputError(
@@ -50,7 +51,7 @@ class ChosenScheme(Scheme):
 
     @property
     def tree_planning(self) -> str | None:
-        """`Scheme.trees`. A user's file has no way to make that code, so for it this is None."""
+        """`Scheme.trees`. It is None for a user's file, since only the built-in schemes can run on trees."""
         return self._scheme.trees if self.source is None else None
 
     def refusal(self, roles: Roles) -> str | None:

@@ -22,7 +22,7 @@ _NEVER = 2**62
 
 
 def with_node_ids(settings: Settings, topology: Topology) -> Settings:
-    """The settings with each node that faults and link settings name given by its id."""
+    """The settings with every node that an option names replaced by its id in the topology."""
     links = {frozenset(link) for link in topology.links} if settings.fault or settings.link else set()
 
     def ends(sender: str | None, receiver: str | None, spec: object) -> tuple[str, str]:
@@ -53,19 +53,19 @@ def with_node_ids(settings: Settings, topology: Topology) -> Settings:
 
 
 def check_bursts(settings: Settings, conditions: "Conditions") -> None:
-    """A burst needs losses to shape, and is followed by at least one datagram that arrives."""
+    """Raises InputError if a burst length is given without a loss, or is too short for its loss.
+
+    At least one datagram arrives between two bursts, so a loss of p needs bursts of p/(1 − p) or more.
+    """
 
     def chances(link: specs.LinkSetting) -> list[float]:
-        ends = (link.sender, link.receiver), (None, None)
-        faults = [fault.chance or 0 for fault in settings.fault if (fault.sender, fault.receiver) in ends]
-        return [
-            *(
-                conditions.loss(*ends[0], own)
-                for own in conditions.settings_of(*ends[0])
-                if own.burst == link.burst
-            ),
-            *faults,
+        """Each loss that this link's burst length will apply to."""
+        ends = link.sender, link.receiver
+        own = [
+            conditions.loss(*ends, one) for one in conditions.settings_of(*ends) if one.burst == link.burst
         ]
+        faults = [one for one in settings.fault if (one.sender, one.receiver) in (ends, (None, None))]
+        return [*own, *(fault.chance or 0 for fault in faults)]
 
     others = [fault.chance or 0 for fault in settings.fault]
     shared = [settings.loss, *others, *(link.loss or 0 for link in settings.link if link.burst is None)]
@@ -75,22 +75,26 @@ def check_bursts(settings: Settings, conditions: "Conditions") -> None:
         *((link, link.burst, chances(link)) for link in settings.link),
     ]
     for name, burst, losses in bursts:
-        if burst is not None and not any(losses):
+        if burst is None:
+            continue
+        if not any(losses):
             raise InputError(f"{name}: a burst only shapes losses, and none are set: add a loss")
-        for loss in losses if burst is not None else ():
-            if loss < 1 and (least := loss / (1 - loss)) > (burst or 0) + 1e-9:
+        for loss in losses:
+            if loss < 1 and (least := loss / (1 - loss)) > burst + 1e-9:
                 raise InputError(
                     f"{name}: at a loss of {loss:g}, bursts last at least {least:.3g} on average"
                 )
 
 
 class Conditions:
+    """What each direction of each link does to its datagrams, and the D that follows from that."""
+
     def __init__(self, settings: Settings, slot_ns: int, topology: Topology) -> None:
         self._settings = settings
         self.measured_losses = topology.losses if settings.link_quality else {}
         self._slot_ns = slot_ns
         self._changes: dict[tuple[str, str], list[specs.LinkSetting]] = {}
-        """For each direction, its whole settings from each slot on."""
+        """Each direction's settings at the start and after each change. A change keeps what it omits."""
         for link in sorted(settings.link, key=lambda link: link.at or 0):
             own = self._changes.setdefault(
                 (link.sender, link.receiver), [specs.LinkSetting(link.sender, link.receiver)]
@@ -98,7 +102,7 @@ class Conditions:
             own.append(
                 replace(own[-1], **{name: value for name, value in vars(link).items() if value is not None})
             )
-            if not link.at:
+            if not link.at:  # it holds from the start, in place of the empty settings
                 del own[0]
         self._pattern = cache(self._read_pattern)
         self.notes: list[str] = []
@@ -109,6 +113,7 @@ class Conditions:
                 f"these delays need D = {needed}, above the limit of {MAX_DELAY_SLOTS}: lengthen --slot"
             )
         usual = 1 if settings.scheme == "sync" else DEFAULT_MAX_DELAY
+        # Without -D, a pattern or trace on every link sets D. One on single links can only raise it.
         everywhere = bool(self._pattern(settings.delay or ""))
         self.max_delay = settings.max_delay or (needed if everywhere else max(needed, usual))
         self.longest_delay = max(needed, self.max_delay, *(link.max_delay or 0 for link in settings.link))
@@ -116,6 +121,7 @@ class Conditions:
             self.notes.append(f"the delays reach {needed} slots, so they will overrun D = {self.max_delay}")
 
     def _read_pattern(self, model: str) -> tuple[int, ...]:
+        """The delays in slots that a `pattern` or `trace` repeats, with 0 for a loss. Otherwise empty."""
         kind, _, detail = model.partition(":")
         if kind == "trace":
             trace = read_trace(self._settings.file(detail))
@@ -132,7 +138,7 @@ class Conditions:
         return self._changes.get((sender, receiver)) or [specs.LinkSetting(sender, receiver)]
 
     def loss(self, sender: str, receiver: str, own: specs.LinkSetting | None = None) -> float:
-        """A direction's own setting, or else what is left after both --loss and the file's quality."""
+        """A direction's own loss if it has one. Otherwise --loss and the topology file's, combined."""
         if (own := own or self.settings_of(sender, receiver)[0]).loss is not None:
             return own.loss
         measured = self.measured_losses.get((sender, receiver), 0.0)
@@ -142,7 +148,7 @@ class Conditions:
         return max(self.loss(*way) for link in block.links for way in (link, link[::-1]))
 
     def carried_share(self, block: Block) -> Fraction:
-        """With --link-quality, what of its rate a block's worst link can carry, in whole hundredths."""
+        """With --link-quality, the share of a block's rate that its worst link can carry, in hundredths."""
         if not self._settings.link_quality:
             return Fraction(1)
         data, parity = self._settings.fec or (1, 0)

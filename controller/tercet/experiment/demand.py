@@ -34,7 +34,7 @@ def _in_order(given: Sequence[PairRate], topology: Topology, sources: Sequence[s
 
 
 def _pair(text: str, topology: Topology, sources: Sequence[str]) -> frozenset[str]:
-    """A name may hold colons, as a MAC address does, so try each."""
+    """Two sources from `a:b`. A name may hold colons, as a MAC address does, so each colon is tried."""
     for place in (place for place, letter in enumerate(text) if letter == ":"):
         try:
             pair = frozenset(
@@ -55,7 +55,7 @@ def needs_trees(demand: Demand, sources: Sequence[str]) -> bool:
 
 
 def purpose_of(settings: Settings, demand: Demand, sources: Sequence[str]) -> Purpose:
-    """Whose plan the scheme runs on. Raises InputError if it cannot send the trees that the demand needs."""
+    """Which kind of plan the scheme needs. Raises InputError if the demand needs trees and it has none."""
     if settings.scheme == BEST_ROUTING:
         return BEST_ROUTING
     if not needs_trees(demand, sources):

@@ -5,7 +5,8 @@ from fractions import Fraction
 from tercet.errors import InputError
 from tercet.experiment.model import Experiment
 
-# The journal and the finished tables lie side by side until the tables are whole.
+# Each figure covers both the journal and the finished tables, which exist together until the tables are
+# whole.
 DATAGRAM_BYTES = 180
 DELIVERY_BYTES = 300
 MAX_CAPTURE_BYTES = 1 << 30
@@ -21,6 +22,7 @@ def needed_bytes(experiment: Experiment) -> int:
     for one in experiment.traffic:
         listeners = len(one.stream.destinations)
         needed += one.count * listeners * DELIVERY_BYTES
+        # A file that is sent is copied into the folder once, and once more for each destination.
         needed += one.count * one.sizes[1] * (listeners + 1) * (one.origin == "file")
     return needed + 2 * settings.pcap * min(datagrams * (settings.size or 0), MAX_CAPTURE_BYTES)
 

@@ -10,6 +10,7 @@ from math import ceil
 
 from tercet.experiment import tree_lane
 from tercet.experiment.conditions import Conditions
+from tercet.experiment.free_running import shaped
 from tercet.planning import Block, Plan
 from tercet_node.roles import NO_PARITY, Lane, ParityGroup, Stream, Substream
 from tercet_node.scheme import Scheme
@@ -27,9 +28,9 @@ class Epoch:
     streams: tuple[Stream, ...]
     label_bits: int
     data_bounds: tuple[int | None, ...]
-    """Each lane's promised worst latency, in data slots."""
+    """Each lane's promised worst latency, in data slots, which leave out the slots for parity."""
     reaches: tuple[int, ...]
-    """Each lane's `Scheme.reach`."""
+    """Each lane's `Scheme.reach`. It is 0 unless the scheme runs in lock step."""
     parity_group: ParityGroup
     header_bits: int = 0
     """The widest header of any lane, with its label."""
@@ -38,6 +39,7 @@ class Epoch:
 
     @property
     def lane_bounds(self) -> list[int | None]:
+        """`data_bounds` with the slots for parity counted in."""
         return [None if bound is None else self.parity_group.longest(bound) for bound in self.data_bounds]
 
     def rate(self, stream: Stream) -> Fraction:
@@ -74,6 +76,7 @@ def lane_links(lane: Lane) -> list[frozenset[int]]:
 
 
 def _ends(block: Block, sources: Sequence[int], numbers: Mapping[str, int]) -> list[Ends]:
+    """The streams that a block carries. A line has both directions, and any other block multicasts."""
     if block.kind == "line":
         return [(numbers[a], (numbers[b],)) for a, b in permutations(block.ends)]
     return [(source, tuple(other for other in sources if other != source)) for source in sources]
@@ -102,7 +105,11 @@ def _lanes(plan: Plan, numbers: Mapping[str, int], max_delay: int) -> list[Lane]
 
 
 def _labelled(lanes: Sequence[Lane], overheard: bool) -> list[Lane]:
-    """Give each lane the least label that no other has on its links, or if `overheard` at its relays."""
+    """Give each lane the least label that no other has on its links, so that a receiver can tell them apart.
+
+    With parity, a relay sends all its datagrams to all its neighbours. They are then `overheard`, and lanes
+    that share only a relay need different labels too.
+    """
     taken: defaultdict[Resource, set[int]] = defaultdict(set)
     labelled = []
     for lane in lanes:
@@ -116,9 +123,10 @@ def _labelled(lanes: Sequence[Lane], overheard: bool) -> list[Lane]:
 
 
 def _relay_turns(lane: Lane, block: Block, users: Counter[Resource]) -> int:
-    """A routed line fills its relays' slots, but only half of those of a link between two sources.
+    """How many turns the lane's relays take for each turn of its sources: `Lane.relay_turns`.
 
-    The planner may have given the other half to another lane. Then the sources must keep to theirs.
+    A routed line fills its relays' slots, but only half of the slots of a link between two sources. If the
+    planner has given the other half to another lane, the sources must keep to their half.
     """
     shares_a_link = any(users[link] > 1 and not link & lane.relays for link in lane_links(lane))
     return block.frame_slots if block.kind == "line" and shares_a_link else 1
@@ -139,6 +147,8 @@ def _shared(lane: Lane, block: Block, users: Counter[Resource], stride: int) -> 
         return lane, 0
     relay_turns = _relay_turns(lane, block, users)
     share = block.share / relay_turns
+    # The turns of a share such as 1/3 are evenly spaced. Those of 2/5 are not, which lengthens the worst
+    # wait.
     spacing, uneven = ceil(1 / share), share.numerator > 1
     turn_wait = spacing + 1 if uneven else spacing - 1
     trip = max(sum(turn_wait + queued[hop] for hop in pairwise(route)) for route in lane.routes)
@@ -146,8 +156,53 @@ def _shared(lane: Lane, block: Block, users: Counter[Resource], stride: int) -> 
     lane = replace(lane, turns=share.as_integer_ratio(), relay_turns=relay_turns, hop_slots=hop_slots)
     if lane.trees:
         return tree_lane.shared(lane), trip
+    # The index must tell apart all that is sent in a round trip, as ⌈log₂ 2D⌉ bits do on a lane that is
+    # alone.
     lane = replace(lane, index_bits=max(lane.index_bits, ceil(2 * hop_slots * block.share).bit_length()))
+    # A code with a stride works in rounds of so many turns. Its waits for a round are now in turns, not
+    # slots.
     return lane, trip + 2 * (stride - 1) * spacing + stride * uneven
+
+
+def _stride(lane: Lane, scheme: Scheme) -> int:
+    return lane.frame_turns if lane.trees else scheme.stride(lane)
+
+
+def _slotted(
+    lanes: Sequence[Lane], plan: Plan, sources: Sequence[int], scheme: Scheme
+) -> list[tuple[Lane, int | None]]:
+    """Each lane with its turns among the others, and its bound in data slots."""
+    users: Counter[Resource] = Counter()
+    for lane in lanes:
+        users.update(lane_links(lane))
+        users.update(lane.nodes - {*sources})
+    found = []
+    for alone in lanes:
+        lane, wait = _shared(alone, plan.blocks[alone.block], users, _stride(alone, scheme))
+        bound = tree_lane.bound(lane, plan) if lane.trees else scheme.bound(lane)
+        found.append((lane, None if bound is None else bound + wait))
+    return found
+
+
+def _substreams(
+    lanes: Sequence[Lane], plan: Plan, numbers: Mapping[str, int], scheme: Scheme, conditions: Conditions
+) -> defaultdict[Ends, list[Substream]]:
+    """For each stream, its part on each block that carries it."""
+    sources = [numbers[source] for source in plan.sources]
+    substreams: defaultdict[Ends, list[Substream]] = defaultdict(list)
+    for which, block in enumerate(plan.blocks):
+        own = [lane for lane in lanes if lane.block == which]
+        stride = max(_stride(lane, scheme) for lane in own)
+        share = block.share * conditions.carried_share(block)
+        for ends in _ends(block, sources, numbers):
+            source = ends[0]
+            if block.trees:
+                substreams[ends] += tree_lane.substreams(own[0], source, share)
+                continue
+            leaving = [lane for lane in own if source in lane.sources]
+            ids, phase = tuple(lane.id for lane in leaving), scheme.phase(leaving[0], source)
+            substreams[ends].append(Substream(which, ids, share.as_integer_ratio(), stride, phase))
+    return substreams
 
 
 def make_epoch(
@@ -161,40 +216,20 @@ def make_epoch(
     earlier: Epoch | None = None,
     confirmed: Sequence[int] = (),
 ) -> Epoch:
-    """After an `earlier` epoch, the streams stay the same ones and resume from their `confirmed` counts."""
-    sources, max_delay = [numbers[source] for source in plan.sources], conditions.max_delay
-    lanes = _labelled(_lanes(plan, numbers, parity_group.hop(max_delay)), overheard=bool(parity_group.parity))
-    users: Counter[Resource] = Counter()
-    for lane in lanes:
-        users.update(lane_links(lane))
-        users.update(lane.nodes - {*sources})
+    """The epoch that runs this plan. `numbers` gives each node's number by its name.
 
-    def stride_of(lane: Lane) -> int:
-        return lane.frame_turns if lane.trees else scheme.stride(lane)
-
-    bounds: list[int | None] = []
-    for lane in lanes:
-        if free_running:
-            # No delay is injected, so repair need not wait for D. Slots only drive its timers.
-            index_bits = max(lane.index_bits, (2 * max_delay - 1).bit_length())
-            lanes[lane.id] = replace(lane, hop_slots=2, index_bits=index_bits, free_running=True)
-            bounds.append(None)
-            continue
-        lanes[lane.id], wait = _shared(lane, plan.blocks[lane.block], users, stride_of(lane))
-        bound = tree_lane.bound(lanes[lane.id], plan) if lane.trees else scheme.bound(lanes[lane.id])
-        bounds.append(None if bound is None else bound + wait)
-
-    substreams: defaultdict[Ends, list[Substream]] = defaultdict(list)
-    for which, block in enumerate(plan.blocks):
-        own = [lane for lane in lanes if lane.block == which]
-        stride, share = max(map(stride_of, own)), block.share * conditions.carried_share(block)
-        for ends in _ends(block, sources, numbers):
-            if block.trees:
-                substreams[ends] += tree_lane.substreams(own[0], ends[0], share)
-                continue
-            leaving = [lane for lane in own if ends[0] in lane.sources]
-            ids, phase = tuple(lane.id for lane in leaving), scheme.phase(leaving[0], ends[0])
-            substreams[ends].append(Substream(which, ids, share.as_integer_ratio(), stride, phase))
+    After an `earlier` epoch, the streams stay the same ones, and resume from their `confirmed` counts.
+    """
+    unlabelled = _lanes(plan, numbers, parity_group.hop(conditions.max_delay))
+    labelled = _labelled(unlabelled, overheard=bool(parity_group.parity))
+    sources = [numbers[source] for source in plan.sources]
+    with_bounds: Sequence[tuple[Lane, int | None]] = (
+        [(shaped(lane), None) for lane in labelled]
+        if free_running
+        else _slotted(labelled, plan, sources, scheme)
+    )
+    lanes, bounds = zip(*with_bounds, strict=True)
+    substreams = _substreams(lanes, plan, numbers, scheme, conditions)
     wanted = [(s.source, s.destinations) for s in earlier.streams] if earlier else stream_ends(plan, numbers)
     streams = tuple(
         Stream(which, *ends, tuple(substreams[ends]), confirmed[which] if earlier else 0)
@@ -203,4 +238,4 @@ def make_epoch(
     label_bits = max(lane.label for lane in lanes).bit_length()
     number = earlier.number + 1 if earlier else 0
     reaches = tuple(map(scheme.reach, lanes))
-    return Epoch(number, 0, plan, tuple(lanes), streams, label_bits, tuple(bounds), reaches, parity_group)
+    return Epoch(number, 0, plan, lanes, streams, label_bits, bounds, reaches, parity_group)

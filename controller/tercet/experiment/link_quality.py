@@ -16,6 +16,7 @@ from tercet.topology.builder import Link
 DEFAULT_MAX_LOSS = 0.5
 # The search for reliable links plans again at most so often. Large networks and trees get fewer tries.
 MOST_TRIES, FEWEST_TRIES = 64, 4
+# The tries times the network's links stay within this, so that the search takes about the same time on any.
 _LINKS_TRIED = 200_000
 _SIGNAL = re.compile(r"rssi?|snr|lqi|gain|signal|(?<![a-z])dbm?(?![a-z])", re.IGNORECASE)
 _MAY_BE_MISREAD = "most links are left out, so their figure may mean something else: --quality says what"
@@ -26,12 +27,12 @@ def max_loss(settings: Settings) -> float:
 
 
 def link_loss(topology: Topology, link: Link) -> float:
-    """That of its worse direction."""
+    """The loss in the link's worse direction."""
     return max(topology.losses.get(link, 0.0), topology.losses.get((link[1], link[0]), 0.0))
 
 
 def usable(topology: Topology, settings: Settings) -> Topology:
-    """The network that may be planned on."""
+    """The network without the links that lose too much to be planned on."""
     if not settings.link_quality:
         return topology
     limit = max_loss(settings)
@@ -39,7 +40,7 @@ def usable(topology: Topology, settings: Settings) -> Topology:
 
 
 def quality_notes(topology: Topology, settings: Settings) -> list[str]:
-    """Raises InputError if the options do not fit the file."""
+    """Notes on how the file's link qualities were taken. Raises InputError if the options do not fit it."""
     if not settings.link_quality:
         if settings.max_loss is not None:
             raise InputError("--max-loss applies only with --link-quality")
@@ -102,15 +103,16 @@ def naming_the_loss_limit(topology: Topology, settings: Settings) -> Iterator[No
 def most_reliable(topology: Topology, plan: Plan, plan_on: Callable[[Topology], Plan], tries: int) -> Plan:
     """A plan with the same rates and no more hops or relays, whose worst links are better if that can be.
 
-    Its worst link is banned, with all others as bad. If no such plan is left, the link stays, and the next
-    worst is tried.
+    The search bans the plan's worst link, with all links that are as bad, and plans again. If that fails, it
+    lets the plan keep its other links among those. If that fails too, the link is needed, and the next worst
+    is tried.
     """
     losses = {frozenset(link): link_loss(topology, link) for link in topology.links}
     tries = min(tries, max(FEWEST_TRIES, _LINKS_TRIED // len(losses)))
     needed: set[frozenset[str]] = set()
 
     def links_of(one: Plan) -> list[frozenset[str]]:
-        """The worst first."""
+        """The plan's links, the worst first."""
         used = dict.fromkeys(frozenset(link) for block in one.blocks for link in block.links)
         return sorted(used, key=lambda link: -losses[link])
 

@@ -1,7 +1,8 @@
 """The best routing with `--link-quality`.
 
 A block is offered what its worst link can carry, and all of routing's trees are one block. So a bad link
-that adds one more path can cost more than it brings. Coding need not weigh that, since its blocks are apart.
+that adds one more path can cost more than it brings. A coded plan has many blocks, so there it slows only its
+own.
 """
 
 from collections.abc import Callable
@@ -15,14 +16,14 @@ from tercet.topology import Topology
 
 # Each try keeps only the links that deliver so much more than the worst one of the last plan.
 _STEP = 1.03
-# And at least this share, or a link that delivers nothing would never be left out.
+# They must also deliver this share at least, or a link that delivers nothing would never be left out.
 _LEAST_SHARE = 0.01
 
 
 def fastest_under_loss(
     topology: Topology, plan: Plan, plan_on: Callable[[Topology], Plan], papers: Plan
 ) -> Plan:
-    """The plan that delivers most: this one, one on better links alone, or that of the paper's routing."""
+    """The plan that delivers most: `plan`, one on better links alone, or `papers`, the paper's routing."""
 
     def delivered_share(block: Block) -> float:
         return 1 - max(link_loss(topology, link) for link in block.links)
@@ -52,4 +53,5 @@ def fastest_under_loss(
 
 
 def _streams(plan: Plan) -> list[bool]:
+    """Which streams the plan carries at all."""
     return [rate > 0 for rate in (plan.multicast_rate, *plan.unicast_rates)]

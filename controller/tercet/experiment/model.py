@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from math import ceil
 
 from tercet.errors import InputError
-from tercet.experiment import workload
+from tercet.experiment import free_running, workload
 from tercet.experiment.chosen_scheme import ChosenScheme
 from tercet.experiment.conditions import Conditions
 from tercet.experiment.epoch import Epoch
@@ -27,11 +27,12 @@ class Design:
     """All that it takes to judge a run. It holds no code, so it can be stored with the records."""
 
     settings: Settings
-    """With nothing left open, and nodes named by id."""
+    """With every default filled in, and each node named by its id in the topology."""
     topology: Topology
     names: tuple[str, ...]
     """The nodes that are started, sources first. A node's number is its place here."""
     first: Epoch
+    """The epoch that the run begins with."""
     traffic: tuple[Traffic, ...]
     """One for each stream."""
     open_ended: bool
@@ -55,7 +56,7 @@ class Design:
     @property
     def has_slots(self) -> bool:
         """Whether a clock paces the nodes, so that rates and latencies can be given in slots."""
-        return self.settings.slot != 0
+        return not free_running.is_chosen(self.settings)
 
     @property
     def records_datagrams(self) -> bool:
@@ -64,7 +65,7 @@ class Design:
 
     @property
     def slot_ns(self) -> int:
-        """When free-running, the period of the clock that drives repair."""
+        """The length of a slot. Without slots, the period of the clock that drives the nodes' timers."""
         return self.settings.slot or DEFAULT_SLOT_NS
 
     @property
@@ -72,7 +73,7 @@ class Design:
         return "up" if self.open_ended else "run"
 
     def bound(self, epoch: Epoch) -> int | None:
-        """What an epoch's messages are judged against."""
+        """The latency in slots that an epoch's messages are judged against, if there is one."""
         if self.settings.deadline is not None or epoch.bound is None:
             return self.settings.deadline
         # An application's datagram comes at any time, so it may wait for a slot, and then for a turn.
@@ -82,6 +83,8 @@ class Design:
 
 @dataclass(frozen=True)
 class Experiment(Design):
+    """A design with all that it takes to run it."""
+
     scheme: ChosenScheme
     conditions: Conditions
     workload: workload.Workload
@@ -106,6 +109,7 @@ class Experiment(Design):
 
 
 def bare_roles(epoch: Epoch, settings: Settings, scheme: ChosenScheme) -> Roles:
+    """What all nodes' roles have in common: every lane, and no links."""
     return Roles(
         epoch.number, 0, settings.scheme, epoch.start_slot, epoch.label_bits, epoch.lanes, epoch.streams, (),
         settings.generation or 0, scheme.source, epoch.parity_group,
@@ -135,5 +139,5 @@ def with_headers(epoch: Epoch, settings: Settings, scheme: ChosenScheme) -> Epoc
 
 
 def most_overhead_bytes(epoch: Epoch) -> int:
-    """That of a wide header, with any coding vector, inside a parity datagram."""
+    """The worst case: a wide header with any coding vector, inside a parity datagram."""
     return wire.MAX_OVERHEAD_BYTES + ceil(epoch.header_bits / 8) + parity.overhead_bytes(epoch.parity_group)

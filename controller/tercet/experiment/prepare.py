@@ -8,7 +8,7 @@ from functools import partial
 from math import ceil
 
 from tercet.errors import InputError
-from tercet.experiment import addressing, workload
+from tercet.experiment import addressing, free_running, workload
 from tercet.experiment.chosen_scheme import ChosenScheme
 from tercet.experiment.conditions import Conditions, check_bursts, with_node_ids
 from tercet.experiment.demand import BEST_ROUTING, demand_of, needs_trees, purpose_of
@@ -28,7 +28,6 @@ from tercet.experiment.model import (
     most_overhead_bytes,
     with_headers,
 )
-from tercet.experiment.socket_buffers import buffer_notes
 from tercet.experiment.target import read_target
 from tercet.planning import Plan, Purpose, make_plan
 from tercet.settings.options import Settings
@@ -46,19 +45,21 @@ DEFAULT_SIZE = 1200
 REAL_TIME_LOAD = Fraction(9, 10)
 # No repair is perfect, so the full rate of a lossy link would overload it.
 LOSSY_LOAD = Fraction(4, 5)
-# Busy nodes that one core keeps to the default slot, with room to spare. `tercet doctor` measures it.
+# How many busy nodes one core can keep to the default slot, with room to spare.
+# `tercet doctor` measures it.
 NODES_PER_CORE = 10
 # Idle nodes are started too, for re-planning, until there are this many in all.
 MAX_STARTED_NODES = 256
 
 
 Steps = Callable[[int, int], None]
-"""Is told how many of the planner's steps are done, and its budget."""
+"""The planner calls this with the number of steps that it has done, and the most that it may do."""
 Planned = tuple[Topology, Plan, list[str]]
 """The topology, its plan, and what the user should know about how they were read and chosen."""
 
 
 def plan_for(settings: Settings, topology: Topology | None = None, progress: Steps | None = None) -> Planned:
+    """Read the network, choose its sources, and plan for the settings' demand and scheme."""
     topology = topology or read_target(settings)
     notes = [*settings.notes, *topology.notes, *quality_notes(topology, settings)]
     network = usable(topology, settings)
@@ -87,15 +88,19 @@ def plan_for(settings: Settings, topology: Topology | None = None, progress: Ste
     with naming_the_loss_limit(topology, settings):
         plan = plan_on(network)
     if settings.link_quality and purpose == BEST_ROUTING and not demand.names_rates:
-        papers: Purpose = "routing" if needs_trees(demand, sources) else "coded"
-        plan = fastest_under_loss(network, plan, plan_on, reliable(plan_on(network, papers), papers))
+        # One candidate is the plan that the paper's routing would run on.
+        other: Purpose = "routing" if needs_trees(demand, sources) else "coded"
+        plan = fastest_under_loss(network, plan, plan_on, reliable(plan_on(network, other), other))
     elif settings.link_quality:
         plan = reliable(plan, purpose)
     return topology, plan, notes
 
 
 def prepare(settings: Settings, planned: Planned | None = None, *, open_ended: bool = False) -> Experiment:
-    """`planned` is what `plan_for` returned, for callers that have it already."""
+    """Make the experiment. `planned` is what `plan_for` returned, for callers that have it already.
+
+    It is `open_ended` if applications send the traffic, as in `tercet up`.
+    """
     settings = replace(settings, on=settings.on or "processes")
     check_combinations(settings, open_ended)
     topology, plan, notes = planned or plan_for(settings)
@@ -110,53 +115,49 @@ def prepare(settings: Settings, planned: Planned | None = None, *, open_ended: b
     scheme = ChosenScheme(settings.scheme, settings.file)
     first = _first_epoch(settings, scheme, plan, numbers, conditions)
     settings = _with_size(settings, most_overhead_bytes(first), open_ended)
-    sources = workload.Sources(topology, plan.sources, first.streams)
-    if open_ended:
-        load = workload.from_applications(settings, sources)
-        if settings.ip:
-            assert settings.size
-            load = replace(load, stations=addressing.stations(first, settings.size, settings.slot or 0))
-            notes = [*notes, *filter(None, [addressing.unreachable_note(first)])]
-    else:
-        assert settings.slots is not None
-        loads = [settings.load or (settings.rate or 0) / first.rate(stream) for stream in first.streams]
-        load = workload.scheduled(settings, sources, loads, first.parity_group)
-        if settings.rate and max(loads) > 1:
-            most = show_fraction(settings.rate / max(loads))
-            notes = [
-                *notes,
-                f"--rate is above the {most} that {scheme.label} carries here, so a queue will grow",
-            ]
+    work, work_notes = _workload(settings, topology, first, scheme, open_ended)
+    interfaces = [station.interface for station in work.stations]
     notes = [
         *notes,
+        *work_notes,
         *plan.notes,
         *conditions.notes,
-        *buffer_notes(settings, first, load.stations, open_ended),
+        *free_running.buffer_notes(settings, first.lanes, interfaces, open_ended),
     ]
-    design = settings, topology, names, first, load.traffic, open_ended, tuple(notes), VERSION
-    return Experiment(*design, scheme, conditions, load)
+    design = settings, topology, names, first, work.traffic, open_ended, tuple(notes), VERSION
+    return Experiment(*design, scheme, conditions, work)
+
+
+def _workload(
+    settings: Settings, topology: Topology, first: Epoch, scheme: ChosenScheme, open_ended: bool
+) -> tuple[workload.Workload, list[str]]:
+    """What the sources will send, and notes on it for the user."""
+    sources = workload.Sources(topology, first.plan.sources, first.streams)
+    if open_ended:
+        work = workload.from_applications(settings, sources)
+        if not settings.ip:
+            return work, []
+        assert settings.size
+        stations = addressing.stations(first, settings.size, settings.slot or 0)
+        return replace(work, stations=stations), addressing.unreachable_notes(first)
+    loads = [settings.load or (settings.rate or 0) / first.rate(stream) for stream in first.streams]
+    work = workload.scheduled(settings, sources, loads, first.parity_group)
+    if settings.rate and max(loads) > 1:
+        most = show_fraction(settings.rate / max(loads))
+        return work, [f"--rate is above the {most} that {scheme.label} carries here, so a queue will grow"]
+    return work, []
 
 
 def check_combinations(settings: Settings, open_ended: bool) -> None:
-    injected = {settings.delay, *(link.delay for link in settings.link)} - {None, "none"}
+    """Raises InputError for options that contradict each other, or that do not apply to this command."""
+    free_running.check(settings)
+    delay_models = settings.delay, *(link.delay for link in settings.link)
     refusals = {
-        "--slot 0 runs as fast as the host can, so it has no meaning with --on sim": (
-            settings.slot == 0 and settings.on == "sim"
-        ),
-        "delays and faults are counted in slots, so --slot 0 needs --delay none and no --fault": (
-            settings.slot == 0 and (injected or settings.fault)
-        ),
-        "--slot 0 has no slots to count, so --deadline does not apply": (
-            settings.slot == 0 and settings.deadline is not None
-        ),
-        "--slot 0 has no slots to count, so --rate, --fec and a link's lose= do not apply": (
-            settings.slot == 0 and (settings.rate or settings.fec or any(link.lose for link in settings.link))
-        ),
         "--jobs and --cluster spread simulations; runs on real nodes take turns on this host": (
             (settings.jobs or settings.cluster) and settings.on != "sim"
         ),
         "--trace-loss needs a trace: give --delay trace:FILE": (
-            settings.trace_loss and not any(model and model.startswith("trace:") for model in injected)
+            settings.trace_loss and not any(model and model.startswith("trace:") for model in delay_models)
         ),
         "give --load or --rate, not both": settings.load and settings.rate,
         "applications need real sockets, so `up` cannot run --on sim": open_ended and settings.on == "sim",
@@ -188,24 +189,26 @@ def check_combinations(settings: Settings, open_ended: bool) -> None:
 
 
 def _with_defaults(settings: Settings, plan: Plan, open_ended: bool) -> Settings:
+    settings = free_running.with_defaults(settings)
     slot = settings.slot
     if slot is None:
         crowding = ceil((len(plan.relays) + len(plan.sources)) / (NODES_PER_CORE * cores()))
         slot = DEFAULT_SLOT_NS * (1 if settings.on == "sim" else crowding)
-    usual_load = Fraction(1) if settings.on == "sim" or not slot or open_ended else REAL_TIME_LOAD
-    if settings.link_quality and slot and not open_ended:
+    usual_load = Fraction(1) if settings.on == "sim" or open_ended else REAL_TIME_LOAD
+    if settings.link_quality and not open_ended:
         usual_load = LOSSY_LOAD
     return replace(
         settings,
         sources=plan.sources,
         slot=slot,
-        delay=settings.delay or ("uniform" if slot else "none"),
+        delay=settings.delay or "uniform",
         slots=DEFAULT_SLOTS if settings.slots is None and not open_ended else settings.slots,
         load=None if settings.rate else settings.load or usual_load,
     )
 
 
 def _with_size(settings: Settings, overhead: int, open_ended: bool) -> Settings:
+    """The settings with a message size that fits a UDP datagram, beside this many bytes of overhead."""
     most = wire.MAX_DATAGRAM_BYTES - overhead - (ENVELOPE_BYTES if open_ended else 0)
     usual = addressing.DEFAULT_MTU if settings.ip else most if open_ended else DEFAULT_SIZE
     size = usual if settings.size is None else settings.size
@@ -226,7 +229,7 @@ def _started_nodes(topology: Topology, plan: Plan, settings: Settings) -> tuple[
     if len(topology.nodes) <= MAX_STARTED_NODES:
         return tuple(started | dict.fromkeys(topology.nodes))
     near, queue = topology.neighbours(), list(started)
-    for node in queue:
+    for node in queue:  # breadth first
         for other in near[node]:
             if other not in started and len(started) < MAX_STARTED_NODES:
                 started[other] = None
@@ -249,6 +252,11 @@ def _first_epoch(
 ) -> Epoch:
     parity_group = ParityGroup(*settings.fec) if settings.fec else NO_PARITY
     first = make_epoch(
-        plan, numbers, scheme, conditions, parity_group=parity_group, free_running=settings.slot == 0
+        plan,
+        numbers,
+        scheme,
+        conditions,
+        parity_group=parity_group,
+        free_running=free_running.is_chosen(settings),
     )
     return with_headers(first, settings, scheme)

@@ -24,7 +24,7 @@ class Progress:
 
 
 class Observer:
-    """Ignores everything. The command line's display overrides these."""
+    """Is told how a run goes. This one ignores it all, and the command line's display is a subclass."""
 
     wants_progress = False
 
@@ -40,10 +40,10 @@ class Observer:
         """Something that the user should know."""
 
     def ready(self, pids: Mapping[str, int], app_ports: Sequence[tuple[str, int, Address]]) -> None:
-        """Traffic can flow. Each door is a source, a route, and where it listens."""
+        """Traffic can flow. Each application port is given by its source, its route and its address."""
 
     def event(self, event: Event) -> None:
         pass
 
     def progress(self, progress: Progress, status: Callable[[], Mapping[str, Any]]) -> None:
-        """`status` works out the whole picture, which takes a moment."""
+        """The run has come this far. `status` gives every figure of the run, but takes a moment to call."""

@@ -16,7 +16,7 @@ def _timetable(lane: Lane, plan: Plan) -> Timetable:
 
 
 def _index_bits(hop_frames: Fraction) -> int:
-    """An echo takes two hops, and at most three frames for the waits at both ends."""
+    """Enough for all that is sent before an acknowledgement: two hops, and three frames of waits."""
     return (2 * ceil(hop_frames) + 3).bit_length()
 
 
@@ -39,7 +39,7 @@ def with_timetable(lane: Lane, plan: Plan, numbers: Mapping[str, int]) -> Lane:
 
 
 def shared(lane: Lane) -> Lane:
-    """Its turns are uneven, so a message may fall a frame further behind."""
+    """A lane that shares slots has uneven turns, so its index must allow for a frame more on each hop."""
     return replace(
         lane, index_bits=_index_bits(lane.hop_slots * Fraction(*lane.turns) / lane.frame_turns + 1)
     )
@@ -58,7 +58,7 @@ def bound(lane: Lane, plan: Plan) -> int:
 
 
 def substreams(lane: Lane, source: int, share: Fraction) -> list[Substream]:
-    """In the order in which they take the source's messages."""
+    """One for each of the source's trees, in the order in which they take its messages."""
     own = sorted((tree.phase, place) for place, tree in enumerate(lane.trees) if tree.source == source)
     ratio = share.as_integer_ratio()
     return [Substream(lane.block, (lane.id,), ratio, lane.frame_turns, phase, place) for phase, place in own]

@@ -30,8 +30,9 @@ class Workload:
     traffic: tuple[Traffic, ...]
     """One for each stream."""
     files: Mapping[int, Path]
+    """For each stream that sends a file, its path."""
     app_ports: tuple[tuple[int, AppPort], ...] = ()
-    """Each with the node that it is at."""
+    """Each application port, with the number of its source."""
     stations: tuple[Station, ...] = ()
     """With `--ip`, one for each source."""
 
@@ -66,7 +67,7 @@ class Sources:
 def scheduled(
     settings: Settings, sources: Sources, loads: Sequence[Fraction], parity_group: ParityGroup
 ) -> Workload:
-    """`loads` has, for each stream, the share of its planned rate that it offers."""
+    """Generated messages and files. `loads` has the share of its planned rate that each stream offers."""
     assert settings.size is not None and settings.slots is not None
     slots, size = settings.slots, settings.size
     files: dict[int, Path] = {}
@@ -99,6 +100,7 @@ def file_bytes(path: Path) -> int:
 
 
 def from_applications(settings: Settings, sources: Sources) -> Workload:
+    """The application ports that `--forward` and `--attach` ask for."""
     assert settings.size is not None
     if not (settings.forward or settings.attach or settings.ip):
         raise InputError("nothing would use the network: give --forward or --attach, or --ip")
