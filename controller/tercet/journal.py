@@ -1,10 +1,12 @@
-"""A file that only grows, and from which a torn end can be told and dropped.
+"""An append-only file that can still be read after its writer was killed.
 
-Each entry is its length, a CRC-32, its kind and its bytes. A *commit* is an entry that holds JSON. Whoever
-recovers a journal reads up to its last commit, so what is found belongs together.
+Each entry is its length, a CRC-32, its kind and its bytes, so an entry that was only half written is noticed.
+A *commit* is an entry that holds JSON. Recovery reads up to the last commit, so what it finds belongs
+together.
 
-A named journal begins with a *note* of a fixed length, which is written over in place. That needs no new
-room, so the journal can still say why it ends when the disk is full.
+A journal with a name begins with a *note*: JSON of a fixed length, which is overwritten in place. That needs
+no new room, so the journal can still say why it ends when the disk is full. A *scratch* journal has no name
+and no note. It holds what the judge cannot keep in memory.
 """
 
 import contextlib
@@ -25,13 +27,11 @@ from tercet.errors import InputError, RunError
 
 COMMIT = 0
 _NOTE = 255
-# With its head it fits a page, so a killed process leaves the old note or the new one.
+# The note's entry lies within one page of the file, so a killed process leaves the old note or the new one.
 _NOTE_BYTES = 2000
 COMMIT_SECONDS = 0.5
-# A scratch journal that stays below this never needs a file.
+# Entries wait in memory until there is so much, or until a commit. So a small scratch journal needs no file.
 BUFFER_BYTES = 2 << 20
-# Once there is a file, so much goes to it at a time, while it is still in the processor's cache.
-_WRITE_BYTES = 128 << 10
 _HEAD = struct.Struct("<IIB")
 
 
@@ -44,14 +44,14 @@ class Entry(NamedTuple):
 
 class Journal:
     def __init__(self, folder: Path | None = None) -> None:
-        """A scratch journal: it has no name, and ends with this object."""
+        """A scratch journal, which ends with this object. `create` and `reopen` give one with a name."""
         self.folder = folder or Path(tempfile.gettempdir())
         self.path: Path | None = None
         self.error: str | None = None
-        """Why the disk first took no more. What it refuses is kept in memory, and offered again."""
+        """The first error in writing. What could not be written stays in memory, and is tried again."""
         self._file: IO[bytes] | None = None
         self._written = 0
-        self._goes_on = False
+        self._is_resumed = False
         self._buffer = bytearray()
         self._committed_at = time.monotonic()
 
@@ -101,16 +101,16 @@ class Journal:
         return time.monotonic() >= self._committed_at + COMMIT_SECONDS
 
     def append(self, kind: int, data: bytes) -> int:
-        """Return where the entry starts."""
+        """Add an entry, and return where it starts."""
         if self.path and not self.size:
             self._buffer += _note_entry({})
-        if self._goes_on:  # what ended it before is no longer why it ends
-            self._goes_on = False
+        if self._is_resumed:  # the error that stopped it last time no longer applies
+            self._is_resumed = False
             self.amend_note(error=None)
         start = self.size
         self._buffer += _head(kind, data)
         self._buffer += data
-        if len(self._buffer) > (_WRITE_BYTES if self._file else BUFFER_BYTES):
+        if len(self._buffer) > BUFFER_BYTES:
             self._flush()
         return start
 
@@ -139,13 +139,14 @@ class Journal:
         return dict(json.loads(first.data)) if first and first.kind == _NOTE else {}
 
     def amend_note(self, **facts: str | int | None) -> None:
-        """A disk that copies on writing may refuse even this. The ending is then unknown."""
+        """Add facts to the note. A full copy-on-write file system may refuse even this, which is ignored."""
         first = next(self._all_entries(0, self._written), None)
         if self._file and first and first.kind == _NOTE:
             with contextlib.suppress(OSError):
                 os.pwrite(self._file.fileno(), _note_entry(self.note | facts), 0)
 
     def _read(self, start: int, count: int) -> bytes:
+        """From the file, and beyond its end from the buffer."""
         stored = max(0, min(count, self._written - start))
         try:
             data = os.pread(self._file.fileno(), stored, start) if self._file and stored else b""
@@ -155,7 +156,7 @@ class Journal:
         return data + self._buffer[rest : rest + count - stored] if stored < count else data
 
     def entries(self, start: int = 0, end: int | None = None) -> Iterator[Entry]:
-        """They stop at the first that is cut short or damaged."""
+        """The entries between two offsets, but not the note. They stop at one that is torn or damaged."""
         found = self._all_entries(start, self.size if end is None else end)
         return (entry for entry in found if entry.kind != _NOTE)
 
@@ -171,21 +172,22 @@ class Journal:
             start = following
 
     def drop_torn_end(self) -> None:
-        """Before more is appended to a journal that was reopened."""
+        """Cut off a half-written last entry. Call this before appending to a journal that was reopened."""
         self._written = max((entry.end for entry in self.entries()), default=0)
         if self._file:
             self._file.truncate(self._written)
-        self._goes_on = True
+        self._is_resumed = True
 
     def close(self) -> None:
         if self._file:
             self._file.close()
 
     def at(self, start: int) -> bytes:
+        """The bytes of the entry that starts there."""
         return next(self.entries(start)).data
 
     def remove(self) -> None:
-        """It can still be read through this object. A small one then holds no descriptor."""
+        """Delete the file. This object can still read it. A small one moves to memory, and is closed."""
         if self._file and self.size <= BUFFER_BYTES:
             self._buffer, self._written = bytearray(self._read(0, self.size)), 0
         if self.path:
@@ -202,7 +204,7 @@ def _head(kind: int, data: bytes) -> bytes:
 
 
 def _note_entry(facts: Mapping[str, Any], most_characters: int = _NOTE_BYTES) -> bytes:
-    """A long text keeps its end, where an error has its cause."""
+    """The note's entry. A text that does not fit loses its start, since an error's cause comes last."""
     cut = {name: one[-most_characters:] if isinstance(one, str) else one for name, one in facts.items()}
     if len(data := json.dumps(cut).encode().ljust(_NOTE_BYTES)) > _NOTE_BYTES:
         return _note_entry(facts, most_characters // 2)
@@ -210,7 +212,7 @@ def _note_entry(facts: Mapping[str, Any], most_characters: int = _NOTE_BYTES) ->
 
 
 def is_being_written(path: Path) -> bool:
-    """Whether another process has this journal."""
+    """Whether another process holds this journal's lock."""
     try:
         Journal.reopen(path).close()
     except InputError:

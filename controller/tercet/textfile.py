@@ -37,7 +37,7 @@ class Decoded(NamedTuple):
 
 @dataclass(frozen=True)
 class Snapshot:
-    """A file's bytes as they were. It serves as a path, for the readers here and for messages."""
+    """A file's bytes as they were first read. Passed as a path, it makes the readers here use those."""
 
     path: str
     data: bytes = field(repr=False)
@@ -62,7 +62,8 @@ def read_decoded(path: str | os.PathLike[str]) -> Decoded:
     text, note = _decode(_read_bytes(path), os.fspath(path))
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    # Joined files hold a mark in the middle, and DOS editors end a file with Ctrl-Z.
+    # Files that were concatenated have a byte-order mark in the middle, and DOS editors end a file with
+    # Ctrl-Z.
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\n\ufeff", "\n")
     return Decoded(text.lstrip("\ufeff").removesuffix("\x1a"), note)
 
@@ -76,7 +77,8 @@ def _read_raw(path: str | os.PathLike[str]) -> bytes:
         with open(path, "rb") as file:
             size = os.fstat(file.fileno()).st_size
             oversize = size > MAX_FILE_BYTES
-            # `read` reserves all that it is asked for, so only a pipe is asked for the limit.
+            # `read` allocates as much as it is asked for. So ask for the file's size first, and for up to the
+            # limit only if there is more, as in a pipe.
             data = b"" if oversize else file.read(size + 1)
             if len(data) > size:
                 data += file.read(MAX_FILE_BYTES - size)
@@ -90,6 +92,7 @@ def _read_raw(path: str | os.PathLike[str]) -> bytes:
 
 
 def _read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """The file's bytes, unpacked if it is gzip."""
     data = path.data if isinstance(path, Snapshot) else _read_raw(path)
     if data.startswith(b"\x1f\x8b"):
         try:

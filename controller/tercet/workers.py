@@ -19,8 +19,10 @@ from tercet.errors import RunError
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+# So many items for each worker are handed out before a result is waited for.
 _AHEAD_PER_WORKER = 8
-_LOOK_SECONDS = 1.0
+# While waiting, check this often that the workers can still be reached.
+_CHECK_SECONDS = 1.0
 
 
 def cores() -> int:
@@ -45,14 +47,14 @@ class Workers:
             yield self._next(waiting, in_order)
 
     def _next(self, waiting: list[Future[_Result]], in_order: bool) -> _Result:
-        while not (done := wait(waiting[:1] if in_order else waiting, _LOOK_SECONDS, FIRST_COMPLETED).done):
-            self.count()
+        while not (done := wait(waiting[:1] if in_order else waiting, _CHECK_SECONDS, FIRST_COMPLETED).done):
+            self.count()  # raises if the workers are gone
         waiting.remove(future := done.pop())
         return future.result()
 
 
 def run_pickled(job: bytes) -> bytes:
-    """On a cluster's worker: from a function and its item to its result and its error."""
+    """Runs on a cluster's worker. It takes a pickled function and item, and returns result and error."""
     try:
         function, item = pickle.loads(job)
         return pickle.dumps((function(item), None))
@@ -61,7 +63,7 @@ def run_pickled(job: bytes) -> bytes:
 
 
 def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end with it however it ends."""
+    """Runs first in each worker. It leaves Ctrl-C to the parent, and exits whenever the parent does."""
     gc.freeze()  # or the collector would walk and copy all that was inherited
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
@@ -78,6 +80,7 @@ def _follow_parent() -> None:
 
 @contextmanager
 def on_cores(jobs: int | None = None) -> Iterator[Workers]:
+    """A worker process on each core, or on `jobs` of them. They are killed when the block is left."""
     count, started = min(jobs or cores(), cores()), []
     usual: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
 

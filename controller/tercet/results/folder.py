@@ -14,12 +14,13 @@ from typing import Any
 
 from tercet.errors import InputError, RunError
 
-# Whoever creates this first has the folder, so two runs can never mix their results.
+# Whichever command creates this file first has the folder, so two runs can never mix their results.
 CLAIM = "scenario.toml"
-# It is there from the start of a run or a search until all of that is in the finished files.
+# The journal is there from the start of a run or a chaos search, until the finished files hold all of it.
 JOURNAL = "records.journal"
-# A sweep keeps this one, so that it can go on.
+# A sweep keeps its journal, so that it can be resumed.
 SWEEP_JOURNAL = "runs.journal"
+# Every name that a command may write. A folder that has any of them is taken.
 _OURS = (
     *(SWEEP_JOURNAL, "sweep.json", "points.csv", "latencies.csv"),
     *(CLAIM, JOURNAL, "summary.json", "plan.json", "epochs.json", "topology.json", "report.html", "inputs"),
@@ -34,6 +35,7 @@ _OURS = (
     ),
     *("compare.json", "common", "saturated", "chaos.json", "runs.csv"),
 )
+# A folder in which one of these is not empty holds something that was measured, and is never removed.
 _MEASURED = (
     JOURNAL,
     SWEEP_JOURNAL,
@@ -55,7 +57,7 @@ def file_name(name: str) -> str:
 
 
 def unjudged(path: Path) -> Iterator[Path]:
-    """The folder, if it has a journal, and those of a comparison's runs in it that have one."""
+    """The folders that still have a journal: this one, and in a comparison those of its runs."""
     inner = ("*/", "saturated/*/", "common/*/") if (path / "compare.json").exists() else ()
     return (journal.parent for place in ("", *inner) for journal in sorted(path.glob(place + JOURNAL)))
 
@@ -67,13 +69,16 @@ class Folder:
     @classmethod
     @contextlib.contextmanager
     def claim(cls, out: str | None, label: str) -> Iterator["Folder"]:
-        """`out`, or a new folder under results/. A command that ends with nothing to show gives it back."""
+        """Take the folder `out`, or else a new one under results/.
+
+        If the command fails before it has measured anything, what it wrote there is removed again.
+        """
         folder, created = cls._open(out, label)
         try:
             yield folder
         except BaseException as error:
             if not folder._has_results():
-                folder._give_back(created)
+                folder._clean_up(created)
             elif any(unjudged(folder.path)):
                 command = shlex.join(["tercet", "report", str(folder.path)])
                 error.__notes__ = [f"what was stored is kept, and `{command}` judges it"]
@@ -81,6 +86,7 @@ class Folder:
 
     @classmethod
     def _open(cls, out: str | None, label: str) -> tuple["Folder", bool]:
+        """The claimed folder, and whether it had to be created."""
         stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{re.sub(r'[^A-Za-z0-9.]+', '-', label)[:40].strip('-')}"
         for attempt in itertools.count(1):
             path = Path(out) if out else Path("results", stem + (f"-{attempt}" if attempt > 1 else ""))
@@ -107,7 +113,7 @@ class Folder:
         found = [path for pattern in _MEASURED for path in self.path.glob(pattern)]
         return any(path.is_file() and path.stat().st_size for path in found)
 
-    def _give_back(self, created: bool) -> None:
+    def _clean_up(self, created: bool) -> None:
         with contextlib.suppress(OSError):
             for path in (self.path / name for name in _OURS):
                 shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
@@ -115,6 +121,7 @@ class Folder:
                 self.path.rmdir()
 
     def copy_of(self, source: str, destination: str, is_whole: bool) -> Path:
+        """Where a destination's copy of the file from a source goes."""
         return (
             self.path
             / ("received" if is_whole else "incomplete")

@@ -45,6 +45,7 @@ class Results:
             yield self._loaded[name]
             return
         pieces = self._read_pieces(name)
+        # A file that has only one piece is small, so it is kept for the next reader.
         ahead = deque(islice(pieces, 2))
         if len(ahead) == 1:
             self._loaded[name] = ahead[0]
@@ -52,7 +53,7 @@ class Results:
             yield ahead.popleft()
         yield from pieces
 
-    def _sheets(self, name: str) -> Sheet:
+    def _whole(self, name: str) -> Sheet:
         if name not in self._loaded:
             self._loaded[name] = joined(list(self._read_pieces(name)))
         return self._loaded[name]
@@ -68,15 +69,15 @@ class Results:
 
     @property
     def messages(self) -> Sheet:
-        return self._sheets("messages.csv")
+        return self._whole("messages.csv")
 
     @property
     def datagrams(self) -> Sheet:
-        return self._sheets("datagrams.csv.gz")
+        return self._whole("datagrams.csv.gz")
 
     @property
     def stalls(self) -> Sheet:
-        return self._sheets("stalls.csv")
+        return self._whole("stalls.csv")
 
 
 def version_of(document: Mapping[str, Any]) -> str:

@@ -18,8 +18,9 @@ from tercet.errors import InputError
 from tercet.measurement.tables import joined
 
 Sheet = dict[str, NDArray[Any]]
+"""A CSV file or a piece of one, as an array for each column."""
 Columns = dict[str, type]
-"""Each holds text, truth, whole numbers, or reals that are `nan` where there is no value."""
+"""Each column's type: `object` for text, `bool`, `int`, or `float` with `nan` where there is no value."""
 
 SHEETS: dict[str, Columns] = {
     "messages.csv": {
@@ -46,13 +47,14 @@ SHEETS: dict[str, Columns] = {
         "replay": object,
     },
 }
+# The rows that are in memory at once: as arrays when reading, as lists when writing, and as dictionaries.
 PIECE_ROWS = 50_000
 _WRITTEN_ROWS = 5000
 _GATHERED_ROWS = 500
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
-def inert(text: str) -> str:
+def _escaped(text: str) -> str:
     """Keeps a spreadsheet from running a name as a formula. Reading removes the apostrophe again."""
     return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
 
@@ -68,13 +70,13 @@ def _open(path: Path, mode: str, zipped: bool) -> Iterator[IO[str]]:
 
 def _cells(column: NDArray[Any]) -> list[Any]:
     cells: list[Any] = column.tolist()
-    if column.dtype == object and any(inert(text) != text for text in set(cells)):
-        return [inert(text) for text in cells]
+    if column.dtype == object and any(_escaped(text) != text for text in set(cells)):
+        return [_escaped(text) for text in cells]
     return cells
 
 
 def in_pieces(rows: Iterable[Mapping[str, Any]], kinds: Columns) -> Iterator[Sheet]:
-    """At least one, which may be empty."""
+    """Rows that come as dictionaries, as pieces of a sheet. There is at least one, which may be empty."""
     rows, count = iter(rows), _GATHERED_ROWS
     while count == _GATHERED_ROWS:
         count = len(piece := list(islice(rows, _GATHERED_ROWS)))
@@ -123,6 +125,8 @@ def read_pieces(path: Path, kinds: Columns | None = None) -> Iterator[Sheet]:
 
 
 class _Texts(dict[str, str]):
+    """From a cell to its text, without the apostrophe of `_escaped`."""
+
     def __missing__(self, cell: str) -> str:
         self[cell] = text = cell.removeprefix("'")
         return text

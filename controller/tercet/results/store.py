@@ -35,7 +35,8 @@ def store_scenario(
 ) -> None:
     """Write a scenario that repeats the command, with a copy of every file that it reads.
 
-    Without a topology it keeps its target. If it is stored `again`, the files to send are there already.
+    With a `topology`, the scenario names a copy of that in place of its own target. If it is stored `again`,
+    after a change during the run, the files to send are there already.
     """
     numbers = count(1)
     sources = {scheme.name: scheme.source for scheme in schemes}
@@ -43,7 +44,8 @@ def store_scenario(
 
     @cache
     def copied(path: str) -> str:
-        if Path(path).resolve().parent == (folder.path / "inputs").resolve():  # a sweep goes on in its folder
+        """Copy an input into the folder, and return its name there."""
+        if Path(path).resolve().parent == (folder.path / "inputs").resolve():  # a sweep that is resumed
             return f"inputs/{Path(path).name}"
         if (source := sources.get(path)) is not None:
             folder.write_bytes(name := stored_scheme(path), source)
@@ -55,7 +57,7 @@ def store_scenario(
             folder.write(name, partial(shutil.copyfile, path))
         return name
 
-    for send in settings.send:  # first, so that they keep their names
+    for send in settings.send:  # first, so that they get the same numbers when stored again
         copied(send.value)
     settings = with_files(settings, copied)
     if topology:
@@ -72,7 +74,7 @@ def store_scenario(
 
 
 def store_records(outcome: Outcome, folder: Folder) -> Results:
-    """The small files come first, so that a full disk costs the least."""
+    """Write the run's files. The small ones come first, so that a full disk costs the least."""
     results = to_results(outcome)
     folder.write_json("plan.json", results.epochs[0]["plan"])
     folder.write_json("epochs.json", {"format": RESULTS_FORMAT, "epochs": results.epochs})

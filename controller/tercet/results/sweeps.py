@@ -19,7 +19,7 @@ FIGURES = (
     *("steady_rate", "p50", "p99", "max", "relay_sends", "sends_per_delivery"),
     *("p50_ms", "p99_ms", "max_ms", "throughput_per_second"),
 )
-# What the figures are held against. They vary between seeds only if the network does.
+# What the figures are compared with. They vary between seeds only if the network does.
 LIMITS = ("bound_slots", "offered_rate", "planned_rate", "erasure_limit", "h", "longest_path")
 RUN_COLUMNS: Columns = {
     "verdict": object,
@@ -35,6 +35,7 @@ LATER_RUN_COLUMNS: Columns = {**dict.fromkeys(COSTS, float), "settled": bool, "s
 
 
 def _intervals(names: Sequence[str]) -> Columns:
+    """For each figure, the columns of its mean over the seeds and of its confidence interval."""
     return {f"{name}_{part}": float for name in names for part in ("mean", "low", "high")}
 
 
@@ -46,7 +47,7 @@ _LATER_COLUMNS: dict[str, Columns] = {
 
 
 def columns(varied: Sequence[str]) -> dict[str, Columns]:
-    """Of each of a sweep's CSV files."""
+    """The columns of each of a sweep's CSV files, given the names of the options that it varies."""
     point: Columns = dict.fromkeys(varied, object)
     earlier = {
         "runs.csv": {**point, "seed": int, **RUN_COLUMNS, "command": object},
