@@ -88,7 +88,7 @@ class Checker:
 def _statuses(sent: Column, arrived: Column) -> Column:
     """For each digest that arrived: ON_TIME if it was sent in that position, and else what is wrong."""
     status = np.full(len(arrived), ON_TIME)
-    if np.array_equal(sent[: len(arrived)], arrived):
+    if np.array_equal(sent[: len(arrived)], arrived):  # as in every sound run
         return status
     still_to_come = Counter(sent.tolist())
     for position, digest in enumerate(arrived.tolist()):

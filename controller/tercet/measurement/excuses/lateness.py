@@ -137,8 +137,8 @@ class _Piece:
         self._is_last = is_last
         self._lane = cache(self._open_lane)
         design = run.design
-        # With no cause at all, no queue can form. Not walking such a piece saves 3% of a long run's time on
-        # the plain path.
+        # With no cause at all, no queue can form. Not walking such a piece saves 3% of the time that the
+        # plain path takes for 4,000 slots of the demo.
         is_within_plan = not design.open_ended and all(one.load[0] <= one.load[1] for one in design.traffic)
         self._is_calm = causes.are_none and is_within_plan and len(run.epochs) == 1
 
@@ -192,9 +192,10 @@ class _Piece:
         for place in np.flatnonzero(late & waited & ~waited_for_previous):
             cause[place] = run.replan(int(epochs[place])) if begins_epoch[place] else NO_CAUSE
 
-        # For each message, the one whose decoding released it: itself, or the nearest before that did not
-        # wait.
+        # For each message, the one whose decoding released it. That is itself, unless it waited for the
+        # message before it.
         released_by = np.maximum.accumulate(np.where(waited_for_previous, 0, np.arange(len(rows))))
+        # A message has that one's excuse, if there is one. But none helps if its own decoding was unexcused.
         keeps_own = decoded_late & (cause[released_by] == NO_CAUSE)
         cause = np.where(unexcused, NO_CAUSE, np.where(keeps_own, cause, cause[released_by]))
         messages["cause"][rows] = cause
