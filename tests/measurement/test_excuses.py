@@ -8,6 +8,7 @@ import pytest
 import tercet
 from tercet import measurement
 from tercet.experiment import workload
+from tercet.measurement.excuses import lateness
 from tercet.measurement.excuses.intervals import NO_CAUSE, Intervals, StoppedClock
 from tercet.measurement.excuses.walk import Walk
 from tercet.report.text.wording import summary_rows, verdict_sentence
@@ -70,6 +71,13 @@ def test_the_table_in_the_judges_own_description(walked):
     hops = results.datagrams
     repairs = (hops["kind"] == "repair") & (hops["receiver"] == "3")
     assert (hops["sent_ms"][repairs][0], hops["arrived_ms"][repairs][0]) == (350, 390)
+
+
+def test_in_that_example_the_other_direction_has_no_excuse(walked, monkeypatch):
+    monkeypatch.setattr(lateness._Piece, "_may_queue", lambda *_: True)  # walk it, though nothing is late
+    results = run("line:3", rate="1/2", slots=60, fault=LOSS_IN_SLOT_24)
+    (back,) = (times for route, times in walked if results.plan.sources[route[0]] == "3")
+    assert set(back.cause) == {NO_CAUSE}
 
 
 def test_a_repair_that_leaves_a_slot_too_late_is_excused_until_a_slot_before_it_arrives(walked, monkeypatch):
