@@ -7,7 +7,7 @@ import pytest
 from tercet import textfile
 from tercet.errors import InputError
 from tercet.topology import builder, load_topology
-from tercet.topology.formats import xml_elements
+from tercet.topology.formats.xml import elements
 
 SAMPLES = sorted((Path(__file__).parent / "samples").iterdir())
 
@@ -196,7 +196,7 @@ def test_a_file_at_the_limits_is_read(load, monkeypatch, text):
 
 
 def test_xml_elements_are_counted_without_those_in_comments(load, monkeypatch):
-    monkeypatch.setattr(xml_elements, "MAX_XML_ELEMENTS", 3)
+    monkeypatch.setattr(elements, "MAX_XML_ELEMENTS", 3)
     text = '<?xml version="1.0"?><graphml><!-- <a></a><b/> --><graph><node id="a"/>{}</graph></graphml>'
     assert load(text.format("<![CDATA[<c/>]]>")).nodes == ("a",)
     with pytest.raises(InputError, match="more than the limit of 3 XML elements"):

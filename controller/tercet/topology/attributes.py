@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from tercet.topology.quality import figure
+from tercet.topology.quality import to_number
 
 Position = tuple[float, float]
 
@@ -49,6 +49,6 @@ def _place(group: Mapping[str, Any]) -> Place | None:
         except (TypeError, ValueError, LookupError, OverflowError):
             continue
         if all(map(math.isfinite, position)):
-            height = figure(more[0] if more else group.get("z", 0))
+            height = to_number(more[0] if more else group.get("z", 0))
             return Place(position, on_globe, height if math.isfinite(height) else 0)
     return None

@@ -36,7 +36,7 @@ class Builder:
         self.grounds = Grounds.GUESS
         self.qualities = Qualities(quality)
         self.directed = False
-        self.complete = False
+        self.states_all_links = False
         """The file states all links, so that having none does not make it a list of positions."""
         self.loss_method = ""
         self.sources: tuple[str, ...] = ()
@@ -47,7 +47,7 @@ class Builder:
         self.left_out: Counter[str] = Counter()
         """How many there were of each kind of thing that is no relay."""
         self._links: list[Link] = []
-        self._half_links: list[str] = []
+        self._incomplete_links: list[str] = []
         self._owners: dict[str, str | None] = {}
         self._ends: dict[str, str] = {}
         self._labels: dict[str, str] = {}
@@ -61,13 +61,13 @@ class Builder:
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(f"{self.origin}{f', line {line}' if line else ''}: {cause}")
 
-    def settle(self, format: str, grounds: Grounds = Grounds.SIGNATURE) -> str:
+    def decide_format(self, format: str, grounds: Grounds = Grounds.SIGNATURE) -> str:
         """Say which format the file has turned out to be. Returns that, or the one that the user stated."""
         if self.grounds is not Grounds.STATED or self.format is None:
             self.format, self.grounds = format, grounds
         return self.format
 
-    def doubt(self, cause: str, line: int | None = None) -> None:
+    def doubt_format(self, cause: str, line: int | None = None) -> None:
         """Something speaks against the format. That stops a guess, but cannot overrule better grounds."""
         if self.grounds is Grounds.EXTENSION:
             self.warnings.append(f"read as its extension says, but {cause}")
@@ -84,7 +84,7 @@ class Builder:
         if links > MAX_LINKS:
             raise self.error(f"more than the limit of {MAX_LINKS:,} links")
 
-    def may_overflow(self, entries: int) -> bool:
+    def may_exceed_limits(self, entries: int) -> bool:
         """Whether so many nodes or links could pass a limit. Each link may name two new nodes."""
         return entries > min(MAX_NODES // 2, MAX_LINKS)
 
@@ -131,10 +131,10 @@ class Builder:
         if attributes:
             self.qualities.add(self._links[-1], attributes, directed, implied)
 
-    def skip_half_link(self, text: str) -> None:
+    def skip_incomplete_link(self, text: str) -> None:
         """A dump of a live network may catch a link while one of its ends leaves."""
-        self._half_links.append(text)
-        self.check_size(links=len(self._half_links))
+        self._incomplete_links.append(text)
+        self.check_size(links=len(self._incomplete_links))
 
     def require_range(self) -> None:
         if self.link_range is None:
@@ -143,7 +143,7 @@ class Builder:
     def finish(self) -> dict[str, Any]:
         """The fields of the `Topology`."""
         self._resolve_addresses()
-        self._account_for_half_links()
+        self._report_incomplete_links()
         self._add_undeclared_nodes()
         if not self.nodes:
             raise self.error("no nodes or links found")
@@ -204,16 +204,16 @@ class Builder:
         ends = ((others.get(u, u), others.get(v, v)) for u, v in self._links)
         self._links = [(u, v) for u, v in ends if u is not None and v is not None]
 
-    def _account_for_half_links(self) -> None:
-        if self._half_links:
-            count, first = counted(len(self._half_links), "link"), quoted(self._half_links[0])
-            if len(self._half_links) > len(self._links):
+    def _report_incomplete_links(self) -> None:
+        if self._incomplete_links:
+            count, first = counted(len(self._incomplete_links), "link"), quoted(self._incomplete_links[0])
+            if len(self._incomplete_links) > len(self._links):
                 raise self.error(f"most of its links lack an end, such as {first}")
             self.warnings.append(f"skipped {count} with an end missing, such as {first}")
 
     def _link_by_range(self) -> None:
         if self.link_range is None:
-            if not (self._links or self.complete) and len(self._places) >= len(self.nodes) > 1:
+            if not (self._links or self.states_all_links) and len(self._places) >= len(self.nodes) > 1:
                 self.require_range()
             return
         if self._links:

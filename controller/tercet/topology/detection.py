@@ -13,48 +13,50 @@ from tercet.topology.reading import Grounds
 # Each format by the name that --format gives it, with the modules of `formats` that read it. Some formats
 # are written in several syntaxes, and so have several readers. A reader is imported only when it is needed.
 FORMATS = {
-    "edges": ("tabular",),
-    "matrix": ("tabular", "json_graph"),
-    "positions": ("tabular", "json_graph"),
-    "graphml": ("xml_graph",),
-    "gexf": ("xml_graph",),
-    "gml": ("gml",),
-    "dot": ("dot",),
-    "json": ("json_graph",),
-    "pajek": ("pajek",),
-    "matrix-market": ("matrix_market",),
-    "batadv": ("json_graph", "batadv", "dot"),
-    "olsr": ("olsr", "json_graph", "dot"),
-    "k7": ("k7",),
-    "tossim": ("tossim",),
-    "zigbee2mqtt": ("json_graph",),
-    "containerlab": ("containerlab",),
-    "core": ("xml_graph",),
-    "miniedit": ("json_graph",),
-    "sndlib": ("sndlib", "xml_graph"),
-    "rocketfuel": ("rocketfuel",),
-    "inet": ("tabular",),
-    "brite": ("brite",),
+    "edges": ("tables.dispatch",),
+    "matrix": ("tables.dispatch", "json.dispatch"),
+    "positions": ("tables.dispatch", "json.dispatch"),
+    "graphml": ("xml.dispatch",),
+    "gexf": ("xml.dispatch",),
+    "gml": ("text.gml",),
+    "dot": ("text.dot",),
+    "json": ("json.dispatch",),
+    "pajek": ("text.pajek",),
+    "matrix-market": ("text.matrix_market",),
+    "batadv": ("json.dispatch", "json.batadv", "text.dot"),
+    "olsr": ("text.olsr", "json.dispatch", "text.dot"),
+    "k7": ("tables.k7",),
+    "tossim": ("tables.tossim",),
+    "zigbee2mqtt": ("json.dispatch",),
+    "containerlab": ("text.containerlab",),
+    "core": ("xml.dispatch",),
+    "miniedit": ("json.dispatch",),
+    "sndlib": ("text.sndlib", "xml.dispatch"),
+    "rocketfuel": ("text.rocketfuel",),
+    "inet": ("tables.dispatch",),
+    "brite": ("text.brite",),
 }
 
 _COMMENTS = r"(?:\s+|(?:#|//)[^\n]*|/\*.*?\*/)*+"
 _DOT_NAME = r'(?:"[^"]*"|[\w.]+)?'
 _READER_BY_SIGNATURE = {
-    "xml_graph": r"\A\s*<(?:[?!]|(?:\w+:)?(?:graphml|network|gexf|html|scenario|simconf)\b)",
-    "k7": rf'\A{_COMMENTS}"?\{{[^\n]*\}}[\s",;]*\n[^\n{{:]*\bsrc\b[^\n{{:]*\bdst\b',
-    "batadv": rf'\A{_COMMENTS}\{{[ \t]*"(?:primary|secondary|router)"[^\n\[{{]*\}}[ \t,]*$',
+    "xml.dispatch": r"\A\s*<(?:[?!]|(?:\w+:)?(?:graphml|network|gexf|html|scenario|simconf)\b)",
+    "tables.k7": rf'\A{_COMMENTS}"?\{{[^\n]*\}}[\s",;]*\n[^\n{{:]*\bsrc\b[^\n{{:]*\bdst\b',
+    "json.batadv": rf'\A{_COMMENTS}\{{[ \t]*"(?:primary|secondary|router)"[^\n\[{{]*\}}[ \t,]*$',
     # numpy prints a matrix in brackets, but without commas.
-    "json_graph": r"""\A(?!\s*\[\[\s*[\d.]+ +\d)\s*(?:\{\s*["'}]|\[\s*[\[{"\]])""",
-    "sndlib": rf"\A\s*\?SNDlib|\A{_COMMENTS}(?:META|NODES)\s*\(",
-    "dot": rf"""\A{_COMMENTS}(?:strict\s+)?(?:di)?graph\b{_COMMENTS}{_DOT_NAME}{_COMMENTS}\{{(?!['}}])""",
-    "gml": rf"""\A{_COMMENTS}(?:(?!graph\b)\w++\s++(?>"[^"]*"|\S+){_COMMENTS}){{0,20}}graph\s*\[""",
-    "brite": r"^[ \t]*Topology:\s*\(\s*\d+\s+Nodes",
-    "containerlab": r"^topology:[ \t]*(?:$|[#{&])",
-    "olsr": r"^[ \t]*(?:Table: *(?:Topology|Links|Neighbors|Routes|HNA|MID)\b|Dest\. IP\s+Last hop IP)",
-    "pajek": r"^[ \t]*\*[ \t]*vertices\b",
-    "rocketfuel": r"^[ \t]*\d+[ \t]+@\S+[ \t][^\n>]*\(\d+\)[^\n>]*->",
-    "matrix_market": r"\A\s*%%?MatrixMarket",
-    "tossim": r'^[ \t]*"?gain(?:[ \t",;]++[-−]?\d[\d.e+]*+){3}',
+    "json.dispatch": r"""\A(?!\s*\[\[\s*[\d.]+ +\d)\s*(?:\{\s*["'}]|\[\s*[\[{"\]])""",
+    "text.sndlib": rf"\A\s*\?SNDlib|\A{_COMMENTS}(?:META|NODES)\s*\(",
+    "text.dot": (
+        rf"""\A{_COMMENTS}(?:strict\s+)?(?:di)?graph\b{_COMMENTS}{_DOT_NAME}{_COMMENTS}\{{(?!['}}])"""
+    ),
+    "text.gml": rf"""\A{_COMMENTS}(?:(?!graph\b)\w++\s++(?>"[^"]*"|\S+){_COMMENTS}){{0,20}}graph\s*\[""",
+    "text.brite": r"^[ \t]*Topology:\s*\(\s*\d+\s+Nodes",
+    "text.containerlab": r"^topology:[ \t]*(?:$|[#{&])",
+    "text.olsr": r"^[ \t]*(?:Table: *(?:Topology|Links|Neighbors|Routes|HNA|MID)\b|Dest\. IP\s+Last hop IP)",
+    "text.pajek": r"^[ \t]*\*[ \t]*vertices\b",
+    "text.rocketfuel": r"^[ \t]*\d+[ \t]+@\S+[ \t][^\n>]*\(\d+\)[^\n>]*->",
+    "text.matrix_market": r"\A\s*%%?MatrixMarket",
+    "tables.tossim": r'^[ \t]*"?gain(?:[ \t",;]++[-−]?\d[\d.e+]*+){3}',
 }
 _FORMAT_BY_EXTENSION = {
     **dict.fromkeys((".edges", ".edge", ".edgelist", ".ncol"), "edges"),
@@ -117,10 +119,10 @@ def choose_reader(text: str, extension: str, stated: str | None, builder: Builde
     signatures = _READER_BY_SIGNATURE.items()
     signed = (reader for reader, pattern in signatures if re.search(pattern, head, flags | re.DOTALL))
     if stated is not None:
-        readers = FORMATS[builder.settle(parse_format(stated), Grounds.STATED)]
+        readers = FORMATS[builder.decide_format(parse_format(stated), Grounds.STATED)]
         return next((reader for reader in signed if reader in readers), readers[0])
     if reader := next(signed, None):
-        builder.settle(next(name for name, readers in FORMATS.items() if reader in readers))
+        builder.decide_format(next(name for name, readers in FORMATS.items() if reader in readers))
         return reader
     for pattern, (kind, advice) in _UNREAD_BY_SIGNATURE.items():
         if re.search(pattern, head, flags):
@@ -131,5 +133,5 @@ def choose_reader(text: str, extension: str, stated: str | None, builder: Builde
             "write one link on each line, and give --format edges"
         )
     if extension in _FORMAT_BY_EXTENSION:
-        return FORMATS[builder.settle(_FORMAT_BY_EXTENSION[extension], Grounds.EXTENSION)][0]
-    return "tabular"
+        return FORMATS[builder.decide_format(_FORMAT_BY_EXTENSION[extension], Grounds.EXTENSION)][0]
+    return "tables.dispatch"

@@ -90,7 +90,7 @@ class Topology:
             builder.add_node(str(node), attributes)
         for u, v, attributes in graph.edges(data=True):
             builder.add_link(str(u), str(v), attributes, builder.directed)
-        builder.complete = True
+        builder.states_all_links = True
         builder.loss_method = str(graph.graph.get("loss_method", ""))
         builder.sources = tuple(str(node) for node in graph.graph.get("sources", ()))
         return Topology(**builder.finish())

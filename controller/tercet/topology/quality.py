@@ -102,7 +102,7 @@ def measure_of(key: Any) -> str:
     return measure + PERCENT if found.groups()[-1] and measure in (LOSS, DELIVERY) else measure
 
 
-def figure(value: Any) -> float:
+def to_number(value: Any) -> float:
     text = str(value).strip().removesuffix("%").replace(",", ".")
     try:
         return math.inf if text.upper() == "INFINITE" else float(text)
@@ -174,7 +174,7 @@ def _figures(values: Mapping[str, Any]) -> list[str]:
     return [
         key
         for key, value in values.items()
-        if key.lower() not in _NO_FIGURES and (measure_of(key) or not math.isnan(figure(value)))
+        if key.lower() not in _NO_FIGURES and (measure_of(key) or not math.isnan(to_number(value)))
     ]
 
 
@@ -223,10 +223,12 @@ def _kind(measure: str) -> str:
 def _quality(link: Link, column: Column, values: Mapping[str, Any], directed: bool | None) -> Quality:
     value = values.get(column.keys[0])
     if column.measure == STORED:
-        senders = {str(end): figure(loss) for end, loss in value.items()} if isinstance(value, dict) else {}
+        senders = (
+            {str(end): to_number(loss) for end, loss in value.items()} if isinstance(value, dict) else {}
+        )
         return Quality(link, column, senders.get(link[0]), senders.get(link[1]))
     if len(column.keys) == 2:
-        forward, backward = (figure(values.get(key, 0)) for key in column.keys)
+        forward, backward = (to_number(values.get(key, 0)) for key in column.keys)
         # A map writes a TQ of 0 for an end that has not reported.
         if column.measure == TQ and (forward or backward):
             return Quality(link, column, forward or None, backward or None)
@@ -234,6 +236,6 @@ def _quality(link: Link, column: Column, values: Mapping[str, Any], directed: bo
     if column.measure in (LOSS, DELIVERY) and str(value).rstrip().endswith("%"):
         column = Column(column.keys, column.measure + PERCENT)
     if directed is False:
-        return Quality(link, column, figure(value), figure(value))
+        return Quality(link, column, to_number(value), to_number(value))
     # ETX covers a round trip, so it says something of both directions.
-    return Quality(link, column, figure(value), mirrored=directed is None or _kind(column.measure) == ETX)
+    return Quality(link, column, to_number(value), mirrored=directed is None or _kind(column.measure) == ETX)
