@@ -11,18 +11,19 @@ Position = tuple[float, float]
 _LABEL_KEYS = ("label", "name", "hostname")
 _GLOBE_KEYS = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"))
 _PAIR_KEYS = ("pos", "position", "coordinates")
-# Where meshviewer, NetJSON, GML and SNDlib put them, one level down.
+# meshviewer, NetJSON, GML and SNDlib nest a node's label or position under one of these keys.
 _GROUP_KEYS = ("location", "properties", "graphics", "position", "coordinates")
 
 
 class Place(NamedTuple):
     position: Position
     on_globe: bool
+    """Whether the position is a longitude and a latitude."""
     height: float
 
 
 def label_and_place(attributes: Mapping[Any, Any]) -> tuple[str | None, Place | None]:
-    """Both only decorate the graph, so one that makes no sense is left out and is no error."""
+    """A network works without either, so one that cannot be read is None, and is not an error."""
     groups = list(_groups(attributes))
     labels = (group.get(key) for group in groups for key in _LABEL_KEYS)
     label = next((str(label) for label in labels if isinstance(label, str | int) and label != ""), None)
@@ -30,6 +31,7 @@ def label_and_place(attributes: Mapping[Any, Any]) -> tuple[str | None, Place | 
 
 
 def _groups(attributes: Mapping[Any, Any], depth: int = 2) -> Iterator[dict[str, Any]]:
+    """The attributes, and each group that is nested in them, with keys in lower case."""
     group = {str(key).lower(): value for key, value in attributes.items()}
     yield group
     for key in _GROUP_KEYS:

@@ -18,26 +18,31 @@ __all__ = ["NEEDS_RANGE", "Builder", "Link"]
 
 NEEDS_RANGE = "this lists positions and no links: give --range DISTANCE to link the nodes within it"
 
-# JSON can spell these, but they cannot be printed or sent to a node.
-_HALF_CHARACTER = re.compile("[\ud800-\udfff]")
+# JSON's escapes can spell half of a UTF-16 pair, which cannot be printed or sent to a node.
+_LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 class Builder:
-    """Every reader fills one of these, so all formats share their limits, messages and notes."""
+    """Every reader fills one of these, so all formats share their limits, messages and notes.
+
+    A reader calls `add_node` and `add_link` in the order of the file. A link may name a node that is
+    declared later, or never. `finish` then resolves all names and merges the links.
+    """
 
     def __init__(
         self, origin: str, name: str = "", link_range: float | None = None, quality: str | None = None
     ) -> None:
         self.origin = origin
+        """What errors call the input, such as the file's path."""
         self.name = name
         self.link_range = link_range
         self.format: str | None = None
-        """A reader that serves several formats settles which of them it is."""
+        """As --format names it. It and its `grounds` are set by `decide_format`."""
         self.grounds = Grounds.GUESS
         self.qualities = Qualities(quality)
         self.directed = False
         self.states_all_links = False
-        """The file states all links, so that having none does not make it a list of positions."""
+        """If so, a file without links is a network without links, and not a list of positions."""
         self.loss_method = ""
         self.sources: tuple[str, ...] = ()
         self.nodes: dict[str, None] = {}
@@ -45,11 +50,13 @@ class Builder:
         """Phrases for the one line that says what reading changed."""
         self.warnings: list[str] = []
         self.left_out: Counter[str] = Counter()
-        """How many there were of each kind of thing that is no relay."""
+        """Counts what the file lists but is no part of the network, by kind: "client", for example."""
         self._links: list[Link] = []
         self._incomplete_links: list[str] = []
         self._owners: dict[str, str | None] = {}
+        """The node that has each address, or None if several nodes claim it."""
         self._ends: dict[str, str] = {}
+        """Each name that a link uses, mapped to itself so that all its links can share one string."""
         self._labels: dict[str, str] = {}
         self._places: dict[str, Place] = {}
         self._repeated_nodes = 0
@@ -62,13 +69,17 @@ class Builder:
         return InputError(f"{self.origin}{f', line {line}' if line else ''}: {cause}")
 
     def decide_format(self, format: str, grounds: Grounds = Grounds.SIGNATURE) -> str:
-        """Say which format the file has turned out to be. Returns that, or the one that the user stated."""
+        """Record the file's format, unless the user has stated one. Returns the format that now holds."""
         if self.grounds is not Grounds.STATED or self.format is None:
             self.format, self.grounds = format, grounds
         return self.format
 
     def doubt_format(self, cause: str, line: int | None = None) -> None:
-        """Something speaks against the format. That stops a guess, but cannot overrule better grounds."""
+        """Report evidence that the file is not in the format in which it is being read.
+
+        This is ignored if the user has stated the format, and is a warning if the file's extension gave it.
+        Otherwise it is an error. So the caller must be able to go on after it.
+        """
         if self.grounds is Grounds.EXTENSION:
             self.warnings.append(f"read as its extension says, but {cause}")
         elif self.grounds is not Grounds.STATED:
@@ -85,7 +96,11 @@ class Builder:
             raise self.error(f"more than the limit of {MAX_LINKS:,} links")
 
     def may_exceed_limits(self, entries: int) -> bool:
-        """Whether so many nodes or links could pass a limit. Each link may name two new nodes."""
+        """Whether a file with at most so many nodes or links could be too large.
+
+        If so, a reader counts before it parses, so that a refusal takes little time and memory.
+        Each link may name two new nodes.
+        """
         return entries > min(MAX_NODES // 2, MAX_LINKS)
 
     def add_node(self, node: str, attributes: Mapping[Any, Any] | None = None) -> None:
@@ -103,7 +118,7 @@ class Builder:
             self._places[node] = place
 
     def add_address(self, address: str, node: str) -> None:
-        """Another name that links may use for a node, such as that of its second radio."""
+        """Add another name that links may use for a node, such as the address of its second radio."""
         if self._owners.setdefault(address, node) != node:
             self._owners[address] = None
         self.check_size(nodes=len(self._owners))
@@ -123,16 +138,16 @@ class Builder:
         """The link's quality is looked for among its `attributes`.
 
         `directed` says whether they hold only from u to v, and is None if the file does not say.
-        `implied` is a quality that the format has under a name that would not tell, such as "cost".
+        `implied` names an attribute that is a quality in this format, although its name does not say so.
+        An example is NetJSON's "cost".
         """
-        # All links of a node share one copy of its name.
         self._links.append((self._ends.setdefault(u, u), self._ends.setdefault(v, v)))
         self.check_size(len(self._ends), len(self._links))
         if attributes:
             self.qualities.add(self._links[-1], attributes, directed, implied)
 
     def skip_incomplete_link(self, text: str) -> None:
-        """A dump of a live network may catch a link while one of its ends leaves."""
+        """Skip a link that lacks an end. A live network's dump can have one, if a node was just leaving."""
         self._incomplete_links.append(text)
         self.check_size(links=len(self._incomplete_links))
 
@@ -141,7 +156,7 @@ class Builder:
             raise self.error(NEEDS_RANGE)
 
     def finish(self) -> dict[str, Any]:
-        """The fields of the `Topology`."""
+        """Check the whole graph, make it simple, and return the fields of its `Topology`."""
         self._resolve_addresses()
         self._report_incomplete_links()
         self._add_undeclared_nodes()
@@ -149,16 +164,18 @@ class Builder:
             raise self.error("no nodes or links found")
         if "" in self.nodes:
             raise self.error("a node has an empty id")
-        if _HALF_CHARACTER.search("".join(chain(self.nodes, self._labels.values(), self.name))):
+        if _LONE_SURROGATE.search("".join(chain(self.nodes, self._labels.values(), self.name))):
             raise self.error("a name holds half of a character (a lone surrogate)")
         if missing := [source for source in self.sources if source not in self.nodes]:
             raise self.error(f"its sources include {listed(missing)}, which it has no node for")
         self._link_by_range()
-        proper = [link for link in self._links if link[0] != link[1]]
+        without_loops = [link for link in self._links if link[0] != link[1]]
         first_seen: dict[Link, Link] = {}
-        for link in proper:
+        for link in without_loops:
             first_seen.setdefault(link if link[0] < link[1] else (link[1], link[0]), link)
-        changes = self._changes(loops=len(self._links) - len(proper), merged=len(proper) - len(first_seen))
+        changes = self._changes(
+            loops=len(self._links) - len(without_loops), merged=len(without_loops) - len(first_seen)
+        )
         try:
             found = losses(self.qualities, self._kept_ends)
         except InputError as error:
@@ -184,14 +201,16 @@ class Builder:
         }
 
     def _owner(self, name: str) -> str | None:
-        """None if several nodes claim the address."""
+        """The node that a link means by this name, or None if several nodes claim it as an address."""
         return name if name in self.nodes else self._owners.get(name, name)
 
     def _kept_ends(self, link: Link) -> Link | None:
+        """The two nodes that a link joins, or None if it is dropped as a self-loop or as ambiguous."""
         u, v = map(self._owner, link)
         return (u, v) if u and v and u != v else None
 
     def _resolve_addresses(self) -> None:
+        """Replace each address in a link by the node that has it."""
         if not self._owners:
             return
         others = {name: owner for name in self._ends if (owner := self._owner(name)) != name}
@@ -212,8 +231,10 @@ class Builder:
             self.warnings.append(f"skipped {count} with an end missing, such as {first}")
 
     def _link_by_range(self) -> None:
+        """With --range, link the nodes that are near enough. Without it, refuse a list of positions."""
         if self.link_range is None:
-            if not (self._links or self.states_all_links) and len(self._places) >= len(self.nodes) > 1:
+            all_are_placed = len(self._places) >= len(self.nodes) > 1
+            if all_are_placed and not (self._links or self.states_all_links):
                 self.require_range()
             return
         if self._links:
@@ -236,7 +257,7 @@ class Builder:
 
     def _add_undeclared_nodes(self) -> None:
         ends = dict.fromkeys(chain.from_iterable(self._links))
-        # A file that declares no node at all is a list of links, and has left nothing out.
+        # A file that declares no node at all is just a list of links, and needs no warning.
         if self.nodes and (undeclared := [node for node in ends if node not in self.nodes]):
             count = counted(len(undeclared), "undeclared node")
             self.warnings.append(f"added {count} named by links: {listed(undeclared)}")
@@ -251,6 +272,8 @@ class Builder:
             changes.append(f"merged {counted(merged, 'parallel or reverse link')}")
         if self._repeated_nodes:
             changes.append(f"merged {counted(self._repeated_nodes, 'repeated node')}")
-        for kind, count in (+self.left_out).items():
-            changes.append(f"left out {counted(count, kind, kind + ('es' if kind.endswith('x') else 's'))}")
+        for kind, count in self.left_out.items():
+            if count:
+                plural = kind + ("es" if kind.endswith("x") else "s")
+                changes.append(f"left out {counted(count, kind, plural)}")
         return changes + self.changes

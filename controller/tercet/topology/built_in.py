@@ -25,6 +25,7 @@ def _numbered(
     positions: Mapping[int, Position],
     sources: Iterable[int] = (1, 2, 3),
 ) -> Topology:
+    """A topology of the nodes 1 to `count`."""
     names = [str(number) for number in range(count + 1)]
     return Topology(
         nodes=tuple(names[1:]),
@@ -39,10 +40,10 @@ def _require(condition: bool, cause: str) -> None:
         raise InputError(cause)
 
 
-def _check_size(nodes: int, links: Callable[[], float] = lambda: 0) -> None:
+def _check_size(nodes: int, links: float = 0) -> None:
     _require(nodes >= 2, "a network needs at least two nodes")
     _require(nodes <= MAX_NODES, f"{nodes:,} nodes are more than the limit of {MAX_NODES:,}")
-    _require(links() <= MAX_LINKS, f"about {links():,.0f} links are more than the limit of {MAX_LINKS:,}")
+    _require(links <= MAX_LINKS, f"about {links:,.0f} links are more than the limit of {MAX_LINKS:,}")
 
 
 def _paths(anchors: Mapping[int, Position], *paths: tuple[int, int, int]) -> Topology:
@@ -64,8 +65,8 @@ def _demo() -> Topology:
     """A line-star with arms of 1, 2 and 2 hops, inside a ring with sides of 3, 3 and 2."""
     walks = [(1, 4), (2, 5, 4), (3, 6, 4), (1, 7, 8, 2), (1, 9, 10, 3), (2, 11, 3)]
     right = {3: (3.0, -1.6), 6: (1.4, -0.5), 9: (1.9, 2.2), 10: (3.1, 0.5)}
-    mirror = {2: 3, 5: 6, 7: 9, 8: 10}
-    left = {node: (-right[twin][0], right[twin][1]) for node, twin in mirror.items()}
+    twin_on_right = {2: 3, 5: 6, 7: 9, 8: 10}
+    left = {node: (-right[twin][0], right[twin][1]) for node, twin in twin_on_right.items()}
     positions = {1: (0.0, 2.9), 4: (0.0, 0.7), 11: (0.0, -2.5), **left, **right}
     return _numbered(11, (link for walk in walks for link in pairwise(walk)), dict(sorted(positions.items())))
 
@@ -107,7 +108,7 @@ def _cycle(count: int) -> Topology:
 
 
 def _grid(width: int, height: int) -> Topology:
-    _check_size(width * height, lambda: 2 * width * height - width - height)
+    _check_size(width * height, 2 * width * height - width - height)
     cells = [(x, y) for y in range(height) for x in range(width)]
     # The sources stand far apart, but off the border where there is room, so that each has four links.
     inset = int(min(width, height) >= 5)
@@ -124,7 +125,7 @@ def _grid(width: int, height: int) -> Topology:
 
 def _erdos_renyi(count: int, probability: float, seed: int) -> Topology:
     _require(probability <= 1, "P is a probability, from 0 to 1")
-    _check_size(count, lambda: math.comb(count, 2) * probability)
+    _check_size(count, math.comb(count, 2) * probability)
     import networkx
 
     # networkx divides by log(1 − P), which is zero for a P below the precision of a float.
@@ -135,7 +136,7 @@ def _erdos_renyi(count: int, probability: float, seed: int) -> Topology:
 def _geometric(count: int, radius: float, seed: int) -> Topology:
     # The chance that two points of the unit square lie within r of each other; past r = 1 it is near 1.
     r = min(radius, 1.0)
-    _check_size(count, lambda: math.comb(count, 2) * (math.pi * r**2 - 8 * r**3 / 3 + r**4 / 2))
+    _check_size(count, math.comb(count, 2) * (math.pi * r**2 - 8 * r**3 / 3 + r**4 / 2))
     from scipy.spatial import KDTree
 
     generator = random.Random(seed)
@@ -145,11 +146,14 @@ def _geometric(count: int, radius: float, seed: int) -> Topology:
 
 
 def _keep_reachable_sources(topology: Topology) -> Topology:
+    """A random graph may leave nodes 1, 2 and 3 apart. Then other sources must be chosen."""
     component = reachable(topology.neighbours(), "1")
     return topology if all(node in component for node in topology.sources) else replace(topology, sources=())
 
 
 class _Family(NamedTuple):
+    """The built-ins that share a name and differ in their arguments."""
+
     usage: str
     example: str
     arguments: str
@@ -175,8 +179,9 @@ USAGES = tuple(family.usage for family in _FAMILIES.values())
 
 
 def is_random(target: str) -> bool:
-    """Whether the seed draws this target's graph."""
-    return target.startswith(("er:", "geometric:"))
+    """Whether this target's graph depends on the seed."""
+    name, colon, _ = target.partition(":")
+    return bool(colon) and name in _FAMILIES and _FAMILIES[name].is_random
 
 
 def is_built_in(target: str) -> bool:

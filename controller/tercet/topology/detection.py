@@ -37,6 +37,7 @@ FORMATS = {
     "brite": ("text.brite",),
 }
 
+# A signature is a pattern that only one format's files match. They are tried in this order.
 _COMMENTS = r"(?:\s+|(?:#|//)[^\n]*|/\*.*?\*/)*+"
 _DOT_NAME = r'(?:"[^"]*"|[\w.]+)?'
 _READER_BY_SIGNATURE = {
@@ -71,7 +72,8 @@ _FORMAT_BY_EXTENSION = {
     ".k7": "k7",
 }
 
-# These could pass for tables, and give another graph.
+# Formats that Tercet does not read. Taken as tables, they would silently give a wrong graph, so each is
+# recognised and refused with advice.
 _LIST_LINKS = "write one link on each line, or export GraphML"
 _LIST_PLACES = "list its nodes as 'id,x,y' and give --range"
 _UNREAD_BY_SIGNATURE = {
@@ -101,7 +103,7 @@ _HTTP_HEADER = re.compile(r"HTTP/1\.[01] 200\b.*\n(?:[\w-]+:.*\n)*+\n")
 
 
 def without_http_header(text: str) -> str:
-    """olsrd answers `nc` as it would a browser. Blank lines in its place keep the line numbers."""
+    """olsrd may put an HTTP header above its tables. Blank lines replace it, to keep the line numbers."""
     header = _HTTP_HEADER.match(text)
     return "\n" * header[0].count("\n") + text[header.end() :] if header else text
 
@@ -113,15 +115,19 @@ def parse_format(name: str) -> str:
 
 
 def choose_reader(text: str, extension: str, stated: str | None, builder: Builder) -> str:
-    """Also tells the builder the format and its grounds, as far as they are known before reading."""
+    """The name of the module in `formats` that is to read this text.
+
+    It also tells the builder the format and its grounds, as far as they are known before reading.
+    """
     head = text[:_SNIFFED_CHARACTERS]
     flags = re.IGNORECASE | re.MULTILINE
     signatures = _READER_BY_SIGNATURE.items()
-    signed = (reader for reader, pattern in signatures if re.search(pattern, head, flags | re.DOTALL))
+    matching = (reader for reader, pattern in signatures if re.search(pattern, head, flags | re.DOTALL))
     if stated is not None:
         readers = FORMATS[builder.decide_format(parse_format(stated), Grounds.STATED)]
-        return next((reader for reader in signed if reader in readers), readers[0])
-    if reader := next(signed, None):
+        return next((reader for reader in matching if reader in readers), readers[0])
+    if reader := next(matching, None):
+        # If the reader serves several formats, it corrects this choice once it has seen the content.
         builder.decide_format(next(name for name, readers in FORMATS.items() if reader in readers))
         return reader
     for pattern, (kind, advice) in _UNREAD_BY_SIGNATURE.items():

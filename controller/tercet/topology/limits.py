@@ -1,4 +1,4 @@
-"""What the readers and built-ins refuse. The limit on a file's size is in `tercet.textfile`."""
+"""The sizes beyond which a network is refused. The limit on a file's size is in `tercet.textfile`."""
 
 # A 1000 × 1000 grid just fits.
 MAX_NODES = 1_000_000

@@ -34,7 +34,8 @@ def load_topology(
     if link_range is not None and not 0 < link_range < math.inf:
         raise InputError(f"--range must be a distance above 0, not {link_range}")
     name = os.fspath(target)
-    # A file wins, unless the string is a bare word such as "demo": that file is "./demo".
+    # If a file has the name of a built-in, the file is read. But a bare word such as "demo" always means
+    # the built-in, and a file of that name is written "./demo".
     if is_built_in(name) and ((isinstance(target, str) and ":" not in name) or not os.path.isfile(name)):
         refuse_file_options(f"{name} is a built-in with its own links", link_range, format, quality)
         return build_built_in(name, seed)
@@ -58,7 +59,7 @@ def load_topology(
 def refuse_file_options(
     reason: str, link_range: float | None, format: str | None, quality: str | None
 ) -> None:
-    """These options say how to read a file, so they would do nothing to a network that comes from none."""
+    """Refuse the options that say how to read a file. `reason` says why no file is being read."""
     for value, purpose in (
         (link_range, "--range is for a list of positions"),
         (format, "--format is for a topology file"),
@@ -70,7 +71,10 @@ def refuse_file_options(
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """Readers make a few containers for each link and no garbage; scanning them doubles the time."""
+    """Pause the garbage collector, which would scan each link's objects again and again and free nothing.
+
+    With it running, an edge list of 80,000 links takes 18% longer to read.
+    """
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -17,7 +17,7 @@ _FURTHEST = 1e100
 
 
 def unmeasurable(places: Mapping[str, Place]) -> str:
-    """Why these places have no distances; empty if they have."""
+    """Why the distances between these places cannot be worked out, or "" if they can."""
     if len({place.on_globe for place in places.values()}) > 1:
         return "--range cannot mix latitudes and longitudes with other coordinates"
     for node, ((x, y), on_globe, height) in places.items():
@@ -31,16 +31,20 @@ def unmeasurable(places: Mapping[str, Place]) -> str:
 def pairs_within(
     places: Sequence[Place], reach: float, check_count: Callable[[int], None]
 ) -> list[list[int]]:
-    """Pairs of indices, in order. On the globe, `reach` is in metres along the ground."""
+    """The indices of each two places that are at most `reach` apart, sorted.
+
+    On the globe, `reach` is in metres along the ground. `check_count` may raise if there are too many pairs.
+    """
     points = np.array([(*place.position, place.height) for place in places])
     if places[0].on_globe:
+        # The places become points on the unit sphere, and the reach becomes the chord of its arc.
         longitude, latitude = np.radians(points[:, :2]).T
         across = np.cos(latitude)
         points = np.column_stack([across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)])
         reach = 2 * np.sin(min(reach / _EARTH_RADIUS_M, np.pi) / 2)
     reach *= 1 + _ROUNDING
     tree = KDTree(points)
-    # Counted first, since a long range would fill the memory with pairs.
+    # The pairs are counted before they are listed, since a long range could fill the memory with them.
     ends = 0
     for start in range(0, len(points), _NODES_COUNTED_AT_ONCE):
         some = points[start : start + _NODES_COUNTED_AT_ONCE]

@@ -1,11 +1,18 @@
 """Finds the figure that tells how good a link is, and its measure: what kind of figure it is.
 
 The user's --quality decides, else the figure's name, else the file's format. `losses` does the arithmetic.
+
+Beside plain loss and delivery ratios, the measures are those of mesh routing protocols:
+
+    LQ, NLQ   OLSR's link quality: the share of packets that arrive from a neighbour, and at the neighbour
+    ETX       the expected number of transmissions until a packet and its acknowledgement both get through
+    TQ        B.A.T.M.A.N.'s transmit quality: the share of packets that reach the neighbour, often × 255
 """
 
 import math
 import re
 from collections.abc import Mapping
+from enum import IntEnum
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -14,6 +21,7 @@ from tercet.phrases import listed, quoted
 
 Link = tuple[str, str]
 
+# A measure is its own name, as notes to the user print it.
 ETX = "ETX"
 OLSR_COST = "olsrd's cost, in which 1024 is an ETX of 1"
 LQ = "LQ and NLQ"
@@ -24,6 +32,7 @@ DELIVERY = "delivery"
 STORED = "stored loss"
 """Tercet's own `loss_from`, which needs no conversion."""
 PERCENT = " in percent"
+"""Added to LOSS or DELIVERY."""
 
 MEANINGS = {
     "loss": LOSS,
@@ -37,9 +46,10 @@ MEANINGS = {
 }
 """The measures by the names that --quality gives them."""
 RESCALED = {OLSR_COST: ETX, INVERSE_TQ: TQ, STORED: LOSS}
-"""Measures that are another one, written in another way."""
+"""The measures that are only another way to write a plainer one, each with that one."""
 
 _SHARE = "(?:rate|ratio|prob|probability|fraction|frac)?"
+# For each measure, or half of one, a pattern for its names in lower case and without punctuation.
 _KEYS = {
     STORED: "lossfrom",
     "lq": "lq|linkquality",
@@ -57,8 +67,18 @@ _GROUP_KEYS = ("properties", "opts")
 # These may be numbers, but they name a link or its ends.
 _NO_FIGURES = ("", "id", "key", "source", "target", "from", "to", "src", "dst", "dest")
 _BLANKS = (None, "", "-", "nan", "na", "n/a", "null", "none")
-# Messages list the figures of so many links, which stand for all.
+# When a message lists the figures that a file's links have, it lists those of the first so many links.
 _SAMPLE_LINKS = 20
+
+
+class _Fit(IntEnum):
+    """How well a column fits --quality, the best first. Only the file's best-fitting columns are used."""
+
+    EXACT = 0
+    """It has the stated name or meaning. Without --quality, a link's first known quality counts as this."""
+    OTHER_QUALITY = 1
+    WEIGHT_OR_COST = 2
+    ANY_NUMBER = 3
 
 
 class Column(NamedTuple):
@@ -77,12 +97,12 @@ class Quality(NamedTuple):
     forward: float | None
     """From the link's first end to its second. NaN is a value that is no number."""
     backward: float | None = None
-    mirrored: bool = False
-    """`forward` holds the other way too, unless the file lists that direction itself."""
+    may_hold_both_ways: bool = False
+    """Whether `forward` holds the other way too, unless the file lists that direction itself."""
 
 
 def parse_quality(text: str) -> Column:
-    """`MEANING` or `COLUMN=MEANING`. Without a column the result has no keys."""
+    """Parse --quality, which is `MEANING` or `COLUMN=MEANING`. Without a column the result has no keys."""
     key, _, meaning = (part.strip() for part in text.rpartition("="))
     measure = MEANINGS.get(meaning.lower()) or measure_of(meaning)
     if measure not in MEANINGS.values():
@@ -92,9 +112,8 @@ def parse_quality(text: str) -> Column:
     return Column((key,) if key else (), measure)
 
 
-@lru_cache(maxsize=1024)
 def measure_of(key: Any) -> str:
-    """What a column or attribute of this name holds, if it is a quality."""
+    """The measure that a column or attribute of this name holds, or "" if the name is not a quality's."""
     found = _KEY.fullmatch(re.sub(r"[^\w%]|_", "", str(key)).lower())
     if not found:
         return ""
@@ -103,6 +122,7 @@ def measure_of(key: Any) -> str:
 
 
 def to_number(value: Any) -> float:
+    """A file's value as a number, or NaN if it is none. A decimal comma and a final % are allowed."""
     text = str(value).strip().removesuffix("%").replace(",", ".")
     try:
         return math.inf if text.upper() == "INFINITE" else float(text)
@@ -116,14 +136,17 @@ class Qualities:
     def __init__(self, stated: str | None) -> None:
         self.stated = None if stated is None else parse_quality(stated)
         self.are_samples = False
-        """Several figures for one direction are measurements of one link, and not parallel links."""
+        """Whether several figures for one direction are measurements of one link, or parallel links."""
         self.figures: dict[str, None] = {}
         """The names of the first links' figures, whether or not they tell a loss."""
         self._links_seen = 0
-        self._by_rank: dict[int, list[Quality]] = {}
+        self._by_fit: dict[_Fit, list[Quality]] = {}
 
     def wants(self, keys: tuple[Any, ...]) -> bool:
-        """Whether a link with these attributes is worth a look. In most files none is."""
+        """Whether `add` needs to see a link that has these attributes.
+
+        Most files have no qualities. Without this test, a weighted edge list takes 30% longer to read.
+        """
         return bool(self.stated) or self._links_seen < _SAMPLE_LINKS or _may_hold_quality(keys)
 
     def add(
@@ -142,35 +165,41 @@ class Qualities:
             self._links_seen += 1
             self.figures.update(dict.fromkeys(_figures(values)))
         known = _known_columns(tuple(values), implied)
-        choices = _stated_columns(self.stated, known, values) if self.stated else [(0, c) for c in known[:1]]
-        for rank, column in choices:
-            self._by_rank.setdefault(rank, []).append(_quality(link, column, values, directed))
+        if self.stated:
+            choices = _stated_columns(self.stated, known, values)
+        else:
+            choices = [(_Fit.EXACT, column) for column in known[:1]]
+        for fit, column in choices:
+            self._by_fit.setdefault(fit, []).append(_quality(link, column, values, directed))
 
     def chosen(self) -> list[Quality]:
-        """Raises InputError unless --quality fits exactly one of the links' figures."""
-        rank = min(self._by_rank, default=0)
-        found = self._by_rank.get(rank, [])
+        """The qualities to use. Raises InputError if --quality fits no figure, or several equally well."""
+        fit = min(self._by_fit, default=_Fit.EXACT)
+        found = self._by_fit.get(fit, [])
         if self.stated and not found:
             if any(measure_of(key) == STORED for key in self.figures):
                 raise InputError("it holds losses that Tercet has worked out: --quality is for the original")
             lacks = f"no figure {listed(self.stated.keys)}" if self.stated.keys else "no figure"
             others = f", only {listed(list(self.figures), 12)}" if self.figures else ""
             raise InputError(f"--quality finds {lacks} on its links{others}")
-        if rank and len(keys := list(dict.fromkeys(one.column.keys[0] for one in found))) > 1:
+        keys = list(dict.fromkeys(one.column.keys[0] for one in found))
+        if fit is not _Fit.EXACT and len(keys) > 1:
             raise InputError(f"its links have the figures {listed(keys, 12)}: give --quality COLUMN=MEANING")
         return found
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=1024)  # without it, a weighted edge list takes 4% longer to read
 def _may_hold_quality(keys: tuple[Any, ...]) -> bool:
     return any(key in _GROUP_KEYS or measure_of(key) for key in keys)
 
 
 def _is_blank(value: Any) -> bool:
-    return (value.lower() if isinstance(value, str) else value) in _BLANKS or value != value
+    is_nan = value != value
+    return (value.lower() if isinstance(value, str) else value) in _BLANKS or is_nan
 
 
 def _figures(values: Mapping[str, Any]) -> list[str]:
+    """The names of those attributes that are qualities or numbers."""
     return [
         key
         for key, value in values.items()
@@ -178,7 +207,7 @@ def _figures(values: Mapping[str, Any]) -> list[str]:
     ]
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=1024)  # without it, a table of losses takes 14% longer to read
 def _known_columns(keys: tuple[str, ...], implied: Column | None) -> list[Column]:
     """The qualities among a link's attributes, the most exact first."""
     implied_keys = implied.keys if implied else ()
@@ -196,27 +225,32 @@ def _known_columns(keys: tuple[str, ...], implied: Column | None) -> list[Column
 
 def _stated_columns(
     stated: Column, known: list[Column], values: Mapping[str, Any]
-) -> list[tuple[int, Column]]:
-    """The columns that --quality may mean, each with a rank. The file's lowest rank wins."""
+) -> list[tuple[_Fit, Column]]:
+    """The columns of one link that --quality may mean. `known` are those that are qualities by name."""
     known = [column for column in known if column.measure != STORED]
     if stated.keys:
         named = [key for key in values if key.casefold() == stated.keys[0].casefold()][:1]
         known = [c for c in known if set(named) & set(c.keys)] or [Column((key,), "") for key in named]
     if fitting := [column for column in known if _kind(column.measure) == _kind(stated.measure)]:
-        # 'loss' alone does not deny the scale that the name 'loss_pct' or the format gives.
+        # A plain `--quality loss` keeps the scale that a name such as 'loss_pct', or the format, gives.
         is_plain = stated.measure == _kind(stated.measure)
-        return [(0, fitting[0] if is_plain else Column(fitting[0].keys, stated.measure))]
+        return [(_Fit.EXACT, fitting[0] if is_plain else Column(fitting[0].keys, stated.measure))]
     if known:
-        return [(0 if stated.keys else 1, Column(column.keys, stated.measure)) for column in known]
+        fit = _Fit.EXACT if stated.keys else _Fit.OTHER_QUALITY
+        return [(fit, Column(column.keys, stated.measure)) for column in known]
     others = [] if stated.keys else _figures(values)
     return [
-        (2 if key.lower() in ("weight", "cost") else 3, Column((key,), stated.measure))
+        (
+            _Fit.WEIGHT_OR_COST if key.lower() in ("weight", "cost") else _Fit.ANY_NUMBER,
+            Column((key,), stated.measure),
+        )
         for key in others
         if measure_of(key) != STORED
     ]
 
 
 def _kind(measure: str) -> str:
+    """The measure without its scale: "loss" for "loss in percent", and TQ for 255/TQ."""
     return RESCALED.get(measure, measure).removesuffix(PERCENT)
 
 
@@ -229,7 +263,7 @@ def _quality(link: Link, column: Column, values: Mapping[str, Any], directed: bo
         return Quality(link, column, senders.get(link[0]), senders.get(link[1]))
     if len(column.keys) == 2:
         forward, backward = (to_number(values.get(key, 0)) for key in column.keys)
-        # A map writes a TQ of 0 for an end that has not reported.
+        # meshviewer writes a TQ of 0 for an end that has not reported.
         if column.measure == TQ and (forward or backward):
             return Quality(link, column, forward or None, backward or None)
         return Quality(link, column, forward, backward)
@@ -237,5 +271,6 @@ def _quality(link: Link, column: Column, values: Mapping[str, Any], directed: bo
         column = Column(column.keys, column.measure + PERCENT)
     if directed is False:
         return Quality(link, column, to_number(value), to_number(value))
-    # ETX covers a round trip, so it says something of both directions.
-    return Quality(link, column, to_number(value), mirrored=directed is None or _kind(column.measure) == ETX)
+    # ETX covers a round trip, so even a directed link's figure says something of both directions.
+    is_round_trip = _kind(column.measure) == ETX
+    return Quality(link, column, to_number(value), may_hold_both_ways=directed is None or is_round_trip)

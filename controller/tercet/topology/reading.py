@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Grounds(Enum):
-    """Why a file is read in its format. Each outranks those below it."""
+    """Why a file is read in its format, from the surest reason to the least sure."""
 
     STATED = "as stated"
     SIGNATURE = "by its content"

@@ -12,7 +12,7 @@ from tercet.topology.model import Topology
 
 Neighbours = Mapping[str, Sequence[str]]
 
-# Planning time and a frame's length grow with the sources; more than this has not been tried.
+# Planning time and the length of the trees' frame grow with the sources. More than this has not been tried.
 MAX_SOURCES = 16
 
 # difflib is too slow for every name of a large graph, so it ranks only those that share most letter pairs.
@@ -22,9 +22,10 @@ _SHORTLIST = 200
 def choose_sources(
     topology: Topology, names: Sequence[str] = (), count: int | None = None
 ) -> tuple[str, ...]:
-    """The ids of the named sources; with no names, the target's own, else a well-connected choice.
+    """The ids of the sources with these names.
 
-    A `count` other than the number of those gives that many sources, spread over the network.
+    Without names, they are those that the topology itself names, or else three well-connected nodes.
+    If `count` asks for another number than that, so many sources are chosen, spread over the network.
     """
     near = topology.neighbours()
     if count is not None:
@@ -58,7 +59,7 @@ def check_source_count(count: int) -> None:
 
 
 def reachable(near: Neighbours, start: str) -> set[str]:
-    return set(_hops_from(near, [start]))
+    return set(hops_from(near, [start]))
 
 
 def _described(topology: Topology, node: str) -> str:
@@ -71,7 +72,7 @@ def find_node(topology: Topology, name: str, role: str) -> str:
     if name in topology.nodes:
         return name
 
-    # An accent can be stored as one character or two; the user cannot see which, nor the kind of blank.
+    # Ignore what the user cannot see: whether an accent is a character of its own, and the kind of blank.
     def plain(text: str) -> str:
         return " ".join(unicodedata.normalize("NFC", text).split())
 
@@ -117,7 +118,8 @@ def _well_connected(near: Neighbours) -> tuple[str, ...]:
     """The best-linked nodes of the largest component. Ties go to the node that the file gives first."""
     members = _largest_component(near)
     degree = _degree_without_dead_ends(near, members)
-    # A cut vertex between two hubs would hold the rate at one path, so stay among well-meshed nodes.
+    # If a single node separated two sources, only one path would join them, however many links they have.
+    # So nodes of the largest part that no single node splits come first.
     meshed = _largest_biconnected(near, members[0])
     return tuple(heapq.nlargest(3, members, key=lambda node: (node in meshed, degree[node], len(near[node]))))
 
@@ -130,16 +132,18 @@ def _well_spread(near: Neighbours, count: int) -> tuple[str, ...]:
     degree, meshed = _degree_without_dead_ends(near, members), _largest_biconnected(near, members[0])
     # The farthest nodes tend to have the fewest links, and the weakest source sets the rate of all.
     candidates = [node for node in members if node in meshed] if len(meshed) >= count else members
+    # Keep the better-linked half, or as many as are needed.
     least = sorted(degree[node] for node in candidates)[-max(count, len(candidates) // 2)]
     candidates = [node for node in candidates if degree[node] >= least]
     chosen: list[str] = []
     while len(chosen) < count:
-        hops = _hops_from(near, chosen or candidates[:1])
+        hops = hops_from(near, chosen or candidates[:1])
         chosen.append(max(candidates, key=lambda node: (hops[node], degree[node], -len(near[node]))))
     return tuple(node for node in candidates if node in chosen)
 
 
-def _hops_from(near: Neighbours, starts: Collection[str]) -> dict[str, int]:
+def hops_from(near: Neighbours, starts: Collection[str]) -> dict[str, int]:
+    """The hops from the nearest of `starts` to each node that they reach, with the nearest nodes first."""
     hops, queue = dict.fromkeys(starts, 0), list(starts)
     for node in queue:
         for other in near[node]:
@@ -150,7 +154,10 @@ def _hops_from(near: Neighbours, starts: Collection[str]) -> dict[str, int]:
 
 
 def _degree_without_dead_ends(near: Neighbours, members: Sequence[str]) -> Counter[str]:
-    """Links into a tree that hangs off the network add nothing to a cut."""
+    """Each node's links, not counting those into dead ends, which lead to no other source.
+
+    Leaves are taken off one by one until none is left.
+    """
     degree = Counter({node: len(near[node]) for node in members})
     leaves = [node for node in members if degree[node] == 1]
     for leaf in leaves:
@@ -164,7 +171,12 @@ def _degree_without_dead_ends(near: Neighbours, members: Sequence[str]) -> Count
 
 
 def _largest_biconnected(near: Neighbours, start: str) -> set[str]:
-    """The largest part that no single node splits (Hopcroft and Tarjan), or nothing in a tree."""
+    """The largest part that no single node splits (Hopcroft and Tarjan), or nothing in a tree.
+
+    This is a depth-first search without recursion. `order` numbers the nodes as they are found, and `low` is
+    the lowest number to which a node or its descendants have a link. If that is not below the parent's
+    number, the parent separates them from the rest, and they leave `open_nodes` as one part.
+    """
     order, low = {start: 0}, {start: 0}
     largest: list[str] = []
     open_nodes = [start]

@@ -1,7 +1,7 @@
-"""batadv-vis as JSON, a record on each line or one document. Its DOT is in `dot`."""
+"""batadv-vis as JSON, a record on each line or one document. Its DOT is read by `text.dot`."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from tercet.phrases import quoted
@@ -23,21 +23,21 @@ def is_record(entry: Any) -> bool:
     return "primary" in entry or entry.keys() >= {"secondary", "of"} or entry.keys() >= {"router", "label"}
 
 
-def read_records(records: Iterator[Entry], builder: Builder) -> None:
-    """`-f json`, and what `batctl vd json` wrote before it."""
+def read_records(records: Iterable[Entry], builder: Builder) -> None:
+    """Read the records of `batadv-vis -f json`, or of the older `batctl vd json`."""
     for record in records:
         if "primary" in record:
             _router(record, builder)
         elif "secondary" in record:
             builder.add_address(_address(record["secondary"], builder), _address(record.get("of"), builder))
         elif "gateway" in record or record.get("label") in ("TT", "HNA"):
-            builder.left_out["client"] += 1
+            builder.left_out["client"] += 1  # TT and the older HNA announce a router's clients
         else:
             _link(record, record.get("label"), builder)
 
 
 def read_document(document: Entry, builder: Builder) -> None:
-    """`-f jsondoc`."""
+    """Read the output of `batadv-vis -f jsondoc`."""
     for router in entries(document, "vis", builder):
         _router(router, builder)
 

@@ -18,8 +18,9 @@ _OBJECT_READERS = {
     "miniedit": miniedit.read_document,
     "zigbee2mqtt": zigbee.read_document,
 }
-# A community's map calls its figure a TQ whatever the protocol. These traces show that it is none.
-_NO_TQ = {
+# A community's map calls its figure a TQ whatever the protocol, but only BATMAN IV's is a delivery ratio.
+# These patterns show that the mesh runs another protocol.
+_OTHER_PROTOCOLS = {
     # Babel names a link's ends by IPv6 address. Its best costs, 96 and 256, give figures that no TQ/255 has.
     r'"babeld?"|"(?:source|target)_addr"\s*:\s*"fe80:|_tq"\s*:\s*0\.99(?:85|609)': (
         "Babel, where a map's TQ is 1 − cost/65535"
@@ -34,7 +35,7 @@ def read(text: str, builder: Builder) -> None:
     document = parse(text, builder)
     name = builder.decide_format(_dialect(document))
     if name == "batadv" and isinstance(document, list) and all(map(batadv.is_record, document)):
-        batadv.read_records(iter(document), builder)
+        batadv.read_records(document, builder)
     elif name in _OBJECT_READERS and isinstance(document, dict):
         _OBJECT_READERS[name](document, builder)
     elif name in _OBJECT_READERS or (name == "matrix" and not _rows(document)):
@@ -45,6 +46,7 @@ def read(text: str, builder: Builder) -> None:
 
 
 def _dialect(document: Any) -> str:
+    """The format's name, as --format gives it."""
     if isinstance(document, list):
         return "batadv" if document and all(map(batadv.is_record, document)) else "json"
     if not isinstance(document, dict):
@@ -65,6 +67,7 @@ def _rows(document: Any) -> list[Row]:
 
 
 def _read_as_table(rows: list[Row], builder: Builder) -> bool:
+    """Read the rows if they are a matrix or positions, and return whether they were."""
     if not rows:
         return False
     name = builder.decide_format("json", Grounds.GUESS)
@@ -75,7 +78,7 @@ def _read_as_table(rows: list[Row], builder: Builder) -> bool:
     if name == "positions" or builder.link_range is not None:
         positions.read_unnamed(rows, builder)
         return True
-    check_links([cells for _, cells in rows], "json", builder)
+    check_links(rows, "json", builder)
     return False
 
 
@@ -88,7 +91,7 @@ def _cell(value: Any) -> str:
 def _warn_of_other_protocols(text: str, builder: Builder) -> None:
     if builder.qualities.stated or all(one.column.measure != TQ for one in builder.qualities.chosen()):
         return
-    for pattern, protocol in _NO_TQ.items():
+    for pattern, protocol in _OTHER_PROTOCOLS.items():
         if re.search(pattern, text, re.IGNORECASE):
             builder.warnings.append(
                 f"this mesh seems to run {protocol} and no delivery ratio: "

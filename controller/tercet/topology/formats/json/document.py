@@ -10,11 +10,13 @@ from tercet.topology.limits import MAX_NESTING
 
 Entry = dict[str, Any]
 
+# The start of a list of nodes (group 1) or of links. Group 2 is its bracket, since it may be keyed by id.
 _LIST = re.compile(
     r'"(?:(nodes|vis|hosts|switches)|links|edges|topology|neighbors)"\s*:\s*([\[{])\s*', re.IGNORECASE
 )
 _BARE_LIST = re.compile(r"\s*\[\s*")
 _BETWEEN = re.compile(r"\s*[,:]\s*")
+# If one of these keys is repeated, JSON's rule that the last one wins would silently drop nodes or links.
 _STRUCTURE = ("nodes", "links", "edges", "id", "source", "target")
 
 
@@ -31,14 +33,15 @@ def parse(text: str, builder: Builder) -> Any:
     if builder.may_exceed_limits(text.count(",") + 1):
         _count_lists(text, builder)
     try:
-        # Long integers stay text, which Python would refuse to convert.
+        # Very long integers stay text, since Python would refuse to convert them.
         document = json.loads(
             text, object_pairs_hook=without_repeats, parse_int=lambda n: int(n) if len(n) < 100 else n
         )
     except json.JSONDecodeError as error:
         raise builder.error(f"malformed JSON at column {error.colno}: {error.msg}", error.lineno) from None
     except RecursionError:
-        builder.check_nesting(MAX_NESTING + 1)
+        builder.check_nesting(MAX_NESTING + 1)  # which raises
+    # Measure the depth, level by level.
     level, depth = [document], 0
     while level := [value for value in level if isinstance(value, dict | list)]:
         builder.check_nesting(depth := depth + 1)
@@ -47,7 +50,7 @@ def parse(text: str, builder: Builder) -> Any:
 
 
 def entries(parent: Entry, key: str, builder: Builder) -> list[Entry]:
-    """The objects in a list that may be missing."""
+    """The list of objects under this key; empty if the key is missing."""
     found = parent.get(key) or []
     if not isinstance(found, list) or not all(isinstance(entry, dict) for entry in found):
         raise builder.error(f"{quoted(key)} must be a list of objects")
@@ -55,7 +58,10 @@ def entries(parent: Entry, key: str, builder: Builder) -> list[Entry]:
 
 
 def _count_lists(text: str, builder: Builder) -> None:
-    """`json` cannot stop inside a list, and its result takes ten times the text: so count first."""
+    """Refuse too many nodes or links before the text is parsed.
+
+    `json.loads` cannot stop inside a list, and its result takes ten times as much memory as the text.
+    """
     end = 0
     while found := _LIST.search(text, end):
         end = _count(text, found.end(), builder, of_nodes=bool(found[1]), keyed=found[2] == "{")
@@ -71,7 +77,7 @@ def _count(text: str, at: int, builder: Builder, of_nodes: bool, keyed: bool) ->
         try:
             at = decode(text, at)[1]
         except (ValueError, RecursionError):
-            # The full parse words the error.
+            # `parse` will meet the same error, and report it.
             return len(text) if values else at
         values += 1
         count = values // 2 if keyed else values

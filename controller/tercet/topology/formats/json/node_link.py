@@ -13,57 +13,70 @@ from tercet.topology.formats.tables.header import names_a_time
 from tercet.topology.quality import ETX, TQ, Column, to_number
 
 _LINK_LISTS = ("links", "edges")
+# Keys under which some programs put the whole graph.
 _WRAPPERS = ("graph", "batadv", "elements", "collection", "graphs")
 _ID_KEYS = ("id", "node_id", "key")
 _END_KEYS = (("source", "target"), ("from", "to"), ("src", "dst"), ("src", "dest"))
 _ALIAS_KEYS = ("local_addresses", "node_id", "mac", "addresses")
+# The address of a whole network, such as 10.0.0.0/24.
 _PREFIX = re.compile(r"\d+(?:\.\d+){3}/(?:[12]?\d|30)|[0-9a-fA-F:]*::/\d+")
 _OLSRV2_PREFIX_TYPES = ("lan", "attached")
 
 
 def read_document(document: Any, builder: Builder) -> None:
     graph = _graph(document, builder)
-    builder.directed = graph.get("directed") is True
-    if isinstance(about := graph.get("graph"), dict):
-        if isinstance(about.get("name"), str) and (about["name"] or "format" in graph):
-            builder.name = about["name"]
-        if isinstance(about.get("loss_method"), str):
-            builder.loss_method = about["loss_method"]
-        if isinstance(about.get("sources"), list):
-            builder.sources = tuple(_name(source, "a source", builder) for source in about["sources"])
-    builder.states_all_links = "format" in graph
+    _read_graph_attributes(graph, builder)
     nodes = _nodes(graph.get("nodes"), builder)
     links = list(_whole_links(graph, builder))
-    ends = [end for pair, _ in links for end in pair]
     ids = _ids(nodes, builder)
     for node, entry in zip(ids, nodes, strict=True):
         builder.add_node(node, entry)
-    no_relays = _no_relays(graph, ids, nodes)
-    names = [end if type(end) is str else _name(end, "a link's end", builder) for end in ends]
-    if not all(name in builder.nodes for name in names):
-        if all(type(end) in (int, float) and end % 1 == 0 and 0 <= end < len(ids) for end in ends):
-            builder.changes.append("read the ends of links as positions in the node list")
-            if any(name in builder.nodes for name in names):
-                builder.warnings.append(
-                    "some ends of links are also ids of nodes, but only positions fit all"
-                )
-            names = [ids[int(end)] for end in ends]
-        else:
-            _add_addresses(names, ids, nodes, builder)
-    for node, kind in no_relays.items():
+    names = _end_names([end for pair, _ in links for end in pair], ids, nodes, builder)
+    non_routers = _non_routers(graph, ids, nodes)
+    for node, kind in non_routers.items():
         del builder.nodes[node]
         builder.left_out[kind] += 1
     directed = graph["directed"] if isinstance(graph.get("directed"), bool) else None
     metric = str(graph.get("metric")).upper()
     for u, v, (_, entry) in zip(names[::2], names[1::2], links, strict=True):
-        if u not in no_relays and v not in no_relays:
+        if u not in non_routers and v not in non_routers:
             builder.add_link(u, v, entry, directed, _cost(entry, metric))
-    # A bare list of records with a time in each is a log, as a data frame writes it.
+    # A bare list of records with a time in each is a log of measurements, as pandas writes it.
     builder.qualities.are_samples = not nodes and bool(links) and any(map(names_a_time, links[0][1]))
 
 
-def _no_relays(graph: Entry, ids: list[str], nodes: list[Entry]) -> dict[str, str]:
-    """The clients on a community's map, and the prefixes that OLSR's routers announce."""
+def _read_graph_attributes(graph: Entry, builder: Builder) -> None:
+    builder.directed = graph.get("directed") is True
+    is_tercets_own = "format" in graph  # as `Topology.to_json` writes it
+    builder.states_all_links = is_tercets_own
+    if isinstance(about := graph.get("graph"), dict):
+        if isinstance(about.get("name"), str) and (about["name"] or is_tercets_own):
+            builder.name = about["name"]
+        if isinstance(about.get("loss_method"), str):
+            builder.loss_method = about["loss_method"]
+        if isinstance(about.get("sources"), list):
+            builder.sources = tuple(_name(source, "a source", builder) for source in about["sources"])
+
+
+def _end_names(ends: list[Any], ids: list[str], nodes: list[Entry], builder: Builder) -> list[str]:
+    """The name of each end of a link. The file may give a node's id, its index in the list, or an address."""
+    names = [_name(end, "a link's end", builder) for end in ends]
+    if all(name in builder.nodes for name in names):
+        return names
+    if all(type(end) in (int, float) and end % 1 == 0 and 0 <= end < len(ids) for end in ends):
+        builder.changes.append("read the ends of links as positions in the node list")
+        if any(name in builder.nodes for name in names):
+            builder.warnings.append("some ends of links are also ids of nodes, but only positions fit all")
+        return [ids[int(end)] for end in ends]
+    _add_addresses(names, ids, nodes, builder)
+    return names
+
+
+def _non_routers(graph: Entry, ids: list[str], nodes: list[Entry]) -> dict[str, str]:
+    """The listed nodes that cannot relay, each with its kind; but none if that would leave no node.
+
+    These are the clients on a community's map, and the prefixes that OLSR's routers announce.
+    """
     found = {}
     olsr = "olsr" in str(graph.get("protocol")).lower()
     for node, entry in zip(ids, nodes, strict=True):
@@ -80,14 +93,17 @@ def _node_type(entry: Entry) -> str:
 
 
 def _cost(link: Entry, metric: str) -> Column | None:
-    """NetJSON names what its costs are. olsrd may scale a cost, but never its text."""
+    """Where a NetJSON link keeps its quality, given the graph's `metric`.
+
+    olsrd may write a scaled `cost`. Its `cost_text` is never scaled, so that is preferred.
+    """
     if metric.startswith(ETX):
         return Column(("cost_text" if to_number(link.get("cost_text")) > 0 else "cost",), ETX)
     return Column(("cost",), TQ) if metric == TQ else None
 
 
-def _folded(entry: Entry) -> Entry:
-    """Keys in lower case, with what Cytoscape and graphology keep one level down."""
+def _flattened(entry: Entry) -> Entry:
+    """The entry with its keys also in lower case, and with what Cytoscape and graphology nest in it."""
     for key in ("data", "attributes"):
         if isinstance(entry.get(key), dict):
             entry = entry[key] | entry
@@ -95,14 +111,15 @@ def _folded(entry: Entry) -> Entry:
 
 
 def _graph(document: Any, builder: Builder) -> Entry:
+    """Find the object that has the lists of nodes and links. A bare list is taken as one of the two."""
     if isinstance(document, list):
-        first = _folded(document[0]) if document and isinstance(document[0], dict) else {}
+        first = _flattened(document[0]) if document and isinstance(document[0], dict) else {}
         if "nodes" not in first:
             return {"nodes" if not _pair(first) and label_and_place(first)[1] else "links": document}
         if len(document) > 1:
             builder.warnings.append(f"read only the first of {len(document)} graphs")
         document = document[0]
-    graph = _folded(document) if isinstance(document, dict) else {}
+    graph = _flattened(document) if isinstance(document, dict) else {}
     if any(isinstance(graph.get(key), list) for key in _LINK_LISTS):
         return graph
     for key in _WRAPPERS:
@@ -118,7 +135,7 @@ def _graph(document: Any, builder: Builder) -> Entry:
     if isinstance(graph.get("nodes"), list | dict):
         nodes = _nodes(graph["nodes"], builder)
         if nodes and all(label_and_place(node)[1] for node in nodes) and not _other_lists(graph):
-            return graph
+            return graph  # a list of positions, for --range
     if key := next((key for key in _LINK_LISTS if key in graph), ""):
         raise builder.error(f"{quoted(key)} must be a list, but is {quoted(json.dumps(graph[key]))}")
     found = f"; its keys are {listed(list(document))}" if graph else ""
@@ -126,18 +143,19 @@ def _graph(document: Any, builder: Builder) -> Entry:
 
 
 def _other_lists(graph: Entry) -> bool:
-    """One of them may be the links, under a name that means nothing here."""
+    """Whether it has lists beside the nodes. One may hold the links, under an unknown name."""
     return any(isinstance(value, list) and value and key.lower() != "nodes" for key, value in graph.items())
 
 
 def _nodes(nodes: Any, builder: Builder) -> list[Entry]:
     if isinstance(nodes, dict):
         return [
-            (_folded(entry) if isinstance(entry, dict) else {}) | {"id": key} for key, entry in nodes.items()
+            (_flattened(entry) if isinstance(entry, dict) else {}) | {"id": key}
+            for key, entry in nodes.items()
         ]
     if not isinstance(nodes, list | None):
         raise builder.error("'nodes' must be a list")
-    return [_folded(entry) if isinstance(entry, dict) else {"id": entry} for entry in nodes or ()]
+    return [_flattened(entry) if isinstance(entry, dict) else {"id": entry} for entry in nodes or ()]
 
 
 def _ids(nodes: Sequence[Entry], builder: Builder) -> list[str]:
@@ -161,13 +179,13 @@ def _whole_links(graph: Entry, builder: Builder) -> Iterator[tuple[list[Any], En
     if len(lists) > 1 and lists[0] != lists[1]:
         raise builder.error("this JSON has both 'links' and 'edges', and they differ: keep one")
     links = lists[0] if lists else []
-    halves = 0
+    incomplete = 0
     for link in links:
         pair: list[Any] = []
         entry: Entry = {}
         if isinstance(link, dict):
             plain = "source" in link and "target" in link and "data" not in link and "attributes" not in link
-            pair = _pair(entry := link if plain else _folded(link))
+            pair = _pair(entry := link if plain else _flattened(link))
         elif isinstance(link, list):
             pair = link[:2]
             if link[2:]:
@@ -176,7 +194,7 @@ def _whole_links(graph: Entry, builder: Builder) -> Iterator[tuple[list[Any], En
         pair = [end.get("id", end.get("name")) if isinstance(end, dict) else end for end in pair]
         if len(pair) == 2 and None not in pair and "" not in pair:
             yield pair, entry
-        elif (halves := halves + 1) < len(links):
+        elif (incomplete := incomplete + 1) < len(links):
             builder.skip_incomplete_link(json.dumps(link))
         else:
             first = quoted(json.dumps(links[0]))

@@ -7,7 +7,8 @@ from typing import Any
 from tercet.topology.builder import Builder
 from tercet.topology.formats.json.document import Entry, entries
 
-# What a router's table holds for a neighbour whose address it does not know. It would become a hub.
+# What a router's table holds for any neighbour whose address it does not know. As a node, it would join
+# routers that have no link.
 _UNKNOWN_ADDRESS = re.compile("0x(?:0{16}|f{16})", re.IGNORECASE)
 
 
@@ -34,6 +35,7 @@ def read_document(document: Entry, builder: Builder) -> None:
 
 
 def _map(document: Entry) -> Entry:
+    """The map itself, which the bridge's response nests under these keys."""
     for key in ("data", "value"):
         if "nodes" not in document and isinstance(document.get(key), dict):
             document = document[key]

@@ -11,6 +11,7 @@ _HEAD_ROWS = 1000
 
 
 def read(text: str, builder: Builder) -> None:
+    """Try each kind in turn, the easiest to recognise first. With --format, try only that one."""
     table = Table(text, builder)
     if not (head := sample(islice(table, _HEAD_ROWS))):
         return

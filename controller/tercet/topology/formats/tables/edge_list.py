@@ -2,73 +2,85 @@
 
 import ast
 import re
-from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from tercet.phrases import counted, listed, quoted
 from tercet.topology.builder import Builder, Link
+from tercet.topology.formats.tables.counts import add_counted_nodes, split_counts
 from tercet.topology.formats.tables.header import TITLE_ROWS, end_columns, names_a_time
 from tercet.topology.formats.tables.plausibility import check_links
 from tercet.topology.formats.tables.spelling import unify
 from tercet.topology.formats.tables.table import BLANKS, Row, Table, is_name, is_weight
-from tercet.topology.limits import MAX_EDGE_LIST_LINE_LENGTH, MAX_LINKS, MAX_NODES
+from tercet.topology.limits import MAX_EDGE_LIST_LINE_LENGTH, MAX_LINKS
 from tercet.topology.quality import measure_of
 from tercet.topology.reading import Grounds
 
 _SAMPLE_ROWS = 10_000
 _ADD_HEADER = "name the columns in a header, such as 'source target kind'"
+# Titles of a first column that only numbers the rows, as pandas writes one.
 _ID_TITLES = ("", "id", "index", "no", "link", "edge")
-_COUNT = re.compile(r"[0-9]{1,18}")
 _NUMBER = re.compile(r"[-+]?\d+(?:[.,]\d+)?")
+
+
+class _Header(NamedTuple):
+    row: int
+    """Its index among the table's rows."""
+    ends: tuple[int, int]
+    """The columns that hold a link's two nodes."""
 
 
 def read_table(table: Table, builder: Builder) -> None:
     if builder.grounds is Grounds.GUESS:
         builder.decide_format("edges", Grounds.GUESS)
     table.longest_line = MAX_EDGE_LIST_LINE_LENGTH
-    separator = table.separator
-    head = list(islice(table, _SAMPLE_ROWS))
-    header = _header(head, separator, builder)
+    header = _find_header(list(islice(table, _SAMPLE_ROWS)), table.separator, builder)
     if table.line_count > MAX_LINKS:
         # Rows take thirty times the room of their text, so these are counted before any is kept.
-        deque(_within_limits(table, header, builder), maxlen=0)
-    rows = list(
-        _within_limits(table, header, builder) if builder.may_exceed_limits(table.line_count) else table
-    )
+        for _ in _within_limits(table, header, builder):
+            pass
+    may_be_too_large = builder.may_exceed_limits(table.line_count)
+    rows = list(_within_limits(table, header, builder) if may_be_too_large else table)
     if header:
-        index, columns = header
-        number, titles = rows[index]
-        # Files that were joined repeat their header.
-        rows = [row for row in rows[index + 1 :] if row[1] != titles]
-        links = _named_links(titles, columns, rows, separator, builder)
-        if end_columns(titles):
-            builder.decide_format("edges")
-        elif names_a_time(titles[0]):
-            series = f"this looks like a series of measurements by {quoted(titles[0])}"
-            builder.doubt_format(
-                f"{series}: if two columns hold nodes, call them 'source' and 'target'", number
-            )
-        else:
-            check_links([cells for _, cells in rows], "edges", builder)
-        _add(unify(links, builder), rows, titles, columns, builder)
-        return
-    counts, rows = _counts(rows, builder)
+        _read_with_header(header, rows, table.separator, builder)
+    else:
+        _read_without_header(rows, table, builder)
+
+
+def _read_with_header(header: _Header, rows: list[Row], separator: str, builder: Builder) -> None:
+    number, titles = rows[header.row]
+    # Files that were joined repeat their header.
+    rows = [row for row in rows[header.row + 1 :] if row[1] != titles]
+    links = _named_links(titles, header.ends, rows, separator, builder)
+    if end_columns(titles):
+        builder.decide_format("edges")
+    elif names_a_time(titles[0]):
+        series = f"this looks like a series of measurements by {quoted(titles[0])}"
+        builder.doubt_format(f"{series}: if two columns hold nodes, call them 'source' and 'target'", number)
+    else:
+        check_links(rows, "edges", builder)
+    _add(unify(links, builder), rows, titles, header.ends, builder)
+
+
+def _read_without_header(rows: list[Row], table: Table, builder: Builder) -> None:
+    """The first two columns are the ends. A comment right above the rows may still name the columns."""
+    counts, rows = split_counts(rows, builder)
     titles = table.caption if rows and len(table.caption) == len(rows[0][1]) else []
-    links = _plain_links(rows, separator, builder)
-    if (columns_above := end_columns(titles)) and columns_above != (0, 1) and titles[0].lower() in _ID_TITLES:
+    links = _plain_links(rows, table.separator, builder)
+    ends_in_comment = end_columns(titles)
+    if ends_in_comment not in (None, (0, 1)) and titles[0].lower() in _ID_TITLES:
         raise builder.error(
             "the comment above the links names other columns than the first two: remove its mark"
         )
-    # Counts that fit, or a comment that names the ends, vouch for the rows.
-    vouched = counts[1:] == [len(rows)] and counts[0] <= 2 * len(set(chain.from_iterable(links)))
-    if not vouched and columns_above != (0, 1):
-        check_links([cells for _, cells in rows], "edges", builder)
+    # Counts that fit, or a comment that names the ends, are proof enough that the rows are links.
+    counts_fit = counts[1:] == [len(rows)] and counts[0] <= 2 * len(set(chain.from_iterable(links)))
+    if not counts_fit and ends_in_comment != (0, 1):
+        check_links(rows, "edges", builder)
     links = unify(links, builder)
     _add(links, rows, titles, (0, 1), builder)
     if counts:
-        _add_counted_nodes(counts, links, builder)
+        add_counted_nodes(counts, links, builder)
     elif len(links) > 2 and set(links[0]).isdisjoint(chain.from_iterable(links[1:])):
         builder.warnings.append(
             f"read line {rows[0][0]} as a link, but {listed(links[0])} occur nowhere else: "
@@ -83,10 +95,12 @@ def _add(
     ends: tuple[int, int],
     builder: Builder,
 ) -> None:
+    """Hand the links to the builder, with the further columns as their attributes."""
     names = titles or _numbered_columns(rows, builder)
     further = {name: at for at, name in enumerate(names) if at not in ends}
     keys, qualities = tuple(further), builder.qualities
-    # Rows that repeat a direction are measurements. Only networkx's attributes describe parallel links.
+    # Rows that repeat a direction are taken as measurements of one link. But networkx, which ends a row
+    # with attributes such as {'loss': 0.1}, repeats a direction for parallel links.
     qualities.are_samples = True
     for link, (_, cells) in zip(links, rows, strict=True):
         if cells[-1][:2] == "{'" and not any(map(measure_of, titles)):
@@ -108,6 +122,7 @@ def _numbered_columns(rows: Sequence[Row], builder: Builder) -> list[str]:
 
 
 def _written_by_networkx(cell: str) -> dict[Any, Any] | None:
+    """The attributes in a cell such as {'loss': np.float64(0.1)}, or None if they cannot be read."""
     try:
         attributes = ast.literal_eval(re.sub(r"np\.\w+", "", cell))
     except (ValueError, TypeError, SyntaxError, RecursionError, MemoryError):
@@ -115,11 +130,10 @@ def _written_by_networkx(cell: str) -> dict[Any, Any] | None:
     return attributes if isinstance(attributes, dict) else None
 
 
-def _within_limits(
-    table: Table, header: tuple[int, tuple[int, int]] | None, builder: Builder
-) -> Iterator[Row]:
-    # Without a header, the first two rows may be counts.
-    index, (first, second) = header or (1, (0, 1))
+def _within_limits(table: Table, header: _Header | None, builder: Builder) -> Iterator[Row]:
+    """The table's rows, until they hold too many nodes or links, which is an error."""
+    # Without a header, the first two rows are not counted, since they may be counts.
+    index, (first, second) = header or _Header(1, (0, 1))
     rows = iter(table)
     top = list(islice(rows, index + 1))
     yield from top
@@ -134,8 +148,8 @@ def _within_limits(
         yield row
 
 
-def _header(rows: Sequence[Row], separator: str, builder: Builder) -> tuple[int, tuple[int, int]] | None:
-    """The header's place among the rows, and the columns that hold the ends."""
+def _find_header(rows: Sequence[Row], separator: str, builder: Builder) -> _Header | None:
+    """The first row that names a link's ends, or that is text on top of numbers."""
     for index, (_, cells) in enumerate(rows[:TITLE_ROWS]):
         named = end_columns(cells)
         if not named and not _stands_out(cells, rows[index + 1 : index + 100]):
@@ -148,9 +162,10 @@ def _header(rows: Sequence[Row], separator: str, builder: Builder) -> tuple[int,
             continue
         names = {row[at] for _, row in rows[index + 1 :] if row != cells for at in columns if at < len(row)}
         above = [row for _, row in rows[:index] if len(row) > 1]
-        if _are_nodes([cells[at] for at in columns], names) or any(
+        has_link_above = any(
             all(map(is_weight, row[2:])) and (not named or names.intersection(row[:2])) for row in above
-        ):
+        )
+        if has_link_above or _are_nodes([cells[at] for at in columns], names):
             continue
         if not named and len(cells) > 2 and cells[0].lower() in _ID_TITLES:
             raise builder.error(
@@ -165,12 +180,12 @@ def _header(rows: Sequence[Row], separator: str, builder: Builder) -> tuple[int,
                 "the links from" if builder.qualities.stated or any(map(measure_of, cells)) else "used only"
             )
             builder.changes.append(f"took line {rows[index][0]} as a header and {used} its columns {ends}")
-        return index, columns
+        return _Header(index, columns)
     return None
 
 
 def _stands_out(cells: list[str], below: Sequence[Row]) -> bool:
-    """A header in unknown words: text on top of a column of numbers."""
+    """Whether the cells are a header in unknown words, because one is text on top of numbers."""
     if len(cells) < 2 or len(below) < 2 or len(below[0][1]) != len(cells) or any(map(is_weight, cells[1:])):
         return False
     return any(
@@ -181,7 +196,11 @@ def _stands_out(cells: list[str], below: Sequence[Row]) -> bool:
 
 
 def _are_nodes(words: Sequence[str], names: set[str]) -> bool:
-    """`u v` and `node1 node2` are headers in one file and links in another."""
+    """Whether a supposed header's words are nodes, given the `names` in the rows below it.
+
+    `node1 node2` is a header in one file and a link in another. It is a link if the rows below name one of
+    the two again, or name others of the series, such as `node3`.
+    """
     stem = words[0].rstrip("1")
     numbered = stem != words[0] and any(name.removeprefix(stem).isdecimal() for name in names if stem in name)
     return numbered or not names.isdisjoint(words)
@@ -190,6 +209,7 @@ def _are_nodes(words: Sequence[str], names: set[str]) -> bool:
 def _named_links(
     header: list[str], columns: tuple[int, int], rows: Sequence[Row], separator: str, builder: Builder
 ) -> list[Link]:
+    """The links in the two columns that the header names."""
     first, second = columns
     links = []
     for number, cells in rows:
@@ -213,6 +233,7 @@ def _needs_two(cells: Sequence[str], separator: str) -> str:
 
 
 def _plain_links(rows: Sequence[Row], separator: str, builder: Builder) -> list[Link]:
+    """The links in the first two columns."""
     links = [(cells[0], cells[1] if len(cells) > 1 else "") for _, cells in rows]
     if bad := {name for name in set(chain.from_iterable(links)) if not is_name(name, separator)}:
         number, cells = next(row for row, link in zip(rows, links, strict=True) if bad.intersection(link))
@@ -225,7 +246,11 @@ def _plain_links(rows: Sequence[Row], separator: str, builder: Builder) -> list[
 
 
 def _check_further_columns(wide: Sequence[Row], links: list[Link], separator: str, builder: Builder) -> None:
-    """Without a header, a third column may be a weight, but also a node or the rest of a name."""
+    """Refuse rows whose further cells may be nodes or the rest of a name, as in "New York Boston".
+
+    Weights are always fine. Other text is fine if all rows have as many cells, the links join up, and the
+    text is no node's name.
+    """
     width = len(wide[0][1])
     uniform = len(wide) == len(links) and all(len(cells) == width for _, cells in wide)
     starts, ends = {u for u, _ in links}, {v for _, v in links}
@@ -244,59 +269,3 @@ def _check_further_columns(wide: Sequence[Row], links: list[Link], separator: st
         else:
             cause = f"{quoted(separator.join(cells))} is not two nodes and a weight"
         raise builder.error(f"{cause}: quote a name that holds the separator, or {_ADD_HEADER}", number)
-
-
-def _counts(rows: list[Row], builder: Builder) -> tuple[list[int], list[Row]]:
-    """Take a node count, and perhaps a link count, off the top."""
-    tops = [list(map(int, cells)) if all(map(_COUNT.fullmatch, cells)) else [] for _, cells in rows[:2]]
-    if len(rows) < 2 or len(tops[0]) not in (1, 2):
-        return [], rows
-    if len(tops[0]) == 1:
-        two_lines = tops[1] == [len(rows) - 2]
-        return (tops[0] + tops[1], rows[2:]) if two_lines else (tops[0], rows[1:])
-    nodes, links = tops[0]
-    if links != len(rows) - 1:
-        return [], rows
-    names = {cell for _, cells in rows[1:] for cell in cells[:2]}
-    if len(names) > nodes:
-        return [], rows
-    question = f"'{nodes} {links}' could be a link, or the numbers of nodes and links"
-    advice = "start it with # if it counts, or put 'source target' above it if it is a link"
-    is_apart = names.isdisjoint(rows[0][1])
-    are_numbers = all(map(_COUNT.fullmatch, names))
-    if all(len(cells) > 2 for _, cells in rows[1:]) or (is_apart and not are_numbers):
-        return tops[0], rows[1:]
-    if len(names) == nodes and rows[0][1][1] not in names:
-        return tops[0], rows[1:]
-    # Against an extension, a count must be believable: links name most nodes, and none beyond it.
-    is_believable = are_numbers and max(map(int, names)) <= nodes < 2 * len(names)
-    if is_apart and (
-        builder.grounds is Grounds.GUESS or (builder.grounds is Grounds.EXTENSION and is_believable)
-    ):
-        builder.warnings.append(f"line {rows[0][0]} was read as counts, but {question}: {advice}")
-        return tops[0], rows[1:]
-    if len(names) == nodes and builder.grounds is Grounds.GUESS:
-        raise builder.error(f"{question}: {advice}", rows[0][0])
-    builder.warnings.append(f"line {rows[0][0]} was read as a link, but {question}: {advice}")
-    return [], rows
-
-
-def _add_counted_nodes(counts: list[int], links: list[Link], builder: Builder) -> None:
-    count = counts[0]
-    if count > MAX_NODES:
-        raise builder.error(f"it declares {count:,} nodes, more than the limit of {MAX_NODES:,}")
-    names = dict.fromkeys(chain.from_iterable(links))
-    first = int("0" not in names)
-    numbered = dict.fromkeys(map(str, range(first, first + count)))
-    if len(counts) == 1 and count == len(links) != len(names) and not names.keys() <= numbered.keys():
-        builder.changes.append(f"took {count} above the links as their number")
-        return
-    builder.changes.append(f"took {count} above the links as the number of nodes")
-    if len(names) < count and names.keys() <= numbered.keys():
-        for node in names | numbered:
-            builder.add_node(node)
-        builder.changes.append(f"kept {counted(count - len(names), 'node')} without links")
-    elif len(names) != count:
-        builder.warnings.append(
-            f"the file declares {counted(count, 'node')}, but its links name {len(names):,}"
-        )

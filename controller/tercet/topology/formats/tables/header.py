@@ -4,9 +4,11 @@ import re
 from collections.abc import Sequence
 
 TITLE_ROWS = 20
+"""A header is looked for in so many rows, since a title may stand above it."""
 
 _THING = "(?:node|vertex|router|host|device|switch|site|city|endpoint|end|side|id|name|label)"
-# The most telling words come first, since a table with `source` may also have a `start` time.
+# The words for a link's first end, and for its second.
+# The most telling pairs come first, since a table with `source` may also have a `start` time.
 _WORDS = (
     ("source|src", "target|destination|dest|dst|tgt|sink"),
     ("from|origin", "to|destination|dest|target"),
@@ -40,6 +42,7 @@ def names_a_time(title: str) -> bool:
 
 
 def names_a_sender(title: str) -> bool:
+    """Whether it names a link's first end by a word that implies a direction, unlike "node1"."""
     return any(first.fullmatch(_words([title])[0]) for first, _ in _PAIRS[:4])
 
 
@@ -48,7 +51,10 @@ def _words(cells: Sequence[str]) -> list[str]:
 
 
 def place_columns(cells: Sequence[str]) -> dict[str, int]:
-    """Where a header row puts the two coordinates, and then the height, the id and the label."""
+    """The column of each coordinate, and of any id and label; empty unless two coordinates are named.
+
+    The keys are "lon" and "lat", or "x", "y" and "z", and then "id" and "label", in that order.
+    """
     words = _words(cells)
     found = {
         key: at
@@ -59,6 +65,7 @@ def place_columns(cells: Sequence[str]) -> dict[str, int]:
     axes = next((axes for axes in (("lon", "lat"), ("x", "y", "z")) if found.keys() >= set(axes[:2])), ())
     if not axes:
         return {}
+    # Without an id, the label serves as one, or else the first column if that is not a coordinate.
     if "id" not in found and (
         "label" in found or not any(axis.fullmatch(words[0]) for axis in _AXES.values())
     ):
@@ -67,7 +74,7 @@ def place_columns(cells: Sequence[str]) -> dict[str, int]:
 
 
 def end_columns(cells: Sequence[str]) -> tuple[int, int] | None:
-    """Where a header row puts the two ends, whatever its letter case and punctuation."""
+    """The columns that a header row names as a link's two ends, or None if it is no such header."""
     words = _words(cells)
     for pair in _PAIRS:
         first, second = ([index for index, word in enumerate(words) if end.fullmatch(word)] for end in pair)

@@ -5,23 +5,27 @@ from itertools import islice
 
 from tercet.phrases import quoted
 from tercet.topology.builder import Builder
+from tercet.topology.formats.tables.plausibility import is_counting
 from tercet.topology.formats.tables.table import Row, Table
 from tercet.topology.reading import Grounds
 
 
 def fits(table: Table, head: Sequence[Row], builder: Builder) -> bool:
-    """The numbered nodes tell it from an edge list with counts on top, and so does the number of rows."""
+    """Whether the table, whose first rows are `head`, is Inet's output.
+
+    An edge list may have two counts on top too. But it has no numbered nodes below them, and fewer rows.
+    """
     if not (counts := _counts(head[0][1])):
         return False
     count, links = counts
     nodes = [cells for _, cells in head[1 : count + 1]]
     if count < 2 or len(nodes) < 2 or not (head[count + 1 :] or len(head) > 999):
         return False
-    first = int(nodes[0][0] == "1")
-    if not all(len(cells) == 3 and cells[0] == str(node) for node, cells in enumerate(nodes, first)):
+    if any(len(cells) != 3 for cells in nodes) or not is_counting([cells[0] for cells in nodes]):
         return False
     rows = sum(1 for _ in table) - 1
-    # Only a whole Inet file outranks an extension. Otherwise one that is cut short gets its error.
+    # To overrule an extension such as .edges, the file must be complete. Without such an extension, one that
+    # is cut short counts too, so that the error says so.
     return rows == count + links if builder.grounds is Grounds.EXTENSION else rows != links
 
 
@@ -34,9 +38,9 @@ def read_table(table: Table, builder: Builder) -> None:
     builder.decide_format("inet")
     rows = iter(table)
     number, top = next(rows)
-    if not _counts(top):
+    if not (counts := _counts(top)):
         raise builder.error("an Inet file starts with its numbers of nodes and links", number)
-    count, links = _counts(top)
+    count, links = counts
     builder.check_size(count, links)
     for _, cells in islice(rows, count):
         builder.add_node(cells[0], dict(zip("xy", cells[1:], strict=False)))

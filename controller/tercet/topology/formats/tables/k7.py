@@ -13,7 +13,7 @@ _JSON_LINE = re.compile(r'^[ \t]*"?\{.*', re.MULTILINE)
 
 def read(text: str, builder: Builder) -> None:
     table = Table(_JSON_LINE.sub("", text), builder)
-    # Mercator lists every pair of nodes, also those that never heard each other.
+    # Mercator lists every pair of nodes. So a first pass finds the pairs that ever heard each other.
     heard: set[frozenset[str]] = set()
     for link, values in _measurements(table, builder):
         for node in link:

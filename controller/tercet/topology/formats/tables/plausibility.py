@@ -1,7 +1,10 @@
-"""Tells whether rows without a header are plainly links, since any table has two columns.
+"""Tells whether rows without a header are really links, since the first two columns of any table could be.
 
-Links meet: they name the same nodes again. Columns of other things fall apart when they are read as links,
-or show a pattern that no network has. These are rules of thumb, so they can stop only a guess.
+Real links join up: their rows name the same nodes again and again. Positions, logs and matrices that are
+read as links fall into many pieces, or show a pattern that no network has. For example, `1 0 0`, `2 40 0`
+and `3 80 0` are three nodes with coordinates. As links they would be 1–0, 2–40 and 3–80, which never meet.
+
+These are rules of thumb. So they refuse a file only if its format was guessed: see `Builder.doubt_format`.
 """
 
 import math
@@ -11,7 +14,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from tercet.topology.builder import Builder
-from tercet.topology.formats.tables.table import is_number
+from tercet.topology.formats.tables.table import Row, is_number
 from tercet.topology.quality import to_number
 from tercet.topology.reading import Grounds
 
@@ -20,12 +23,16 @@ Rows = Sequence[Sequence[str]]
 _MOMENT = re.compile(
     r"\d{4}-\d\d-\d\d(?:[T ]\d.*)?|\d\d?[/.]\d\d?[/.]\d{4}(?: .*)?|\d\d?:\d\d:\d\d(?:\.\d+)?"
 )
-# A few ids may all be even by chance.
+# Numbers that are all multiples of this, or of more, look like coordinates. A few ids may well all be even.
 _LEAST_STEP = 5
 
 
-def check_links(rows: Rows, format_of_links: str, builder: Builder) -> None:
-    """Tell the builder what speaks against reading the first two columns as links."""
+def check_links(table: Sequence[Row], format_of_links: str, builder: Builder) -> None:
+    """Tell the builder what speaks against reading the first two columns as links.
+
+    `format_of_links` is the --format with which the user can insist.
+    """
+    rows = [cells for _, cells in table]
     if builder.grounds is Grounds.STATED or len(rows) < 2 or any(len(cells) < 2 for cells in rows):
         return
     # Only networkx ends a line with its attributes in braces.
@@ -44,6 +51,7 @@ def check_links(rows: Rows, format_of_links: str, builder: Builder) -> None:
 
 
 def are_plainly_links(rows: Rows) -> bool:
+    """Whether the first two columns join into one network, and resemble nothing else."""
     if len(rows) < 2 or any(len(cells) < 2 for cells in rows):
         return True
     graph = _Graph(rows)
@@ -51,8 +59,9 @@ def are_plainly_links(rows: Rows) -> bool:
 
 
 def is_counting(cells: Sequence[str]) -> bool:
-    """0, 1, 2, ... or 1, 2, 3, ..."""
-    return all(cell == str(count) for count, cell in enumerate(cells, cells[0] == "1"))
+    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
+    first = 1 if cells[0] == "1" else 0
+    return all(cell == str(count) for count, cell in enumerate(cells, first))
 
 
 class _Graph:
@@ -63,17 +72,19 @@ class _Graph:
         self.names = self.starts | self.ends
         self.loops = sum(cells[0] == cells[1] for cells in rows)
         self.chained = not self.starts.isdisjoint(self.ends)
-        self.distinct = len(self.starts) == len(rows)
+        """Whether any name occurs in both columns."""
+        self.has_distinct_starts = len(self.starts) == len(rows)
         self._rows = rows
 
     @cached_property
     def pieces(self) -> list[int]:
-        """The number of names in each."""
+        """The number of names in each connected piece, by union-find."""
         leaders = {name: name for name in self.names}
 
         def leader(name: str) -> str:
             while leaders[name] != name:
-                leaders[name] = name = leaders[leaders[name]]
+                leaders[name] = leaders[leaders[name]]
+                name = leaders[name]
             return name
 
         for cells in self._rows:
@@ -81,17 +92,18 @@ class _Graph:
         return list(Counter(map(leader, self.names)).values())
 
     def falls_apart(self) -> bool:
-        """A real network may be in pieces too, but has clearly more links than nodes unless it is small."""
+        """Whether it is in pieces and has few links. A real network in pieces tends to have more."""
         return len(self.pieces) > 1 and len(self._rows) < 1.25 * len(self.names)
 
     def has_gaps(self) -> bool:
-        """Nodes are mostly numbered one after another, and coordinates are not."""
+        """Whether the names are numbers that skip many values, as coordinates do and ids seldom do."""
         if not all(map(str.isdecimal, self.names)):
             return False
         values = list(map(float, self.names))
         return max(values) - min(values) >= 1.25 * len(values)
 
     def has_every_pair(self) -> bool:
+        """Whether each value of the first column occurs with each of the second, as in a grid."""
         pairs = len(self.starts) * len(self.ends)
         is_square = min(len(self.starts), len(self.ends)) > 1 and pairs <= len(self._rows)
         return is_square and pairs == len({(cells[0], cells[1]) for cells in self._rows})
@@ -101,7 +113,7 @@ def _likeness(rows: Rows, graph: _Graph) -> str:
     """What the rows resemble more than links; empty if nothing."""
     if all(map(_MOMENT.fullmatch, graph.starts)) or all(map(_MOMENT.fullmatch, graph.ends)):
         return "a log, with a column of dates or times"
-    if all(map(is_number, graph.ends)) and (likeness := _numbers(rows, graph)):
+    if all(map(is_number, graph.ends)) and (likeness := _likeness_of_numbers(rows, graph)):
         return likeness
     if len(rows) < 3:
         return ""
@@ -112,38 +124,40 @@ def _likeness(rows: Rows, graph: _Graph) -> str:
     return ""
 
 
-def _numbers(rows: Rows, graph: _Graph) -> str:
-    """The second column holds numbers, so it may be a coordinate, a matrix's column or a measurement."""
-    figures = all(len(cells) > 2 and is_number(cells[2]) for cells in rows)
+def _likeness_of_numbers(rows: Rows, graph: _Graph) -> str:
+    """As `_likeness`, where the second column is numbers: coordinates, measurements or a matrix's."""
+    has_third_number = all(len(cells) > 2 and is_number(cells[2]) for cells in rows)
     if not any(map(is_number, graph.starts)):
-        listed = graph.distinct and (figures or not all(map(str.isdecimal, graph.ends)))
-        return "positions, with a name and numbers on each line" if listed else ""
+        are_positions = graph.has_distinct_starts and (
+            has_third_number or not all(map(str.isdecimal, graph.ends))
+        )
+        return "positions, with a name and numbers on each line" if are_positions else ""
     if not all(map(is_number, graph.starts)):
         return ""
-    values = [float(name) if name.isdecimal() else to_number(name) for name in graph.names]
+    values = [to_number(name) for name in graph.names]
     if not all(value >= 0 and value.is_integer() for value in values):
-        apart = graph.loops or not graph.chained or (len(graph.pieces) > 1 and graph.distinct)
+        apart = graph.loops or not graph.chained or (len(graph.pieces) > 1 and graph.has_distinct_starts)
         return "positions or measurements, with fractions or signs in the first two columns" if apart else ""
     if len(rows) < 3:
         return ""
-    zeros = figures and any(not to_number(cells[2]) for cells in rows)
+    third_has_zeros = has_third_number and any(not to_number(cells[2]) for cells in rows)
     stepped = math.gcd(*map(int, values)) >= _LEAST_STEP
-    if graph.has_every_pair() and (graph.loops or (stepped and not figures)):
+    if graph.has_every_pair() and (graph.loops or (stepped and not has_third_number)):
         return "a grid of positions or cells, with every pair of its numbers"
-    if 2 * graph.loops > len(rows) + 1 or (zeros and graph.names <= {"0", "1"}):
+    if 2 * graph.loops > len(rows) + 1 or (third_has_zeros and graph.names <= {"0", "1"}):
         return "a matrix or positions, and would link many nodes to themselves"
     if stepped and not to_number(rows[0][0]) and not to_number(rows[0][1]):
         return "positions, in even steps from the origin"
-    numbered = figures and graph.distinct and is_counting([cells[0] for cells in rows])
-    if numbered and (zeros or (len(graph.ends - graph.starts) > 1 and graph.has_gaps())):
+    numbered = has_third_number and graph.has_distinct_starts and is_counting([cells[0] for cells in rows])
+    if numbered and (third_has_zeros or (len(graph.ends - graph.starts) > 1 and graph.has_gaps())):
         return "positions or other records, since its first column only counts the lines"
     return ""
 
 
 def _lists_neighbours(rows: Rows, graph: _Graph) -> bool:
-    """Each node has one line, and what would be weights are nodes too."""
+    """Whether it is an adjacency list: each node starts one line, and the further cells are nodes too."""
     wide = [cells for cells in rows if len(cells) > 2]
-    if not wide or not graph.distinct or any(len(set(cells)) < len(cells) for cells in wide):
+    if not wide or not graph.has_distinct_starts or any(len(set(cells)) < len(cells) for cells in wide):
         return False
     further = {cell for cells in wide for cell in cells[2:]}
     if len(wide) < len(rows):

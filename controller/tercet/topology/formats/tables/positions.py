@@ -24,7 +24,7 @@ class Header(NamedTuple):
 
 
 def find_header(table: Table, head: Sequence[Row]) -> Header | None:
-    """A header that names coordinates."""
+    """The row, or the comment above the rows, that names coordinates and has numbers below them."""
     for above, cells in [(0, table.caption), *enumerate((cells for _, cells in head[:TITLE_ROWS]), 1)]:
         columns = place_columns(cells)
         below = [row for _, row in head[above : above + TITLE_ROWS]]
@@ -45,14 +45,15 @@ def find_header(table: Table, head: Sequence[Row]) -> Header | None:
 
 def read_named(table: Table, header: Header, builder: Builder) -> None:
     builder.decide_format("positions")
-    _read(
-        (row for row in islice(table, header.rows, None) if row[1] != header.cells), header.columns, builder
-    )
+    # Files that were joined repeat their header.
+    rows = (row for row in islice(table, header.rows, None) if row[1] != header.cells)
+    _read(rows, header.columns, builder)
 
 
 def read_unnamed(rows: Iterable[Row], builder: Builder) -> None:
-    """With a range and no header, the shape must tell: 'X Y' or 'X Y Z', perhaps after an id."""
+    """Read positions that have no header. Each row must be 'X Y' or 'X Y Z', perhaps after an id."""
     head = [cells for _, cells in islice(rows, 10_000)]
+    # The rows above the first row of numbers are titles.
     above = next(
         (
             index

@@ -1,4 +1,7 @@
-"""An edge list declares no nodes, so a name spelt in two ways would silently become two nodes."""
+"""Finds names that mean the same node.
+
+An edge list declares no nodes, so a name spelt in two ways would otherwise silently become two nodes.
+"""
 
 import re
 import unicodedata
@@ -28,6 +31,7 @@ def unify(links: list[Link], builder: Builder) -> list[Link]:
 
 
 def _whole_numbers(names: Sequence[str], builder: Builder) -> dict[str, str]:
+    """Maps 7.0 to 7 and so on, if all the names are whole numbers."""
     others = [name for name in names if not name.isdecimal()]
     if not others or not all(_WHOLE.fullmatch(name) and float(name).is_integer() for name in others):
         return {}
@@ -37,6 +41,7 @@ def _whole_numbers(names: Sequence[str], builder: Builder) -> dict[str, str]:
 
 
 def _visible_forms(names: Sequence[str], builder: Builder) -> dict[str, str]:
+    """Maps each name to the first one that looks the same, where they differ in Unicode only."""
     if all(map(str.isascii, names)):
         return {}
     first: dict[str, str] = {}
@@ -60,6 +65,7 @@ def warn_of_lookalikes(names: Sequence[str], builder: Builder) -> None:
 
 
 def _warn_of_strays(names: Sequence[str], builder: Builder) -> None:
+    """Warn of a single word among nodes that are numbers, and of names such as "n/a"."""
     words = [name for name in names if not name.isdecimal()]
     strays = words if len(words) == 1 < len(names) - 2 else [w for w in words if w.lower() in _PLACEHOLDERS]
     if strays:

@@ -9,18 +9,21 @@ from typing import NamedTuple, TypeVar
 
 from tercet.phrases import quoted
 from tercet.topology.builder import Builder
-from tercet.topology.formats.lines import Line, numbered_lines
-from tercet.topology.formats.tables.header import end_columns, place_columns
+from tercet.topology.formats.lines import COMMENT_MARKS, Line, numbered_lines
+from tercet.topology.formats.tables.header import TITLE_ROWS, end_columns, place_columns
 from tercet.topology.limits import MAX_EDGE_LIST_LINES, MAX_LINE_LENGTH
 
 BLANKS = " "
+"""As a separator, this stands for any run of spaces and tabs."""
 # In order of preference: the earlier ones are the less likely to be part of a name.
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 _SAMPLE_LINES = 300
 _SAMPLE_SIZE = 200_000
-_COMMENT_MARKS = ("#", "%", "//")
+# What a spreadsheet writes for a formula that failed. It starts with #, but is not a comment.
 _FAILED_CELL = re.compile(r"#(?:N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)")
 _ARROWS = frozenset(("-", "--", "->", "<->", "-->", "=>", "–", "→", "↔"))
+# Between blanks: a remark to the end of the line, a name in either kind of quotes, or a bare word.
+# networkx's attributes, in braces, are one word.
 _WORD = re.compile(r"""(#.*)|"([^"]*)"(?!\S)|'([^']*)'(?!\S)|(\{.*|\S+)""")
 _NOT_PLAIN = re.compile(r"""[#"'{]""")
 _REMARK = re.compile(r'\s#(?:\s[^"]*)?$')
@@ -36,7 +39,7 @@ _Numbered = TypeVar("_Numbered", Line, Row)
 
 
 class Table:
-    """Splits its rows anew on each pass, so that a reader can look at them without holding them."""
+    """A text's rows. It splits them anew each time that it is iterated, so a large file's are never held."""
 
     def __init__(self, text: str, builder: Builder) -> None:
         self._text = text
@@ -46,7 +49,7 @@ class Table:
         if self.line_count > MAX_EDGE_LIST_LINES + 1:
             raise builder.error(f"more than the limit of {MAX_EDGE_LIST_LINES:,} lines")
         top = sample(islice(self._lines(), _SAMPLE_LINES))
-        # Excel's way of stating the separator.
+        # Excel lets a first line such as "sep=;" state the separator.
         stated = re.fullmatch(r'"?sep=([^\w"])"?[\s,;]*', top[0][1], re.IGNORECASE) if top else None
         self._skipped = 1 if stated else 0
         self.separator = stated[1] if stated else _separator(top, builder)
@@ -64,7 +67,7 @@ class Table:
     def _lines(self) -> Iterator[Line]:
         for number, line in numbered_lines(self._text, self._builder, self.longest_line):
             content = line.lstrip()
-            if content and (not content.startswith(_COMMENT_MARKS) or _FAILED_CELL.match(content)):
+            if content and (not content.startswith(COMMENT_MARKS) or _FAILED_CELL.match(content)):
                 yield number, line
 
 
@@ -79,25 +82,29 @@ def sample(rows: Iterable[_Numbered]) -> list[_Numbered]:
 
 
 def is_number(cell: str) -> bool:
+    # Without the first test, an edge list of numbers takes 8% longer to read.
     return cell.isdecimal() or _NUMBER.fullmatch(cell) is not None
 
 
 def is_weight(cell: str) -> bool:
-    """A number, perhaps with a unit; a missing one; or the attribute dictionary that networkx writes."""
-    return cell.isdecimal() or _WEIGHT.fullmatch(cell) is not None
+    """Whether it is a number with any unit, a mark for a missing number, or networkx's attributes."""
+    return _WEIGHT.fullmatch(cell) is not None
 
 
 def is_name(cell: str, separator: str) -> bool:
-    if cell.isalnum():
+    """Whether the cell could be a node's name."""
+    if cell.isalnum():  # without this shortcut, an edge list takes 12% longer to read
         return True
     if not cell or _FAILED_CELL.fullmatch(cell):
         return False
-    # Punctuation left hanging shows that blanks were not the separator.
+    # Split at blanks, "a, b" gives "a,". Such punctuation shows that blanks were not the separator.
     hanging = cell.strip(",;|=") != cell or (cell.endswith(":") and not cell.endswith("::"))
     return separator != BLANKS or not hanging
 
 
 def _words(line: str) -> list[str]:
+    """The cells of a line that blanks separate, without the arrow of "a -> b"."""
+    # `_WORD` would serve for every line, but an edge list would then take 33% longer to read.
     if _NOT_PLAIN.search(line):
         words = [
             double or single or bare for remark, double, single, bare in _WORD.findall(line) if not remark
@@ -110,25 +117,22 @@ def _words(line: str) -> list[str]:
 
 
 def _delimited(lines: Iterable[Line], separator: str, builder: Builder | None) -> Iterator[Row]:
-    """Rows that hold anything. Bad quoting is an error only once the separator is settled (`builder`)."""
-    numbers: list[int] = []
+    """The rows of CSV that are not empty, without any empty cells at their ends.
+
+    `builder` is None while a separator is only being tried. Bad quoting is then not an error.
+    """
+    numbers: list[int] = []  # of the lines in the current row, since a quoted cell may span several
 
     def texts() -> Iterator[str]:
         for number, line in lines:
             numbers.append(number)
-            yield (_REMARK.sub("", line) if "#" in line else line).rstrip() + "\n"
+            yield _REMARK.sub("", line).rstrip() + "\n"
 
     try:
         for cells in csv.reader(texts(), delimiter=separator, skipinitialspace=True):
             number = numbers[0]
-            broken = len(numbers) > 1 or (cells and cells[-1].endswith("\n"))
             numbers.clear()
-            # A quote that is never closed swallows the lines below, separators and all.
-            if (
-                builder
-                and broken
-                and any("\n" in cell and (separator in cell or cell[-1] == "\n") for cell in cells)
-            ):
+            if builder and _has_open_quote(cells, separator):
                 raise builder.error("a quote is not closed on this line", number)
             cells = list(map(str.strip, cells))
             while cells and not cells[-1]:
@@ -138,6 +142,11 @@ def _delimited(lines: Iterable[Line], separator: str, builder: Builder | None) -
     except csv.Error as error:
         if builder:
             raise builder.error(f"malformed CSV: {error}", numbers[0]) from None
+
+
+def _has_open_quote(cells: Sequence[str], separator: str) -> bool:
+    """A quote that is never closed swallows the lines below, separators and all."""
+    return any("\n" in cell and (separator in cell or cell[-1] == "\n") for cell in cells)
 
 
 class _Evidence(NamedTuple):
@@ -151,11 +160,12 @@ class _Evidence(NamedTuple):
 
 
 def _weigh(rows: Sequence[list[str]], separator: str) -> _Evidence | None:
+    """None if the rows, split in this way, have no header and are mostly not pairs of names."""
     pairs = [
         row for row in rows if len(row) > 1 and is_name(row[0], separator) and is_name(row[1], separator)
     ]
     header = next(
-        (index for index, row in enumerate(rows[:20]) if end_columns(row) or place_columns(row)), None
+        (index for index, row in enumerate(rows[:TITLE_ROWS]) if end_columns(row) or place_columns(row)), None
     )
     # "links from A to B" in a title is no header: rows of its width must follow.
     has_header = header is not None and any(len(row) == len(rows[header]) for row in rows[header + 1 :])
@@ -166,7 +176,10 @@ def _weigh(rows: Sequence[list[str]], separator: str) -> _Evidence | None:
 
 
 def _is_grid(rows: Sequence[list[str]]) -> bool:
-    """Columns of numbers, after one of names at most. They do not chain as links do."""
+    """Whether the rows are three or more columns of numbers, of which the first may be names.
+
+    That is a matrix or a list of positions. `_weigh` looks for links, so it could not tell their separator.
+    """
     body = list(
         dropwhile(lambda row: not all(is_number(cell) for cell in row[1:] if cell) or len(row) < 2, rows)
     )
@@ -182,6 +195,7 @@ def _is_grid(rows: Sequence[list[str]]) -> bool:
 
 
 def _separator(lines: Sequence[Line], builder: Builder) -> str:
+    """Split the lines by each separator that occurs, and choose the one whose rows make most sense."""
     readings = {BLANKS: [_words(line) for _, line in lines]}
     for separator in _SEPARATORS[:-1]:
         if any(separator in line for _, line in lines):
@@ -198,18 +212,20 @@ def _separator(lines: Sequence[Line], builder: Builder) -> str:
     }
     if "\t" in evidence and BLANKS in evidence:
         tabs, blanks = evidence["\t"], evidence[BLANKS]
-        # Tabs are blanks too. They alone separate unless the file mixes the two.
+        # Splitting at blanks splits at tabs too, so both can fit. Tabs are preferred, since names may
+        # hold spaces, unless the file separates some rows by spaces.
         mixed = any(len(row) < 2 for row in readings["\t"][1:]) and blanks.tidy > tabs.tidy
         if not mixed and (tabs.chained or tabs.has_header or tabs.tidy > blanks.tidy):
             del evidence[BLANKS]
     best = [separator for separator in evidence if evidence[separator] == max(evidence.values())]
     if not best:
-        # Nothing fits. This choice only words the error.
+        # Nothing fits, so reading will fail. The choice only decides which separator the error names.
         return next(
             (separator for separator in _SEPARATORS[:-1] if lines and separator in lines[0][1]), BLANKS
         )
     if best != [",", BLANKS]:
         return best[0]
+    # Commas and blanks fit equally well. Take the one that leaves none of the other inside a name.
     for separator, rival in (",", BLANKS), (BLANKS, ","):
         if not any(rival in cell for row in readings[separator] for cell in row[:2]):
             return separator

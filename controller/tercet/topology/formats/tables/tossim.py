@@ -14,9 +14,9 @@ def read(text: str, builder: Builder) -> None:
     floors: dict[str, float] = {}
     for number, cells in dropwhile(_is_title, Table(text, builder)):
         kind, numbers = cells[0].lower(), [to_number(cell.replace("−", "-")) for cell in cells[1:]]
-        if kind == "gain" and len(numbers) == 3 and _fit(numbers[:2], numbers[2]):
+        if kind == "gain" and len(numbers) == 3 and _are_valid(numbers[:2], numbers[2]):
             gains[f"{numbers[0]:.0f}", f"{numbers[1]:.0f}"] = numbers[2]
-        elif kind == "noise" and len(numbers) in (2, 3) and _fit(numbers[:1], numbers[1]):
+        elif kind == "noise" and len(numbers) in (2, 3) and _are_valid(numbers[:1], numbers[1]):
             floors[f"{numbers[0]:.0f}"] = numbers[1]
         else:
             wanted = "TOSSIM's 'gain FROM TO dB' or 'noise NODE FLOOR DEVIATION'"
@@ -36,5 +36,5 @@ def _is_title(row: Row) -> bool:
     return row[1][0].lower() not in ("gain", "noise") and not any(map(str.isdecimal, row[1][1:3]))
 
 
-def _fit(motes: list[float], decibels: float) -> bool:
+def _are_valid(motes: list[float], decibels: float) -> bool:
     return all(mote.is_integer() for mote in motes) and not math.isnan(decibels)

@@ -14,6 +14,8 @@ _OUTSIDE = ("host", "mgmt-net", "macvlan")
 
 
 class _Mapping(dict[str, Any]):
+    """A YAML mapping that knows its line, for errors."""
+
     line = 0
 
 
@@ -22,6 +24,7 @@ class _Collection:
     """A sequence or mapping whose end has not come yet."""
 
     start: Any
+    """The parser's event that opened it."""
     values_before: int
     items: list[Any] = field(default_factory=list)
 
@@ -52,6 +55,7 @@ def read(text: str, builder: Builder) -> None:
 
 
 def _ends(link: _Mapping, builder: Builder) -> tuple[str, str] | None:
+    """The two nodes of a link, or None if it leads out of the lab."""
     if "endpoint" in link and "type" in link:
         return None
     endpoints = link.get("endpoints")
@@ -65,7 +69,10 @@ def _ends(link: _Mapping, builder: Builder) -> tuple[str, str] | None:
 
 
 def _parse(text: str, builder: Builder) -> Any:
-    """Assemble the parser's events, counting an alias as all that it stands for."""
+    """Build the document from the YAML parser's events.
+
+    An alias counts as all the values that it stands for, since a few nested aliases can stand for billions.
+    """
     documents = _Collection(None, 0)
     unfinished = [documents]
     anchors: dict[str | None, tuple[Any, int]] = {}

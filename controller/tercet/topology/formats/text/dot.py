@@ -1,6 +1,7 @@
-"""Graphviz DOT. networkx's route through pydot makes nodes of ports and leaves subgraphs out.
+"""Graphviz DOT. networkx's reader is not used, since it makes nodes of ports and leaves subgraphs out.
 
-batadv-vis and olsrd's dot_draw write DOT too, in which not every name is a node, nor every arrow a link.
+batadv-vis and olsrd's dot_draw write DOT too. In their dumps a name may be a client or a router's second
+radio, and an arrow may only announce a client. `_dialect` recognises them.
 """
 
 import re
@@ -18,6 +19,7 @@ _TOKEN = re.compile(
     r"|(?P<mark>.))",
     re.DOTALL,
 )
+# For `_count`: skips strings and comments, and finds an arrow (group 1), or HTML or a graph (group 2).
 _ARROW = re.compile(
     r'"(?:[^"\\]|\\.)*+"|(?://|#)[^\n]*|/\*.*?(?:\*/|\Z)|(--|->)|(<|\b(?:di)?graph\b[^{};]{0,99}\{)',
     re.DOTALL,
@@ -47,7 +49,10 @@ def read(text: str, builder: Builder) -> None:
 
 
 def _count(text: str, builder: Builder) -> None:
-    """Counting arrows is ten times as fast as parsing. It ends at HTML and at a second graph."""
+    """Refuse a file with too many links by counting its arrows, which is ten times as fast as parsing.
+
+    It gives up at an HTML label, which may hold arrows, and at a second graph, which will not be read.
+    """
     arrows = 0
     for found in _ARROW.finditer(text, text.find("{") + 1):
         if found[2]:
@@ -65,6 +70,11 @@ def _dialect(head: str) -> str:
 
 
 class _Parser:
+    """A recursive descent through DOT's grammar. `members` collects the nodes of the current subgraph.
+
+    `mesh_measure` is what the links' labels hold in a mesh's dump, and is empty for plain DOT.
+    """
+
     def __init__(self, text: str, mesh_measure: str, builder: Builder) -> None:
         self._text = text
         self._mesh_measure = mesh_measure
@@ -88,6 +98,7 @@ class _Parser:
             raise self._tokens.unexpected("the end of the file")
 
     def _keyword(self, word: str) -> bool:
+        """Take the current token if it is this keyword, in any letter case."""
         return self._tokens.text.lower() == word and bool(self._tokens.take())
 
     def _body(self, members: dict[str, None], depth: int) -> None:
@@ -148,7 +159,7 @@ class _Parser:
                 self._builder.add_address(radio, primary)
 
     def _end(self, members: dict[str, None], depth: int) -> list[str]:
-        """The nodes on one side of a link: a subgraph's, or a list. None for a `key = value`."""
+        """The nodes on one side of an arrow: a subgraph's, or a list. A `key = value` gives no nodes."""
         if self._keyword("subgraph") or self._tokens.text == "{":
             name = None if self._tokens.text == "{" else self._id()
             inner = {} if name is None else self._subgraphs.setdefault(name, {})
@@ -163,7 +174,7 @@ class _Parser:
             if self._tokens.accept("="):
                 self._id()
                 return []
-            while self._tokens.accept(":"):
+            while self._tokens.accept(":"):  # a port
                 self._id()
             members[node] = None
             if self._mesh_measure:

@@ -1,4 +1,8 @@
-"""GML. networkx refuses much of what is published: repeated links or labels, and unquoted values."""
+"""GML.
+
+networkx's reader is not used, since it refuses much of what is published: repeated links or labels, and
+unquoted values.
+"""
 
 import html
 import re
@@ -29,7 +33,7 @@ def read(text: str, builder: Builder) -> None:
 
 
 def _count(text: str, builder: Builder) -> None:
-    """Parsing up to a limit takes ten times as long as counting up to it."""
+    """Refuse a file that is too large by counting its entries, which is ten times as fast as parsing."""
     seen: Counter[str | None] = Counter()
     for opening in _OPENING.finditer(text):
         seen[opening[1]] += 1
@@ -76,7 +80,7 @@ class _Parser:
         return value
 
     def _keys(self) -> Iterator[str]:
-        """The keys of one list. The caller takes each value."""
+        """The keys of one list in brackets. The caller must take each key's value before the next key."""
         self._tokens.expect("[")
         while not self._tokens.accept("]"):
             yield self._key()
@@ -105,7 +109,7 @@ class _Parser:
         return entry
 
     def _unquoted(self) -> str:
-        """One word; but in `label New York`, the rest of the line."""
+        """A value without quotes. It is one word, except in a line such as `label New York`."""
         tokens = self._tokens
         before = self._text[max(tokens.offset - 80, 0) : tokens.offset].rpartition("\n")[2]
         if tokens.text[0].isalpha() and len(before.split()) == 1:

@@ -12,6 +12,7 @@ from tercet.topology.quality import to_number
 _TABLE = re.compile(r"Table:\s*(.*?)[\s,;]*", re.IGNORECASE)
 _ADDRESS = re.compile(r"\d+(?:\.\d+){3}|[0-9a-f]*(?::[0-9a-f.]*){2,8}", re.IGNORECASE)
 _ADDRESS_HEADINGS = re.compile(r"dest(?:\.|ination)?\s*IP|last\s*hop\s*IP", re.IGNORECASE)
+_BROKEN_ETX = 4096
 NO_TOPOLOGY = "this output of olsrd has no topology table: ask it for /all, or for /topology and /mid"
 
 
@@ -50,8 +51,8 @@ def _row(cells: list[str], headings: list[str], number: int, builder: Builder) -
 
 
 def add_link(last_hop: str, destination: str, figures: Mapping[str, Any], etx: Any, builder: Builder) -> None:
-    """The last hop is the router that reported the link."""
-    # olsrd gives up a link before its LQ reaches 0, and then its cost says so.
-    broken = to_number(etx) == float("inf") or to_number(etx) >= 4096
+    """Add a row of the topology table. `last_hop` is the router that reported the link."""
+    # olsrd gives up a link before its LQ reaches 0, so only the cost shows that it is broken.
+    broken = to_number(etx) >= _BROKEN_ETX
     given = {"etx": "INFINITE"} if broken else {**figures, "etx": etx}
     builder.add_link(last_hop, destination, given, directed=True)

@@ -1,5 +1,10 @@
-"""Pajek. networkx's reader lacks lists of neighbours and unlisted vertices, and merges equal labels."""
+"""Pajek.
 
+networkx's reader is not used. It reads neither lists of neighbours nor vertices that are only counted, and it
+merges vertices that have the same label.
+"""
+
+import math
 import re
 
 from tercet.phrases import quoted
@@ -22,9 +27,11 @@ class _Reader:
         self._builder = builder
         self._line = 0
         self._count = 0
+        """The number of vertices."""
         self._first_mode = 0
-        """In a two-mode network, the vertices that are a matrix's rows. The others are its columns."""
+        """In a two-mode network, how many vertices are a matrix's rows. The others are its columns."""
         self._cells = 0
+        """How many cells of the current *Matrix have been read."""
 
     def file(self, text: str) -> None:
         section, in_network = "", True
@@ -32,6 +39,7 @@ class _Reader:
             self._line = number
             if not (line := line.strip()) or line.startswith(("%", "#")):
                 continue
+            # Splitting all lines by `_WORD` would take 21% longer.
             words = [within or bare for within, bare in _WORD.findall(line)] if '"' in line else line.split()
             if line.startswith("*"):
                 self._finish(section)
@@ -96,8 +104,9 @@ class _Reader:
         """A row may run over several lines."""
         columns = max(self._shape()[1], 1)
         for cell, word in enumerate(words, self._cells):
+            # Most cells are 0. Converting those too would take nearly three times as long.
             if word != "0" and (value := to_number(word)):
-                if value != value:
+                if math.isnan(value):
                     raise self._builder.error(f"{quoted(word)} in the *Matrix is no number", self._line)
                 row, column = divmod(cell, columns)
                 self._builder.add_link(str(row + 1), str(self._first_mode + column + 1), {"weight": word})

@@ -5,7 +5,7 @@ from tercet.topology.builder import Builder
 from tercet.topology.formats.xml.elements import Element, elements
 from tercet.topology.quality import LOSS, PERCENT, Column, to_number
 
-# Such a node stands for the air: which of its members hear each other is up to a radio model.
+# Such a node is a whole wireless network. The file does not say which of its members hear each other.
 _RADIO_NETWORKS = ("WIRELESS_LAN", "WIRELESS", "EMANE", "EMANE_NET")
 _LOSS = Column(("loss",), LOSS + PERCENT)
 
@@ -36,6 +36,7 @@ def _node(node: Element, builder: Builder) -> None:
             node.line,
         )
     place = next((position.attributes for position in node.named("position")), {})
+    # CORE's y axis points down.
     builder.add_node(
         node.required("id", builder), {"name": name, "x": place.get("x"), "y": -to_number(place.get("y"))}
     )

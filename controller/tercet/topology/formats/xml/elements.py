@@ -10,7 +10,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
 from tercet.topology.builder import Builder
-from tercet.topology.limits import MAX_NESTING, MAX_XML_ELEMENTS
+from tercet.topology.limits import MAX_XML_ELEMENTS
 
 _PIECE_CHARACTERS = 2**16
 _NOT_MARKUP = re.compile(r"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:]]>|\Z)|<[!?]", re.DOTALL)
@@ -26,7 +26,7 @@ class Element:
     children: list["Element"]
     text: str = ""
     is_container: bool = False
-    """It holds elements that were handed over, and which may still look up to it."""
+    """Whether it holds a wanted element. If so, it keeps its `parent`, which `inherited` may still need."""
 
     def named(self, tag: str) -> list["Element"]:
         return [child for child in self.children if child.tag == tag]
@@ -44,7 +44,7 @@ class Element:
         return self.parent is not None and self.parent.tag == tag
 
     def required(self, key: str, builder: Builder) -> str:
-        """GraphML gives a link's ends as attributes, and SNDlib as children."""
+        """The attribute with this name (as in GraphML), or else the text of such a child (as in SNDlib)."""
         value = self.attributes.get(key) or next((child.text for child in self.named(key)), "")
         if not value:
             raise builder.error(f"this <{self.tag}> has no {key}", self.line)
@@ -60,14 +60,21 @@ def root_tag(text: str, builder: Builder) -> str:
 
 
 def elements(text: str, tags: Collection[str], builder: Builder) -> Iterator[Element]:
-    """Each element with one of these tags, as it ends, with the others that it holds. None is kept."""
+    """Each element that has one of these tags, in the order of their closing tags.
+
+    Its `children` are the elements inside it that have other tags. A yielded element is not kept as a child
+    of its parent, so memory does not grow with the file.
+    """
     _count(text, builder)
     for ended in _Parser(tags, builder).pieces(text):
         yield from ended
 
 
 def _count(text: str, builder: Builder) -> None:
-    """Counting tags is fifty times as fast as parsing them. What it misses, the builder finds."""
+    """Refuse a file that is too large by counting its tags, which is fifty times as fast as parsing them.
+
+    The count may be too low. The builder then stops the parsing at the limit.
+    """
     if text.count("<") <= MAX_XML_ELEMENTS and not builder.may_exceed_limits(text.count("<")):
         return
     markup = _NOT_MARKUP.sub("", text)
@@ -88,7 +95,8 @@ class _Parser:
         self._open: list[Element] = []
         self._texts: list[list[str]] = []
         self._ended: list[Element] = []
-        # defusedxml's guards stay on the expat parser. Its tree builder would double the time.
+        # Use the expat parser inside defusedxml's, which keeps its guards. Building ElementTree's tree as
+        # well would double the time. The library's types do not declare `parser`.
         guarded: Any = DefusedXMLParser()
         self._expat = guarded.parser
         self._expat.ordered_attributes = False
@@ -97,6 +105,7 @@ class _Parser:
         self._expat.CharacterDataHandler = self._data
 
     def pieces(self, text: str) -> Iterator[list[Element]]:
+        """Feed the text to the parser piece by piece, and yield the wanted elements that end in each."""
         # XML allows nothing above its declaration. Moving blank lines below it keeps the line numbers.
         if text[0].isspace() and (body := text.lstrip()).startswith("<?xml"):
             text = body.replace("?>", "?>" + "\n" * text.count("\n", 0, len(text) - len(body)), 1)
@@ -122,8 +131,7 @@ class _Parser:
         self._texts.append([])
         if not parent:
             self.root = element.tag
-        elif len(self._open) > MAX_NESTING:
-            self._builder.check_nesting(len(self._open), element.line)
+        self._builder.check_nesting(len(self._open), element.line)
 
     def _data(self, text: str) -> None:
         if self._texts[-1] or not text.isspace():
@@ -140,5 +148,5 @@ class _Parser:
             element.parent.is_container = True
         else:
             element.parent.children.append(element)
-            # The collector is paused, so a circle of references would never be freed.
+            # The garbage collector is paused while reading, so a cycle of references would not be freed.
             element.parent = None

@@ -1,4 +1,4 @@
-"""GEXF, of any version. networkx's reader holds the whole file, and expands entities."""
+"""GEXF, of any version. networkx's reader is not used: it holds the whole file, and expands entities."""
 
 from typing import Any
 

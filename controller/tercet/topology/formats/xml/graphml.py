@@ -10,7 +10,7 @@ def read(text: str, builder: Builder) -> None:
     key_names: dict[str, str] = {}
     defaults: dict[str, str] = {}
     groups: set[str] = set()
-    graphs = 0
+    graphs = 0  # those that have ended, not counting nested ones
     for element in elements(text, ("key", "graph", "node", "edge", "hyperedge"), builder):
         if element.tag == "key":
             key = element.attributes.get("id", "")
@@ -34,7 +34,11 @@ def read(text: str, builder: Builder) -> None:
 
 
 def _node(node: Element, groups: set[str], builder: Builder) -> str:
-    """A group ends after the nodes inside it, but comes before them in the file."""
+    """Add the node, and return its id.
+
+    A node that holds a nested graph is a group. `elements` yields it after the nodes inside it, but it comes
+    before them in the file. So it is added along with its first member, and noted in `groups`.
+    """
     name = node.required("id", builder)
     if name not in groups:
         if node.parent and node.parent.parent and node.parent.parent.tag == "node":
@@ -56,7 +60,7 @@ def _data(element: Element, key_names: dict[str, str]) -> dict[str, Any]:
     for data in element.named("data"):
         key = data.attributes.get("key", "")
         found[key_names.get(key) or key] = data.text
-        # yEd keeps both inside its drawing, whose y axis points down.
+        # yEd keeps the label and the position inside its drawing, whose y axis points down.
         for drawn in data.descendants():
             if drawn.tag == "nodelabel" and drawn.text:
                 found.setdefault("label", drawn.text)
