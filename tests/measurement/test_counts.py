@@ -7,7 +7,8 @@ import pytest
 
 import tercet
 from tercet.control.supervisor import Supervisor
-from tercet.report.text.wording import all_sends_per_delivery, bytes_per_delivery, summary_rows
+from tercet.report.analysis.rates import all_sends_per_delivery, bytes_per_delivery
+from tercet.report.text.wording import summary_rows
 from tercet_node.link.outbox import Outbox
 from tercet_node.testbed.recorder import Recorder
 

@@ -50,7 +50,7 @@ def command(settings: Settings, block: int | None, draw: str | None) -> int:
     outcome = execute(experiment)
     summary, explanation = outcome.summary, explain(outcome, None if block is None else block - 1)
     if drawing:
-        from tercet.report.explain.diagram import diagram
+        from tercet.report.plots.space_time import diagram
 
         drawing.write(diagram(explanation))
     for note in summary["notes"]:

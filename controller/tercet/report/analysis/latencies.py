@@ -10,8 +10,8 @@ import numpy as np
 from tercet.errors import InputError
 from tercet.journal import Journal
 from tercet.measurement.distribution import Distribution
+from tercet.report.analysis.rates import Summary
 from tercet.report.analysis.thinning import Envelope, Values, cumulative
-from tercet.report.text.wording import Summary
 from tercet.results.model import Results
 from tercet.results.sheets import Sheet
 

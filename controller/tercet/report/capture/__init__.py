@@ -1,4 +1,8 @@
-"""`--pcap`: a capture that Wireshark opens, and the dissector for it."""
+"""`--pcap`: a capture that Wireshark opens, and the dissector for it.
+
+Read `pcap` first. It writes the datagrams that the nodes recorded as capture.pcap. How a header is laid out
+depends on the run's plan, so `dissector` writes a Wireshark script for each run, from dissector.lua.
+"""
 
 from functools import partial
 

@@ -4,22 +4,19 @@ import re
 import shlex
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from tercet.experiment.prepare import plan_for
-from tercet.phrases import counted, legible
+from tercet.phrases import counted
 from tercet.report.analysis.thinning import Values
-from tercet.report.pages.page import VERDICTS, Command, Page, Part, Table, number, worst_verdict
-from tercet.report.pages.run_page import repeating
+from tercet.report.pages.page import VERDICTS, Command, Page, Part, Table, worst_verdict
+from tercet.report.pages.repeat_section import repeating
+from tercet.report.plots.chaos import Groups, slowest_by_group
 from tercet.report.plots.drawing import plan_picture
-from tercet.report.plots.latency import BOUND_STYLE
-from tercet.report.plots.picture import BLUE, ORANGE, RED, Picture, legend_above, row_chart
+from tercet.report.text.numbers import number
 from tercet.report.text.wording import RECOVERED
 from tercet.results.folder import CLAIM
 from tercet.results.model import read_document
@@ -27,11 +24,6 @@ from tercet.results.sheets import Sheet, read_sheet
 from tercet.settings.scenario import read_scenario
 from tercet.topology.built_in import is_random
 
-Groups = dict[str, Values]  # for each name, its rows of runs.csv
-
-MARKS_IN_A_ROW = 150
-_WIDEST_LINEAR = 12  # the ratio of the greatest mark to the least
-_MARKS = dict(zip(VERDICTS, [("o", BLUE), ("s", ORANGE), ("X", RED)], strict=True))
 _FAULT_KIND = re.compile(
     r"(?:^| )(kill|restart|pause|cut|spike|loss|duplicate|corrupt)(?:,node=|,from=|,p=|=)"
 )
@@ -131,47 +123,5 @@ def _findings(runs: Sheet, groups: Groups, heading: str, meaning: str) -> list[P
         if heading == "Fault":
             caption += " The line is the first plan's bound; a run that was re-planned may have had another."
         name = "latency-by-" + heading.lower().replace(" ", "-")
-        parts.insert(1, Picture(name, caption, partial(_draw, runs, groups)))
+        parts.insert(1, slowest_by_group(name, caption, runs, groups))
     return parts
-
-
-def _draw(runs: Sheet, groups: Groups, figure: Figure) -> None:
-    axes = row_chart(figure, list(map(legible, groups)), 0.28)
-    bounds = np.unique(runs["bound_slots"])
-    # Different bounds cannot share an axis of slots.
-    relative = len(bounds) > 1 and bounds[0] > 0
-    values = runs["max_latency_slots"] / (runs["bound_slots"] if relative else 1)
-    for shift, (verdict, (marker, colour)) in zip((0, 1, -1), _MARKS.items(), strict=True):
-        marks = np.concatenate(
-            [
-                _thinned(values[own[runs["verdict"][own] == verdict]]) + 1j * (row + 0.2 * shift)
-                for row, own in enumerate(groups.values())
-            ]
-        )
-        if len(marks):
-            label = verdict.replace("-", " ")
-            axes.plot(
-                marks.real, marks.imag, marker, color=colour, markersize=5, mec="white", mew=0.4, label=label
-            )
-    if relative or (len(bounds) == 1 and not np.isnan(bounds[0])):
-        label = "bound" if relative else f"bound: {bounds[0]:g} slots"
-        axes.axvline(1 if relative else bounds[0], label=label, zorder=1, **BOUND_STYLE)
-    log = axes.dataLim.x1 > _WIDEST_LINEAR * axes.dataLim.x0
-    meaning = "slowest delivery " + ("÷ the run's bound" if relative else "(slots)")
-    axes.set_xlabel(meaning + (", on a logarithmic scale" if log else ""))
-    if log:
-        axes.set_xscale("log", base=2)
-        axes.xaxis.set_major_formatter(lambda value, _: number(value))
-    else:
-        axes.set_xlim(0, 1.04 * axes.dataLim.x1)
-        axes.xaxis.set_major_locator(MaxNLocator(10, steps=[1, 2, 5, 10], integer=not relative))
-    legend_above(axes)
-
-
-def _thinned(values: Values) -> Values:
-    """The greatest value in each of a fixed number of bands."""
-    distinct = np.unique(values[values > 0])
-    if len(distinct) <= MARKS_IN_A_ROW:
-        return distinct
-    edges = np.geomspace(distinct[0], distinct[-1], MARKS_IN_A_ROW)
-    return distinct[np.unique(np.searchsorted(distinct, edges, "right") - 1)]

@@ -1,34 +1,28 @@
 """The report of a comparison: the same run under each scheme."""
 
 from dataclasses import dataclass
-from functools import partial
-from math import ceil
 from pathlib import Path
 from urllib.parse import quote
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from tercet.errors import InputError
-from tercet.phrases import counted, legible
+from tercet.phrases import counted
 from tercet.report.analysis.latencies import Latencies, Unit
-from tercet.report.analysis.thinning import Values
-from tercet.report.pages.page import REPORT, Cell, Link, Page, Part, Table, number, worst_verdict
-from tercet.report.pages.run_page import repeating
-from tercet.report.plots.drawing import plan_picture
-from tercet.report.plots.picture import COLOURS, DASHES, GREY, Picture, chart, legend_above, row_chart
-from tercet.report.text.comparison_conclusion import conclusion
-from tercet.report.text.comparison_tables import Run, carried_rate, tables
-from tercet.report.text.wording import (
-    RECOVERED,
+from tercet.report.analysis.rates import (
     Summary,
     all_sends_per_delivery,
     bytes_per_delivery,
-    host_advice,
+    carried_rate,
     sends_per_delivery,
-    verdict_sentence,
 )
+from tercet.report.pages.page import REPORT, Cell, Link, Page, Part, Table, worst_verdict
+from tercet.report.pages.repeat_section import repeating
+from tercet.report.plots.comparison import Curve, bar_chart, latency_curves
+from tercet.report.plots.drawing import plan_picture
+from tercet.report.text.comparison_conclusion import conclusion
+from tercet.report.text.comparison_tables import Run, tables
+from tercet.report.text.wording import RECOVERED, host_advice, verdict_sentence
 from tercet.results.model import Results, read_document, read_results
 
 CURVE_POINTS = 600
@@ -39,6 +33,7 @@ _SCHEMES = {
     "best-routing": "Best-routing forwards one at a time, on the trees and lines that suit it best.",
     "rlnc": "RLNC sends random mixtures of a batch of messages, called a generation.",
 }
+# Each picture's name, caption and axis; the function that gives its figure; and the decimals shown.
 _COSTS = (
     ("all-sends", "Every transmission of every node, sources too", "all sends", all_sends_per_delivery, 3),
     ("bytes", "The bytes of all those transmissions", "bytes", bytes_per_delivery, 0),
@@ -56,10 +51,11 @@ _COSTS = (
 class _Run:
     label: str
     name: Cell
+    """The label, as a link to the run's own report if it has one."""
     summary: Summary
     timed: Summary
-    """That of the run whose latency and sends are drawn: the one at the common rate, if there is one."""
-    curve: tuple[Values, Values]
+    """The summary whose latency and sends are drawn: that of the run at the common rate, if there is one."""
+    curve: Curve
 
     @property
     def rate(self) -> float:
@@ -71,10 +67,18 @@ class _Run:
 
 
 def _open(path: Path, folder: str) -> Results:
+    """A run's results. The folder's name comes from a file, so it must not lead out of the comparison."""
     *above, name = folder.split("/")
     if above not in ([], ["common"]) or name in ("", ".", ".."):
         raise InputError(f"{path / 'compare.json'} is damaged: {folder!r} is not a folder beside it")
     return read_results(path / folder)
+
+
+def _curve(label: str, summary: Summary, timed: Results) -> Curve:
+    latencies, counts = Latencies(timed).curve(CURVE_POINTS)
+    # The deliveries on record may be only a sample of those that arrived. The missing ones count on top.
+    expected = timed.summary["checked"] + timed.summary["expected"] - timed.summary["delivered"]
+    return Curve(label, latencies, counts, expected, summary["bound_slots"])
 
 
 def comparison_page(path: Path) -> Page:
@@ -88,7 +92,7 @@ def comparison_page(path: Path) -> Page:
         results = _open(path, folder)
         timed = _open(path, entry["summary"]["common"]["folder"]) if same_traffic else results
         name = Link(label, f"{quote(folder)}/{REPORT}") if (path / folder / REPORT).exists() else label
-        runs.append(_Run(label, name, results.summary, timed.summary, Latencies(timed).curve(CURVE_POINTS)))
+        runs.append(_Run(label, name, results.summary, timed.summary, _curve(label, results.summary, timed)))
         if not network:
             network, subject = [plan_picture(results.topology, results.plan)], f" on {results.topology.name}"
     traffic = "at the same traffic" if same_traffic else "each at its own traffic"
@@ -137,56 +141,20 @@ def _side_by_side(runs: list[_Run], listed: list[Run], traffic: str) -> list[Par
             for run, (label, *cells) in zip(table.runs, table.rows, strict=True)
         ]
         parts += [table.title, Table(["Scheme", *figures, "Verdict"], rows)]
-    rates = [run.rate for run in runs]
+    labels, rates = [run.label for run in runs], [run.rate for run in runs]
     if not np.isnan(rates).all():
         caption = "What each carried. A delivery is one message reaching one destination. More is better."
-        draw = partial(_draw_bars, runs, rates, f"deliveries per {per}", 2)
-        parts.append(Picture("throughput", caption, draw))
+        parts.append(bar_chart("throughput", caption, labels, rates, f"deliveries per {per}", 2))
     for name, what, meaning, measure, digits in _COSTS:
         # The folders of earlier releases have only the relays' sends.
         if not np.isnan(costs := [measure(run.timed) or np.nan for run in runs]).all():
-            draw = partial(_draw_bars, runs, costs, f"{meaning} per delivery", digits)
-            parts.append(Picture(name, f"{what}, {traffic}. Fewer is better.", draw))
+            caption = f"{what}, {traffic}. Fewer is better."
+            parts.append(bar_chart(name, caption, labels, costs, f"{meaning} per delivery", digits))
     return parts
 
 
-def _draw_bars(runs: list[_Run], values: list[float], meaning: str, digits: int, figure: Figure) -> None:
-    axes = row_chart(figure, [legible(run.label, 30) for run in runs], 0.26, top=0.1)
-    lengths = np.nan_to_num(values)
-    bars = axes.barh(
-        range(len(runs)), lengths, 0.65, color=[COLOURS[row % len(COLOURS)] for row in range(len(runs))]
-    )
-    axes.bar_label(bars, [number(value, digits) for value in values], padding=3, size=8.5)
-    axes.set(xlim=(0, 1.13 * lengths.max() or 1), xlabel=meaning)
-
-
 def _latency(runs: list[_Run], traffic: str) -> list[Part]:
-    if not any(len(run.curve[0]) for run in runs):
+    if not any(len(run.curve.latencies) for run in runs):
         return []
     caption = f"The share of the expected deliveries within each latency, {traffic}. Further left is faster."
-    return [Picture("latency-distribution", caption, partial(_draw_curves, runs))]
-
-
-def _draw_curves(runs: list[_Run], figure: Figure) -> None:
-    columns = 5 if len(runs) <= 3 else 3
-    axes = chart(figure, 2.4, top=0.2 + 0.2 * ceil((len(runs) + 2) / columns))
-    for place, run in enumerate(runs):
-        values, counts = run.curve
-        if not len(values):
-            continue
-        # When the records are full, they are a sample of what arrived.
-        total = run.timed["expected"] - run.timed["delivered"] + run.timed["checked"]
-        colour, shares = COLOURS[place % len(COLOURS)], counts / max(total, counts[-1])
-        style = {"color": colour, "linestyle": DASHES[place % len(DASHES)], "label": legible(run.label, 30)}
-        axes.step(np.append(values[0], values), np.append(0, shares), where="post", linewidth=1.7, **style)
-        axes.plot(values[-1], shares[-1], "o", color=colour, markersize=4.5)
-        if run.summary["bound_slots"] is not None:
-            axes.plot(run.summary["bound_slots"], 1.05, "v", color=colour, markersize=6)
-    axes.plot([], [], "o", color=GREY, markersize=4.5, label="slowest")
-    if any(run.summary["bound_slots"] is not None for run in runs):
-        axes.plot([], [], "v", color=GREY, markersize=6, label="bound")
-    axes.set(xlabel=f"latency ({Unit.of(runs[0].summary).name})", ylabel="deliveries", ylim=(0, 1.09))
-    axes.set_xlim(left=0)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.grid()
-    legend_above(axes, columns)
+    return [latency_curves(caption, [run.curve for run in runs], Unit.of(runs[0].summary))]

@@ -60,17 +60,6 @@ def worst_verdict(verdicts: Collection[str]) -> str:
     return max(verdicts, key=VERDICTS.index, default="unfinished")
 
 
-def number(value: float | None, digits: int = 3) -> str:
-    if value is None or value != value:
-        return "–"
-    text = f"{value:,.{digits}f}"
-    return text.rstrip("0").rstrip(".") if digits else text
-
-
-def tally(count: int) -> str:
-    return f"{count:,}" if count else "none"
-
-
 def _data_url(svg: bytes) -> str:
     """As an image, an SVG can neither run anything nor disturb the page."""
     return "data:image/svg+xml;base64," + b64encode(svg).decode()

@@ -1,19 +1,19 @@
 """The report of one run."""
 
-import shlex
 from collections.abc import Iterator
-from itertools import pairwise
 
 from tercet.phrases import counted
 from tercet.planning import Plan
 from tercet.report.analysis.latencies import Latencies, Unit
-from tercet.report.pages.page import Command, Page, Part, Table, number, tally
+from tercet.report.analysis.rates import Summary
+from tercet.report.pages.links_section import link_parts
+from tercet.report.pages.page import Page, Part, Table
+from tercet.report.pages.repeat_section import repeating
+from tercet.report.pages.slowest_section import slowest_parts
 from tercet.report.plots.drawing import plan_pictures
 from tercet.report.plots.latency import distribution, over_time
-from tercet.report.plots.links import link_parts
-from tercet.report.plots.slowest import slowest_parts
+from tercet.report.text.numbers import number, tally
 from tercet.report.text.wording import (
-    Summary,
     ending_sentences,
     explanation,
     host_advice,
@@ -22,9 +22,7 @@ from tercet.report.text.wording import (
     unsettled_sentence,
     verdict_sentence,
 )
-from tercet.results.model import Results, version_of
-from tercet.results.store import stored_scheme
-from tercet.settings.options import is_scheme_file
+from tercet.results.model import Results
 
 _SHOWN_CAUSES = 8
 _DROPS = {
@@ -96,21 +94,6 @@ def _dead_by_epoch(results: Results) -> list[set[str]]:
             (dead.add if event["kind"] == "died" else dead.discard)(node)
             by_epoch[-1] |= dead
     return by_epoch
-
-
-def repeating(command: str, document: Summary) -> list[Part]:
-    words = shlex.split(command)
-    inside = ["tercet", words[1], "scenario.toml"]
-    for flag, value in pairwise(words):
-        schemes = value.split(",") if flag == "--schemes" else [value] * (flag == "--scheme")
-        if any(map(is_scheme_file, schemes)):  # a scenario alone runs no code
-            inside += [flag, ",".join(stored_scheme(s) if is_scheme_file(s) else s for s in schemes)]
-    return [
-        f"Tercet {version_of(document)} ran it:",
-        Command(command),
-        "Or, inside this folder, with its own copies of the input files:",
-        Command(shlex.join(inside)),
-    ]
 
 
 def _latency_sentence(summary: Summary) -> str:

@@ -12,9 +12,10 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from tercet.phrases import legible
 from tercet.report.analysis.latencies import TIME_SPANS, Latencies, Unit, is_late
-from tercet.report.pages.page import number
+from tercet.report.analysis.rates import Summary
 from tercet.report.plots.picture import (
     BLUE,
+    BOUND_STYLE,
     GREY,
     INK,
     ORANGE,
@@ -24,11 +25,10 @@ from tercet.report.plots.picture import (
     legend_above,
     text_points,
 )
-from tercet.report.text.wording import Summary
+from tercet.report.text.numbers import number
 
 MAX_DOTS = 4000
 MAX_MARKED_FAULTS = 60
-BOUND_STYLE: dict[str, Any] = {"color": INK, "linestyle": (0, (5, 2)), "linewidth": 1.2}
 
 
 # Anchored at both ends, since a node's name may itself look like a key.

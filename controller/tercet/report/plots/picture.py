@@ -22,6 +22,7 @@ INK, GREY, FAINT = "#1a1a1a", "#666666", "#cfcfcf"
 BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#332288")
 DASHES: tuple[Any, ...] = ("solid", (0, (3, 1.2)), (0, (1, 1)), (0, (4, 1, 1, 1)))
+BOUND_STYLE: dict[str, Any] = {"color": INK, "linestyle": (0, (5, 2)), "linewidth": 1.2}
 
 _FONT = "DejaVu Sans"  # ships with matplotlib
 _STYLE: dict[Any, Any] = {

@@ -3,8 +3,14 @@
 from collections.abc import Callable, Sequence
 from math import isclose
 
-from tercet.report.text.comparison_tables import Run, carried_rate
-from tercet.report.text.wording import Summary, all_sends_per_delivery, bytes_per_delivery, sends_per_delivery
+from tercet.report.analysis.rates import (
+    Summary,
+    all_sends_per_delivery,
+    bytes_per_delivery,
+    carried_rate,
+    sends_per_delivery,
+)
+from tercet.report.text.comparison_tables import Run
 
 _ROUTINGS = ("routing", "best-routing")
 # A settled rate is within 3% of a long run's, so a smaller difference is no gain. The same serves for costs.

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
-from tercet.report.text.wording import Summary, all_sends_per_delivery, bytes_per_delivery, sends_per_delivery
+from tercet.report.analysis.rates import (
+    Summary,
+    all_sends_per_delivery,
+    bytes_per_delivery,
+    carried_rate,
+    sends_per_delivery,
+)
 
 Run = Mapping[str, Any]  # as compare.json lists it
 Column = tuple[str, str, Callable[[Summary, Summary], str]]
@@ -24,13 +30,6 @@ class Comparing:
 
 def _shown(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
-
-
-def carried_rate(summary: Summary) -> float | None:
-    """Deliveries in a slot, or in a second when there are no slots. Release 1.0 has no steady rate."""
-    if "steady_rate" in summary and summary.get("slot_ms") != 0:
-        return None if summary["steady_rate"] is None else float(summary["steady_rate"])
-    return float((summary["throughput_per_second"] or 0) * (summary["slot_ms"] / 1000 or 1))
 
 
 def _verdict(figures: Summary) -> str:

@@ -6,37 +6,17 @@ from typing import Any
 from tercet.control.recent import door_drops
 from tercet.measurement.ending import DISK_FULL, FINISHED, INTERRUPTED, UNKNOWN
 from tercet.phrases import counted
+from tercet.report.analysis.rates import (
+    Summary,
+    all_sends_per_delivery,
+    bytes_per_delivery,
+    relay_sends,
+    sends_per_delivery,
+)
 
-Summary = Mapping[str, Any]
 _SHOWN_CAUSES = 3
 RECOVERED = "The controller died or could store no more, and these results were recovered from its journal."
 _FINISHED_LATER = "The command did not finish this folder, so these results were recovered from its journal."
-
-
-def relay_sends(summary: Summary) -> int:
-    """Release 1.0 did not count a relay's statuses, so its folders have only data and repairs."""
-    if "relay_sends" in summary:
-        return int(summary["relay_sends"])
-    return int(summary["relay_transmissions"] + summary["repair"]["relay_transmissions"])
-
-
-def sends_per_delivery(summary: Summary) -> float | None:
-    """Of the relays alone, which is the paper's measure."""
-    return _per_delivery(relay_sends(summary), summary)
-
-
-def all_sends_per_delivery(summary: Summary) -> float | None:
-    """Of all nodes, sources too. None also for a folder of a release that did not count them."""
-    return _per_delivery(summary.get("sends"), summary)
-
-
-def bytes_per_delivery(summary: Summary) -> float | None:
-    """Of all nodes, sources too. None also for a folder of a release that did not count them."""
-    return _per_delivery(summary.get("sent_bytes"), summary)
-
-
-def _per_delivery(amount: int | None, summary: Summary) -> float | None:
-    return amount / summary["delivered"] if amount is not None and summary["delivered"] else None
 
 
 def _with_share(total: int, per_delivery: float | None, digits: int) -> str:

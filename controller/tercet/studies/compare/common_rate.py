@@ -13,7 +13,7 @@ from tercet.errors import InputError
 from tercet.experiment.model import Experiment
 from tercet.experiment.prepare import plan_for, prepare
 from tercet.planning import Plan
-from tercet.report.text.wording import Summary
+from tercet.report.analysis.rates import Summary
 from tercet.settings.options import Settings
 from tercet.studies.compare.entrants import with_rates
 

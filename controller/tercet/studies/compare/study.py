@@ -11,7 +11,7 @@ from typing import Any
 from tercet.experiment.model import Experiment
 from tercet.experiment.prepare import Steps, plan_for, prepare
 from tercet.experiment.progress import Observer
-from tercet.report.text.wording import Summary
+from tercet.report.analysis.rates import Summary
 from tercet.results.folder import Folder, unjudged
 from tercet.results.model import RESULTS_FORMAT, Results
 from tercet.runner import execute, insist_on_whole, store

@@ -4,13 +4,9 @@ from typing import Any
 
 from tercet.errors import InputError, RunError
 from tercet.experiment.model import Experiment
+from tercet.report.analysis.rates import all_sends_per_delivery, bytes_per_delivery, sends_per_delivery
 from tercet.report.analysis.thinning import cumulative
-from tercet.report.text.wording import (
-    all_sends_per_delivery,
-    bytes_per_delivery,
-    sends_per_delivery,
-    verdict_sentence,
-)
+from tercet.report.text.wording import verdict_sentence
 from tercet.runner import execute, insist_on_whole
 from tercet.settings.options import Settings
 from tercet.studies.plans import prepared

@@ -1,0 +1,65 @@
+"""The section of a run's report that follows its slowest message, as words, a chart and a table."""
+
+from collections.abc import Iterator
+
+from tercet.phrases import counted, legible
+from tercet.report.analysis.journey import Hop, Untraceable, trace
+from tercet.report.analysis.latencies import Latencies, Unit
+from tercet.report.pages.page import Part, Table
+from tercet.report.plots.links import link_label
+from tercet.report.plots.slowest import Step, journey_chart
+from tercet.report.text.numbers import number
+
+
+def slowest_parts(latencies: Latencies) -> list[Part]:
+    results, message, unit = latencies.results, latencies.slowest, latencies.unit
+
+    def since_due(time_ms: float) -> float:
+        return float(time_ms - message["due_ms"]) / unit.ms
+
+    total, destination = since_due(message["delivered_ms"]), message["destination"]
+    when = (
+        f"in slot {int(message['due_ms'] / unit.ms + 1e-9):,}"
+        if unit.name == "slots"
+        else f"at {number(message['due_ms'])} ms"
+    )
+    story = (
+        f"Message {message['number']:,} from {message['source']} to {destination} was due {when}, and took "
+        f"{number(total)} {unit.name}"
+    )
+    if message["epoch"]:
+        start = results.epochs[message["epoch"]]["start_slot"]
+        story += " under a new plan" + (f", which began in slot {start:,}" if unit.name == "slots" else "")
+    try:
+        hops = trace(results, message)
+    except Untraceable as reason:
+        return [f"{story}. Its hops cannot be shown: {reason}."]
+    steps, rows = [], []
+    ready = 0.0
+    for hop in hops:
+        left, arrived = since_due(hop.sent_ms), since_due(hop.arrived_ms)
+        steps.append(Step(link_label(hop.sender, hop.receiver), ready, left, arrived))
+        times = map(number, (max(left - ready, 0), arrived - left, arrived))
+        rows.append([f"{hop.sender} → {hop.receiver}", *times, "; ".join(_remarks(hop, unit))])
+        ready = arrived
+    if round(total - ready, 2):
+        steps.append(Step(f"at {legible(destination)}", ready, total, total))
+        rows.append(
+            [f"at {destination}", number(total - ready), "", number(total), "messages are delivered in order"]
+        )
+    header = ["Hop", *(f"#{name} ({unit.name})" for name in ("Waited", "On the link", "So far")), "Remarks"]
+    picture = journey_chart(steps, total, message["bound_slots"], unit, results.summary["on"] == "sim")
+    return [f"{story}. It went through block {message['block'] + 1}.", picture, Table(header, rows)]
+
+
+def _remarks(hop: Hop, unit: Unit) -> Iterator[str]:
+    if unit.name == "slots":
+        yield f"injected delay {hop.injected_slots}"
+    if hop.half is not None:
+        yield f"{('first', 'second')[hop.half]} half of a coded pair"
+    if hop.repair:
+        yield "sent again as a repair"
+    if hop.rebuilt:
+        yield "lost, and rebuilt from parity"
+    if hop.failed_tries:
+        yield f"{counted(hop.failed_tries, 'earlier datagram')} with it failed or came later"
