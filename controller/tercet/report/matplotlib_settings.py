@@ -22,11 +22,13 @@ _BACKEND = "MPLBACKEND"
 
 
 def set_aside_during_import() -> None:
-    """A hook, since many modules import matplotlib, and any of them may be the first."""
+    """Install an import hook. Many modules import matplotlib, and any of them may be the first."""
     sys.meta_path.insert(0, _Finder())
 
 
 class _Finder:
+    """Gives matplotlib the `_Loader` below, if it is Tercet that imports it."""
+
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:

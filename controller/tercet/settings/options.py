@@ -1,4 +1,7 @@
-"""Every option, once. Flags, scenario keys and Python keywords are all made from this table."""
+"""`Settings`, the one table of all options. Flags, scenario keys and Python keywords are made from it.
+
+To add an option, add a field: `_option(default, parser, metavar, the commands that take it, help)`.
+"""
 
 import os
 import shlex
@@ -17,7 +20,8 @@ if TYPE_CHECKING:
     from tercet.topology import Topology
 
 LAUNCHERS = ("processes", "sim", "compose", "swarm", "external")
-# These say where the work and its results go, and change no result. Commands and scenarios leave them out.
+# These say where the work and its results go, and change no result.
+# So stored scenarios, and the commands that repeat a run, leave them out.
 LOCAL_OPTIONS = ("out", "json", "jobs", "cluster")
 # These say how to read the target's file, so they have done their work once it is read.
 FILE_OPTIONS = ("range", "format", "quality")
@@ -38,12 +42,14 @@ class Option:
 def _option(
     default: Any, parse: Callable[[Any], Any], metavar: str, commands: str, help: str, **more: Any
 ) -> Any:
+    """A field of `Settings` that carries its `Option`. Its type is Any, so that it fits each field."""
     return field(
-        default=default, metadata={"": Option(parse, metavar, help, tuple(commands.split()), **more)}
+        default=default, metadata={"option": Option(parse, metavar, help, tuple(commands.split()), **more)}
     )
 
 
 def _each(parse: Callable[[Any], Any], metavar: str, commands: str, help: str, **more: Any) -> Any:
+    """As `_option`, for one that may be given several times. Its value is a tuple."""
     return _option((), parse, metavar, commands, help, repeatable=True, **more)
 
 
@@ -54,7 +60,7 @@ def is_scheme_file(scheme: str) -> bool:
 def _scheme(value: object) -> str:
     if is_scheme_file(name := _path(value)):
         return name
-    from tercet_node import schemes  # which --help does not need
+    from tercet_node import schemes  # imported late, so that --help starts quickly
 
     try:
         return values.choice(schemes.names())(name)
@@ -63,7 +69,7 @@ def _scheme(value: object) -> str:
 
 
 def _format(value: object) -> str:
-    from tercet.topology.detection import parse_format  # which --help does not need
+    from tercet.topology.detection import parse_format  # imported late, so that --help starts quickly
 
     return parse_format(values.text(value))
 
@@ -93,6 +99,7 @@ def _path(value: object) -> str:
     return values.text(os.fspath(value) if isinstance(value, os.PathLike) else value)
 
 
+# The commands that generate messages, those that start nodes, and all that take a target.
 _TRAFFIC = "run compare chaos deploy sweep"
 _RUNS = f"{_TRAFFIC} up"
 _ALL = f"plan explain {_RUNS}"
@@ -103,7 +110,7 @@ _bytes = values.whole(0, 2**31)
 
 @dataclass(frozen=True)
 class Settings:
-    """None means that the value is chosen when the experiment is prepared."""
+    """What the user asked for. An option that is None gets its value when the experiment is prepared."""
 
     target: str
     # fmt: off
@@ -227,11 +234,11 @@ class Settings:
     stored_by: str | None = field(default=None, compare=False)
     """The version of Tercet that wrote the scenario, if it came from a results folder."""
     notes: tuple[str, ...] = field(default=(), compare=False)
-    """What was given but will not be used."""
+    """A line for the user about each option that was given but will not be used."""
     snapshots: tuple[Snapshot, ...] = ()
-    """Files that were read once: a pipe gives its bytes no second time, and a worker may have no copy."""
+    """The bytes of traces and schemes' files: a pipe can be read only once, and a worker may lack a file."""
     topology: "Topology | None" = field(default=None, compare=False, repr=False)
-    """What the target holds, if it has been read for the same reasons."""
+    """The target's network, if it has already been read. It is kept for the same reasons as `snapshots`."""
 
     def file(self, path: str) -> Snapshot:
         return next((one for one in self.snapshots if one.path == path), None) or Snapshot.of(path)
@@ -250,7 +257,7 @@ class Settings:
                 yield name, shown(option, value)
 
     def command(self, verb: str = "run") -> str:
-        """The shell command that gives these settings to `verb`, results folder apart."""
+        """The shell command that runs `verb` with these settings, without the LOCAL_OPTIONS."""
         words = ["tercet", verb, self.target if not self.target.startswith("-") else f"./{self.target}"]
         for name, value in self.changed():
             option = OPTIONS[name]
@@ -266,7 +273,9 @@ class Settings:
         return shlex.join(words)
 
 
-OPTIONS: dict[str, Option] = {entry.name: entry.metadata[""] for entry in fields(Settings) if entry.metadata}
+OPTIONS: dict[str, Option] = {
+    entry.name: entry.metadata["option"] for entry in fields(Settings) if entry.metadata
+}
 
 
 def flag(name: str) -> str:
@@ -274,6 +283,7 @@ def flag(name: str) -> str:
 
 
 def shown(option: Option, value: Any) -> Any:
+    """A parsed value as a scenario file holds it."""
     return [option.show(item) for item in value] if option.repeatable else option.show(value)
 
 
@@ -294,6 +304,7 @@ def parse_options(given: Mapping[str, Any], naming: Callable[[str], str] = str) 
 
 
 def _items(name: str, value: Any) -> list[Any]:
+    """The values of a repeatable option, which may be given as one value, a list or a table."""
     if isinstance(value, Mapping) and name == "vary":
         return list(value.items())
     if isinstance(value, Mapping) and name in ("send", "clock_offset"):

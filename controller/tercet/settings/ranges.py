@@ -8,7 +8,8 @@ from fractions import Fraction
 from tercet.settings.values import UNITS_NS
 
 _DIGITS = r"\d(?:_?\d){0,30}"
-# Every way in which an option takes a number. A point may end one only where no name could go on after it.
+# A fraction, or a decimal with any exponent. A final point counts only at the end of a value, so that the
+# point in a file's name, as in net1..3.gml, is not taken for part of a number.
 _NUMBER = (
     rf"\+?(?:{_DIGITS}/0*[1-9]\d{{0,17}}"
     rf"|(?:{_DIGITS}(?:\.\d{{1,18}}|\.(?=[:,]|[eE][-+]?\d|$))?|\.\d{{1,18}})(?:[eE][-+]?\d{{1,2}})?)"
@@ -18,7 +19,7 @@ _QUANTITY = rf"({_NUMBER})(?: ?({'|'.join(UNITS_NS)})(?!\w))?"
 _RANGE = re.compile(
     rf"(?<![\w./]){_QUANTITY}\.\.{_QUANTITY}(?::{_QUANTITY}|(?!:[+.\d]))(?![\d./]|[eE][-+]?\d)"
 )
-# More than any sum of such numbers has, if its digits end at all.
+# Enough to write exactly any value of a range whose decimal form ends.
 _DECIMAL_DIGITS = 300
 
 
@@ -32,7 +33,11 @@ def expanded(text: str) -> Iterator[str]:
 
 
 def _steps(found: re.Match[str]) -> Iterator[str]:
-    """A number without a unit has the last one named, as in 5..20:5ms. All are written in the smallest."""
+    """The values of FIRST..LAST or FIRST..LAST:STEP.
+
+    A number without a unit takes the last unit in the range, as in 5..20:5ms. The values are written in the
+    smallest unit that the range names.
+    """
     numbers, own_units = found.groups()[::2], found.groups()[1::2]
     named = [unit for unit in own_units if unit]
     unit = min(named, key=UNITS_NS.__getitem__, default="")

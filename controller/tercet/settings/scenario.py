@@ -26,11 +26,12 @@ MAX_SCENARIO_CHARACTERS = 1 << 20
 _TRACE = "trace:"
 # In the table [sweep], these are options of the sweep and not ones that it varies.
 _SWEEPS_OWN = ("seeds", "jobs", "cluster")
-# `format` is the scenario's own number, so beside that the option --format needs another key.
+# The key `format` holds the version of the scenario's own format. A file that has it needs another key for
+# the option --format.
 _TOPOLOGY_FORMAT = "topology_format"
 _ALIASES = {"target": "topology", "faults": "fault", "links": "link", "d": "max_delay"}
-# Options that replace each other, so a flag for one must also win over the file's others.
-_RIVALS = (("demand", "multicast_rate", "unicast_rates"), ("load", "rate"), ("sources", "source_count"))
+# Options that exclude each other. A flag for one of them resets what the scenario says for the others.
+_ALTERNATIVES = (("demand", "multicast_rate", "unicast_rates"), ("load", "rate"), ("sources", "source_count"))
 
 
 def settings_for(
@@ -41,7 +42,8 @@ def settings_for(
 ) -> Settings:
     """Settings from a target and options. If the target is a scenario file, the options win over it.
 
-    A sweep that varies its target needs none.
+    `naming` gives an option's name as the user wrote it, for errors. `target` may be None if a sweep
+    varies it.
     """
     options = parse_options(given, naming)
     name = _first_varied_target(options.get("vary", ())) if target is None else os.fspath(target)
@@ -62,37 +64,48 @@ def _first_varied_target(varied: Iterable[Vary]) -> str | None:
 def _over_scenario(
     own: Settings, flagged: Collection[str], naming: Callable[[str], str], verb: str
 ) -> Settings:
-    """The scenario that is the target of `own`, with the `flagged` options of `own` in place of its own."""
+    """Read the scenario that is the target of `own`, and overrule it with the `flagged` options of `own`."""
     target = own.target
     options = {name: getattr(own, name) for name in flagged}
     scenario, keys = _read(Path(target))
     refuse_a_sweep(target, scenario, flagged, verb)
+    _refuse_scheme_files(scenario, own, flagged, naming, verb)
     if "vary" in options:  # a flag replaces the file's values for the same option only
         replaced = {one.name for one in own.vary}
         options["vary"] = (*(one for one in scenario.vary if one.name not in replaced), *own.vary)
-    named = options.keys() - {"vary"} | {"vary" for one in own.vary if one.name == "scheme"}
-    varied = [value for one in scenario.vary if one.name == "scheme" for value in one.values]
-    for name, schemes in ("scheme", [scenario.scheme]), ("schemes", scenario.schemes), ("vary", varied):
-        if verb in OPTIONS[name].commands and name not in named and any(map(is_scheme_file, schemes)):
-            words = "scheme=" * (name == "vary") + ",".join(schemes)
-            raise InputError(
-                f"{target} names a scheme's file, which is code, so a scenario cannot run it: "
-                f"if you trust it, give {naming(name)} {shlex.quote(words)}"
-            )
-    for rivals in _RIVALS:
-        if any(name in options for name in rivals):
-            options = {name: getattr(Settings(target), name) for name in rivals} | options
+    for alternatives in _ALTERNATIVES:
+        if any(name in options for name in alternatives):
+            options = {name: getattr(Settings(target), name) for name in alternatives} | options
     return replace(scenario, **options, notes=tuple(for_other_commands(target, scenario, keys, verb)))
 
 
+def _refuse_scheme_files(
+    scenario: Settings, own: Settings, flagged: Collection[str], naming: Callable[[str], str], verb: str
+) -> None:
+    """A scenario may come from anyone, so a scheme's file, which is code, runs only if a flag names it."""
+    overruled = set(flagged)
+    if not any(one.name == "scheme" for one in own.vary):
+        overruled.discard("vary")
+    varied = [value for one in scenario.vary if one.name == "scheme" for value in one.values]
+    for name, schemes in ("scheme", [scenario.scheme]), ("schemes", scenario.schemes), ("vary", varied):
+        if verb in OPTIONS[name].commands and name not in overruled and any(map(is_scheme_file, schemes)):
+            words = ("scheme=" if name == "vary" else "") + ",".join(schemes)
+            raise InputError(
+                f"{own.target} names a scheme's file, which is code, so a scenario cannot run it: "
+                f"if you trust it, give {naming(name)} {shlex.quote(words)}"
+            )
+
+
 def _located(path: str) -> str:
-    """A shell leaves `~` alone after `trace:` or `=`, and a scenario has no shell."""
+    """Expand `~`, which a shell leaves alone after `trace:` or `=`."""
     return path if os.path.lexists(path) else os.path.expanduser(path)
 
 
 def _with_paths(settings: Settings, locate: Callable[[str], str]) -> Settings:
+    """The settings with `locate` applied to each file's path, and to the results folder."""
+
     def parted(send: Assignment) -> Assignment:
-        """A source's name may hold `=` too, so the file is the first ending that exists."""
+        """A source's name may hold `=` too, so split SOURCE=FILE at the first `=` that gives a file."""
         return next((one for one in send.readings() if os.path.exists(locate(one.value))), send)
 
     settings = replace(settings, send=tuple(map(parted, settings.send)))
@@ -104,7 +117,7 @@ def _is_readable(path: str) -> bool:
 
 
 def _with_snapshots(settings: Settings) -> Settings:
-    """With the bytes of each trace and scheme's file. One that is missing gets its error when it is used."""
+    """Add the bytes of each trace and scheme's file. A missing file is reported later, when it is needed."""
     paths = files_of(
         replace(settings, send=(), vary=tuple(one for one in settings.vary if one.name != TARGET))
     )
@@ -117,17 +130,41 @@ def read_scenario(path: Path) -> Settings:
 
 def _read(path: Path) -> tuple[Settings, list[str]]:
     """The settings, and the options that the file names."""
+    keys = _by_option(_document(path), path)
+    topology = keys.pop("topology", None)
+    version = keys.pop("version", None) or _unnamed_version(path)
+    options = parse_options(keys, lambda name: f"{path}: {name}")
+    topology = _first_varied_target(options.get("vary", ())) if topology is None else topology
+    if not isinstance(topology, str) or not topology:
+        raise InputError(f'{path} must name a topology file or built-in, such as topology = "demo"')
+
+    def beside(name: str) -> str:
+        return str(path.parent / (name if (path.parent / name).exists() else os.path.expanduser(name)))
+
+    settings = replace(
+        _with_paths(Settings(topology, **options), beside),
+        target=topology if is_built_in(topology) else beside(topology),
+        stored_by=version and str(version)[:40],
+    )
+    return settings, list(options)
+
+
+def _document(path: Path) -> dict[str, Any]:
     text, guessed = read_decoded(path)
     if guessed and not all(line.isascii() or line.lstrip().startswith("#") for line in text.splitlines()):
         raise InputError(f"{path} is not UTF-8, so the names in it could be misread: save it as UTF-8")
     if len(text) > MAX_SCENARIO_CHARACTERS:
         raise InputError(f"{path} holds more than the limit of {MAX_SCENARIO_CHARACTERS:,} characters")
     try:
-        document = tomllib.loads(text)
+        return tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{path} is nested too deeply") from None
     except ValueError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def _by_option(document: Mapping[str, Any], path: Path) -> dict[str, Any]:
+    """The document's values under the names that `Settings` has for them, with `topology` and `version`."""
     keys: dict[str, Any] = {}
     known = ["version", "topology", _TOPOLOGY_FORMAT, "sweep", *OPTIONS]
     for written, value in document.items():
@@ -146,28 +183,12 @@ def _read(path: Path) -> tuple[Settings, list[str]]:
         keys["format"] = keys.pop(_TOPOLOGY_FORMAT)
     if not isinstance(varied := keys.pop("sweep", {}), dict):
         raise InputError(f"{path}: sweep must be a table, with a list of values for each option")
-    own = {name: varied.pop(name) for name in _SWEEPS_OWN if name in varied} | (
-        {"vary": varied} if varied else {}
-    )
+    own = {name: varied.pop(name) for name in _SWEEPS_OWN if name in varied}
+    if varied:
+        own["vary"] = varied
     if twice := own.keys() & keys.keys():
         raise InputError(f"{path}: {twice.pop()} is given twice")
-    keys |= own
-    topology = keys.pop("topology", None)
-    version = keys.pop("version", None) or _unnamed_version(path)
-    options = parse_options(keys, lambda name: f"{path}: {name}")
-    topology = _first_varied_target(options.get("vary", ())) if topology is None else topology
-    if not isinstance(topology, str) or not topology:
-        raise InputError(f'{path} must name a topology file or built-in, such as topology = "demo"')
-
-    def beside(name: str) -> str:
-        return str(path.parent / (name if (path.parent / name).exists() else os.path.expanduser(name)))
-
-    settings = replace(
-        _with_paths(Settings(topology, **options), beside),
-        target=topology if is_built_in(topology) else beside(topology),
-        stored_by=version and str(version)[:40],
-    )
-    return settings, list(options)
+    return keys | own
 
 
 def _unnamed_version(path: Path) -> str | None:
@@ -191,7 +212,9 @@ def with_files(settings: Settings, change: Callable[[str], str]) -> Settings:
                 return str(replace(link := LinkSetting.parse(value), delay=model(link.delay)))
         if name == TARGET and not is_built_in(value):
             return change(value)
-        return scheme(value) if name == "scheme" else str(model(value)) if name == "delay" else value
+        if name == "scheme":
+            return scheme(value)
+        return str(model(value)) if name == "delay" else value
 
     return replace(
         settings,
@@ -205,6 +228,7 @@ def with_files(settings: Settings, change: Callable[[str], str]) -> Settings:
 
 
 def files_of(settings: Settings) -> list[str]:
+    """Each path that `with_files` would change."""
     paths: dict[str, str] = {}
     with_files(settings, lambda path: paths.setdefault(path, path))
     return list(paths)

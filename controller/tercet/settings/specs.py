@@ -49,7 +49,10 @@ def _lose(value: object) -> str:
 
 
 def _pairs(value: object) -> dict[str, object]:
-    """`kind,key=value,...`, or a TOML table. Only a comma before a key parts them: names may hold commas."""
+    """The keys and values of `kind,key=value,...`, or of a TOML table.
+
+    A node's name may hold commas, so the text is split only at a comma that has `key=` after it.
+    """
     if isinstance(value, Mapping):
         return {str(key).replace("_", "-"): item for key, item in value.items()}
     pairs: dict[str, object] = {}
@@ -65,6 +68,7 @@ def _pairs(value: object) -> dict[str, object]:
 def _parse(
     pairs: Mapping[str, object], parsers: Mapping[str, Callable[[object], Any]], needed: str, what: str
 ) -> dict[str, Any]:
+    """The parsed values by field. `needed` lists the keys that must be there, and errors call it `what`."""
     parsed = {}
     for key, item in pairs.items():
         if key not in parsers:
@@ -79,11 +83,13 @@ def _parse(
 
 
 def _written(spec: "Fault | LinkSetting") -> str:
+    """As `_pairs` reads it."""
     keys = {name: key for key, name in _FIELDS.items()}
     items = [(keys.get(field.name, field.name), getattr(spec, field.name)) for field in fields(spec)]
     return ",".join(item if key == "kind" else f"{key}={item}" for key, item in items if item is not None)
 
 
+# The keys whose field has another name.
 _FIELDS = {"from": "sender", "to": "receiver", "for": "slots", "max-delay": "max_delay", "p": "chance"}
 _FAULT_PARSERS: dict[str, Callable[[object], Any]] = {
     **dict.fromkeys(("node", "from", "to"), values.text),
@@ -92,7 +98,7 @@ _FAULT_PARSERS: dict[str, Callable[[object], Any]] = {
     "delay": _hop_slots,
     "p": values.probability,
 }
-# The keys that each fault needs, and those that it may have. Without `for`, a fault lasts.
+# The keys that each fault needs, and those that it may have. Without `for`, a fault lasts to the end.
 _FAULT_KEYS = {
     "kill": ("node at", ""),
     "restart": ("node at for", ""),
@@ -105,6 +111,8 @@ _FAULT_KEYS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Fault:
+    """One --fault. It starts in slot `at`, and lasts for `slots`."""
+
     kind: str
     node: str | None = None
     sender: str | None = None
@@ -120,8 +128,8 @@ class Fault:
         kind = values.choice(list(_FAULT_KEYS))(pairs.pop("kind", ""))
         needed, optional = _FAULT_KEYS[kind]
         parsers = {key: _FAULT_PARSERS[key] for key in f"{needed} {optional}".split()}
-        if "from" in pairs or "to" in pairs:
-            needed += " from to" * (kind == "loss")
+        if kind == "loss" and ("from" in pairs or "to" in pairs):
+            needed += " from to"  # it is for one link, and not for all
         return cls(kind=kind, **_parse(pairs, parsers, needed, kind))
 
     @property
@@ -145,8 +153,9 @@ class LinkSetting:
     corrupt: float | None = None
     burst: float | None = None
     lose: str | None = None
+    """A repeating pattern with a character for each slot: "x" loses a datagram, and "." lets it pass."""
     at: int | None = None
-    """The slot from which it changes the earlier settings."""
+    """The slot from which it applies, on top of the link's earlier settings. None is from the start."""
 
     @classmethod
     def parse(cls, value: object) -> "LinkSetting":
@@ -183,7 +192,7 @@ class Assignment(NamedTuple):
         return [cls(text[:at], text[at + 1 :]) for at in range(1, len(text) - 1) if text[at] == "="]
 
     def readings(self) -> "list[Assignment]":
-        """Each way to part the text, since either side may hold `=` too."""
+        """Each way to split the text at an `=`, since the name and the value may both hold one."""
         return self._readings(str(self))
 
     def __str__(self) -> str:
@@ -204,7 +213,7 @@ def pair_rates(value: object) -> tuple[PairRate, ...]:
     if isinstance(value, Mapping):
         return tuple(PairRate(values.text(pair), values.fraction(rate)) for pair, rate in value.items())
     if isinstance(value, str) and "=" in value:
-        # Only a comma after a rate parts them: names may hold commas.
+        # Names may hold commas, so split only at a comma that follows a rate.
         items: list[Any] = re.findall(r"\s*(.*?=\s*[\d./]+)\s*(?:,|$)|(.+)", value, re.DOTALL)
         items = [named or rest for named, rest in items]
     else:
@@ -240,6 +249,8 @@ def _words(value: object, usage: str) -> list[str]:
 
 
 class Forward(NamedTuple):
+    """One --forward. Datagrams to `port` at the source `entrance` leave the source `exit` for `target`."""
+
     entrance: str
     port: int
     exit: str
@@ -252,6 +263,8 @@ class Forward(NamedTuple):
 
 
 class Attach(NamedTuple):
+    """One --attach. `entrance` multicasts what comes to `port`, and sends what it decodes to `target`."""
+
     entrance: str
     port: int
     target: str

@@ -1,4 +1,4 @@
-"""What was given but will not be used. Nothing of that may pass in silence."""
+"""Tells the user about each option that was given but will have no effect, by a note or an error."""
 
 import shlex
 from collections.abc import Callable, Collection, Iterator
@@ -8,16 +8,20 @@ from tercet.phrases import counted
 from tercet.settings.options import OPTIONS, Settings
 from tercet.settings.vary import TARGET
 
-# A scenario with one of these keys is meant for the one command that has it, even if it holds the default.
+# Each of these belongs to one command. It shows what a scenario is meant for, so it gets a note even if it
+# has its default value.
 _DEFINING = ("vary", "seeds", "schemes", "runs")
-# A command that has no flag for one of these still obeys it in a scenario, or refuses it by name.
+# These need no note: a command that has no flag for one still obeys it in a scenario, or refuses it.
 _NEVER_IGNORED = ("send", "clock_offset", "listen", "forward", "attach", "ip")
 # These commands look at a network and run no experiment, so most of any scenario is not for them.
 _ONLY_LOOKING = ("plan", "explain")
 
 
 def refuse_a_sweep(path: str, scenario: Settings, flagged: Collection[str], verb: str) -> None:
-    """Another command would make one run that the scenario never asked for, unless flags choose one."""
+    """Refuse to give a sweep's scenario to another command, unless flags fix each option that it varies.
+
+    That command would make a single run, with values that the scenario never asked for.
+    """
     unchosen = [one.name for one in scenario.vary if one.name not in flagged]
     if unchosen and verb not in ("sweep", *_ONLY_LOOKING):
         raise InputError(
@@ -47,7 +51,8 @@ def for_other_commands(path: str, scenario: Settings, keys: Collection[str], ver
 def replaced_by_vary(
     settings: Settings, flagged: Collection[str], naming: Callable[[str], str]
 ) -> Iterator[str]:
-    """A stored scenario holds every default, so only a flag counts as given when it has the default."""
+    """A note for each option, or target, that a sweep's varied values replace."""
+    # A stored scenario lists every option, so one at its default counts as given only if it is a flag.
     given = {*flagged, *dict(settings.changed())}
     varied = dict.fromkeys(one.name for one in settings.vary)
     targets = [value for one in settings.vary if one.name == TARGET for value in one.values]

@@ -15,7 +15,7 @@ DEFAULT = "default"
 """The value that leaves the option unset."""
 TARGET = "target"
 _ALIASES = {"topology": TARGET, "d": "max_delay", "faults": "fault", "links": "link"}
-# A value of these has commas of its own, so only ";" parts them.
+# A value of these has commas of its own, so only ";" separates values.
 _WITH_COMMAS = ("sources", "unicast_rates", "fault", "link")
 # In a value of these, a comma before a bare number belongs to it, as in line-star:1,2,3.
 _WITH_NUMBERS = (TARGET, "delay")
@@ -28,7 +28,7 @@ class Vary(NamedTuple):
 
     @classmethod
     def parse(cls, given: object) -> "Vary":
-        """Text, or a name with text or a list."""
+        """From "OPTION=VALUES", or from a name and its values, as a scenario's table [sweep] gives them."""
         name: Any
         if isinstance(given, tuple | list) and len(given) == 2:
             name, written = given
@@ -48,6 +48,7 @@ class Vary(NamedTuple):
         return cls(name, tuple(dict.fromkeys(found)))
 
     def __str__(self) -> str:
+        """The simplest spelling that `parse` reads back: with commas, with semicolons, or as JSON."""
         name = self.name.replace("_", "-")
         for text in ",".join(self.values), ";".join(self.values):
             with suppress(ValueError):
@@ -57,7 +58,7 @@ class Vary(NamedTuple):
 
 
 def merged(varied: Iterable[Vary]) -> tuple[Vary, ...]:
-    """An option that is named again gets more values."""
+    """One entry for each option. If it was named several times, that has all its values."""
     found: dict[str, dict[str, None]] = {}
     for name, own in varied:
         found.setdefault(name, {}).update(dict.fromkeys(own))

@@ -1,4 +1,9 @@
-"""Follows one message through the records of datagrams, from its destination back to its source."""
+"""Follows one message through the records of datagrams, to find the datagram that carried it over each link.
+
+No record says which messages a datagram held, but each has its header. So `trace` picks the datagrams whose
+headers name the message. On each link of the message's path, the first of those to arrive is the `Hop`.
+How a header names a message depends on the code: see `_coded`, `_routed` and `_on_tree`.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,9 +19,11 @@ from tercet.results.model import Results
 from tercet.results.sheets import Sheet
 from tercet_node.wire import MAX_OVERHEAD_BYTES
 
-_FIELDS = "pqu"  # each counts the messages of one of a lane's sources
+# The header's indices. Each counts the messages of one of a lane's sources, in the order of the sources.
+_FIELDS = "pqu"
+# Outcomes in datagrams.csv.gz. One of the second kind has an arrival time only if parity rebuilt it.
 _ARRIVED = ("used", "overtaken")
-_REBUILT = ("injected_loss", "failed_check")  # if it has an arrival even so
+_REBUILT = ("injected_loss", "failed_check")
 
 
 class Untraceable(Exception):
@@ -24,7 +31,7 @@ class Untraceable(Exception):
 
 
 def _gap(sender: str, receiver: str) -> Untraceable:
-    """A node that is killed takes its last records with it."""
+    """The error for a hop that has no record, as when a node was killed before it had reported."""
     return Untraceable(f"the records lack its datagram from {sender} to {receiver}")
 
 
@@ -40,24 +47,28 @@ class Hop:
     repair: bool
     rebuilt: bool
     half: int | None
-    """Its k, where the message travels in a pair."""
+    """Out from a hub, which packet of the pair it is (the header's k). Elsewhere None."""
     failed_tries: int
-    """Earlier datagrams that said the same, but were lost, dropped or slower."""
+    """How many earlier datagrams held the same, but were lost, dropped or slower."""
 
 
 @dataclass(frozen=True)
 class _Trip:
+    """One message's path, and the datagrams that may have carried it. `rows` are indices into those."""
+
     datagrams: Sheet
     """Those of the message's lane and epoch."""
     inward: Sequence[str]
     outward: Sequence[str]
-    """From a line-star's hub to the destination. A line is all inward."""
+    """The nodes from the source to a line-star's hub, and from there on. On a line or tree all are inward."""
     origin: int
     target: int
     """The places of the message's source and destination among the lane's sources."""
     index: int
+    """The message's index in headers."""
 
     def on(self, sender: str, receiver: str, rows: Values) -> Values:
+        """Those of the rows that were sent over this link."""
         senders, receivers = self.datagrams["sender"][rows], self.datagrams["receiver"][rows]
         return np.extract((senders == sender) & (receivers == receiver), rows)
 
@@ -67,6 +78,7 @@ class _Trip:
         return int(rows[self.datagrams["arrived_ms"][rows].argmin()]) if len(rows) else None
 
     def hop(self, sender: str, receiver: str, tries: Values, paired: bool = False) -> Hop:
+        """The hop by the first of `tries` that arrived."""
         if (row := self.first_arrival(tries)) is None:
             raise _gap(sender, receiver)
         sent = self.datagrams["sent_ms"]
@@ -83,17 +95,19 @@ class _Trip:
         )
 
     def hops(self, path: Sequence[str], rows: Values) -> list[Hop]:
-        """Along a path on which any one of `rows` carries the whole message."""
+        """The hops along a path on which any one of `rows` carries the whole message."""
         return [self.hop(*link, self.on(*link, rows)) for link in pairwise(path)]
 
     def holding(self, field: str, value: int) -> Values:
+        """The rows of the data and repairs that have this value in this column."""
         rows = np.flatnonzero(self.datagrams[field] == value)
         return np.extract(np.isin(self.datagrams["kind"][rows], ("data", "repair")), rows)
 
 
 def _coded(trip: _Trip) -> list[Hop]:
     rows = trip.holding(_FIELDS[trip.origin], trip.index)
-    # A source's bare echo names its last message too, but has no body. Up to release 1.1.0 it had one.
+    # A source's echo names its last message too, but has no body, so it does not carry the message. It is
+    # known by its size, since up to release 1.1.0 an echo had a body.
     sent = picked(trip.datagrams, rows)
     is_echo = (sent["sender"] == trip.inward[0]) & (sent["unit"] == 0) & (sent["bytes"] <= MAX_OVERHEAD_BYTES)
     rows = rows[~is_echo] if len(trip.inward) > 1 else rows
@@ -101,15 +115,22 @@ def _coded(trip: _Trip) -> list[Hop]:
 
 
 def _in_pairs(trip: _Trip, rows: Values) -> list[Hop]:
-    """Out from the hub, the message is mixed with the third source's, and takes both halves of a pair."""
+    """The hops out from the hub, where the message is mixed with one of the third source's.
+
+    The destination has two unknowns, so it needs both halves of the hub's pair. A pair is known by the third
+    source's index in it. The hops are found from the destination backwards, since the half for which one hop
+    waited tells which halves the hop before it had to bring.
+    """
     thirds, halves = trip.datagrams[_FIELDS[3 - trip.origin - trip.target]], trip.datagrams["k"]
+    # The third source's indices in what the hub sent with this message, and with the one before it.
     own, before = (
         thirds[trip.on(trip.outward[0], trip.outward[1], found)]
         for found in (rows, trip.holding(_FIELDS[trip.origin], trip.index - 1))
     )
     if not len(own):
         raise _gap(trip.outward[0], trip.outward[1])
-    # A pair that advanced only this message's index needs only its second half, or the next pair.
+    # If the third source's index did not advance with this message, there is only one unknown. Then the
+    # second half alone is enough, and the next pair can serve in its place.
     single = own.min() if before.max(initial=0) == own.min() else None
     pairs = [own.min()] if single is None else [single, single + 1]
     needed = [0, 1]
@@ -136,6 +157,7 @@ def _in_pairs(trip: _Trip, rows: Values) -> list[Hop]:
 
 
 def _routed(trip: _Trip) -> list[Hop]:
+    """Routing numbers its units so that the lane's sources take turns."""
     flows = 3 if trip.outward else 2
     rows = trip.holding("unit", trip.index * flows + trip.origin)
     return trip.hops([*trip.inward, *trip.outward[1:]], rows)
@@ -165,7 +187,7 @@ def trace(results: Results, message: Mapping[str, Any]) -> list[Hop]:
         index = int(message["index"])
 
         def names_it(piece: Sheet) -> Values:
-            """Or the one before it."""
+            """Whether each header names the message, or the one before it, which `_in_pairs` needs."""
             return np.asarray(
                 np.any([np.isin(piece[field], (index - 1, index)) for field in _FIELDS], axis=0)
             )
@@ -178,18 +200,21 @@ def trace(results: Results, message: Mapping[str, Any]) -> list[Hop]:
 
 def _on_tree(results: Results, message: Mapping[str, Any], lane: Mapping[str, Any]) -> list[Hop]:
     trees = Plan.from_json(results.epochs[message["epoch"]]["plan"]).blocks[lane["block"]].trees
+    # A source gives its messages to its trees in turn, in the order of their phases.
     own = sorted((lane["phases"][t], t) for t, tree in enumerate(trees) if tree.source == message["source"])
     earlier, place = divmod(int(message["index"]) - 1, len(own))
     index, tree = earlier + 1, own[place][1]
     parents, way = {child: parent for parent, child in trees[tree].links}, [message["destination"]]
     while way[0] in parents:
         way.insert(0, parents[way[0]])
+    # A source's round has one listener. A relay's is a broadcast, whose listener is None.
+    senders = {*pairwise(way), *((node, None) for node in way[:-1])}
 
     def names_it(piece: Sheet) -> Values:
         found = np.zeros(len(piece["u"]), bool)
         for one in lane["rounds"]:
             if tree in one["trees"] and (one["sender"], one["listener"]) in senders:
-                # The round's first strand is in each of its packets.
+                # The round's first tree is in each of its packets, as p. Each other tree is in one, as q.
                 member = one["trees"].index(tree)
                 field, rows = ("q", one["rows"][member - 1 : member]) if member else ("p", one["rows"])
                 heard = True if one["listener"] is None else piece["receiver"] == one["listener"]
@@ -201,7 +226,6 @@ def _on_tree(results: Results, message: Mapping[str, Any], lane: Mapping[str, An
                 )
         return np.asarray(found & np.isin(piece["kind"], ("data", "repair")))
 
-    senders = {*pairwise(way), *((node, None) for node in way[:-1])}
     datagrams = _datagrams_about(results, message, names_it)
     return _Trip(datagrams, way, [], 0, 0, index).hops(way, np.arange(len(datagrams["u"])))
 
@@ -209,7 +233,7 @@ def _on_tree(results: Results, message: Mapping[str, Any], lane: Mapping[str, An
 def _datagrams_about(
     results: Results, message: Mapping[str, Any], wanted: Callable[[Sheet], Values]
 ) -> Sheet:
-    """Those of its lane that are wanted, up to when it was decoded."""
+    """The `wanted` datagrams of the message's lane. Reading stops at the time when it was decoded."""
     found = []
     for piece in results.pieces("datagrams.csv.gz"):
         own = (piece["epoch"] == message["epoch"]) & (piece["lane"] == message["lane"])

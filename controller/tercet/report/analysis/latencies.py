@@ -41,13 +41,15 @@ def _nanoseconds(messages: Sheet) -> Values:
 
 
 class Latencies:
+    """A run's latencies, in its `Unit`. Each figure goes through messages.csv a piece at a time."""
+
     def __init__(self, results: Results) -> None:
         self.results = results
         self.unit = Unit.of(results.summary)
         self.column = f"latency_{self.unit.name}"
         self.count = 0
         self.slowest: dict[str, Any] = {}
-        """Its row of messages.csv."""
+        """The slowest delivery's row of messages.csv."""
         self.first_time, self.last_time = np.inf, 0.0
         for piece in results.pieces(_MESSAGES):
             if len(values := piece[self.column]):
@@ -74,6 +76,7 @@ class Latencies:
 
     @cached_property
     def _gathered(self) -> tuple[Values, Envelope]:
+        """`bars` and `band`, from one pass over the file."""
         length = max(1, ceil(self.worst / self.bar_width))
         bars, envelope = np.zeros((2, length), int), Envelope(self.first_time, self.last_time, TIME_SPANS)
         for piece in self.results.pieces(_MESSAGES):
@@ -84,7 +87,7 @@ class Latencies:
 
     @property
     def bars(self) -> Values:
-        """How many deliveries each bar holds, and how many of those were late."""
+        """The histogram: how many deliveries each bar holds, and how many of those were late."""
         return self._gathered[0]
 
     @property

@@ -1,4 +1,9 @@
-"""Which nodes a drawing shows, and where. A place is a complex number."""
+"""Which nodes a drawing shows, and where. A place is the complex number x + iy.
+
+If the topology file gives enough positions, they are used, and the drawing is a map. Otherwise the nodes are
+placed so that their distances on the page come close to their distances in hops. An idle node is one that no
+plan uses.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +14,7 @@ from numpy.typing import NDArray
 from tercet.planning import Plan
 from tercet.topology import Topology
 from tercet.topology.builder import Link
+from tercet.topology.sources import hops_from
 
 Places = NDArray[np.complex128]
 Pairs = NDArray[np.int64]
@@ -17,8 +23,8 @@ Pairs = NDArray[np.int64]
 MAX_IDLE_ON_MAP, MAX_IDLE = 1000, 300
 # With fewer coordinates than this share, the guessed places would outweigh the given ones.
 LEAST_PLACED_SHARE = 1 / 3
-_MAX_RELAXED = 700  # relaxing takes the square of the number of nodes
-_PIVOTS = 24
+_MAX_RELAXED = 700  # `_relaxed` takes time in the square of the number of nodes
+_PIVOTS = 24  # the nodes from which `_projected` measures distances
 _IDLE_LINK_LENGTH = 0.55  # a link in use has length 1
 _OUTSKIRTS = 1.1  # how far idle nodes may reach beyond the plan, in radii of the plan
 _GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
@@ -32,6 +38,7 @@ class Layout:
     places: Places
     links: Pairs
     from_file: bool
+    """Whether the places are the topology file's own positions."""
 
 
 def lay_out(topology: Topology, plans: Sequence[Plan]) -> Layout:
@@ -39,7 +46,8 @@ def lay_out(topology: Topology, plans: Sequence[Plan]) -> Layout:
     used = list(dict.fromkeys(node for plan in plans for node in (*plan.sources, *plan.relays)))
     given = topology.positions
     from_file = len(given) >= LEAST_PLACED_SHARE * len(topology.nodes) and len(set(given.values())) > 1
-    shown = _nearest(topology, used, len(used) + (MAX_IDLE_ON_MAP if from_file else MAX_IDLE))
+    nearest_first = list(hops_from(topology.neighbours(), used))
+    shown = nearest_first[: len(used) + (MAX_IDLE_ON_MAP if from_file else MAX_IDLE)]
     if from_file and len(topology.nodes) <= len(used) + MAX_IDLE_ON_MAP:
         shown += [node for node in topology.nodes if node in given]
     nodes = {node: row for row, node in enumerate(dict.fromkeys(shown))}
@@ -55,19 +63,8 @@ def lay_out(topology: Topology, plans: Sequence[Plan]) -> Layout:
     return Layout(nodes, len(used), places, links, from_file)
 
 
-def _nearest(topology: Topology, start: list[str], most: int) -> list[str]:
-    near, found, queue = topology.neighbours(), set(start), list(start)
-    for node in queue:
-        for other in near[node]:
-            if len(queue) >= most:
-                return queue
-            if other not in found:
-                found.add(other)
-                queue.append(other)
-    return queue
-
-
 def _rows(nodes: dict[str, int], links: Sequence[Link]) -> Pairs:
+    """The links between shown nodes, each as its two rows of `places`."""
     rows = [(nodes[u], nodes[v]) for u, v in links if u in nodes and v in nodes]
     return np.array(rows, np.int64).reshape(-1, 2)
 
@@ -97,7 +94,11 @@ def _filled(places: Places, links: Pairs) -> Places:
 
 
 def _computed(count: int, used: int, sources: int, links: Pairs, busy: Pairs) -> Places:
-    """The plan is laid out alone, so that its shape is clear. The idle nodes then settle around it."""
+    """Places for `count` nodes, of which the first `used` are the plan's, beginning with its `sources`.
+
+    The plan is laid out alone, by its `busy` links, so that its shape is clear. The idle nodes are then
+    placed around it.
+    """
     places = np.zeros(count, complex)
     pivots = np.unique(np.linspace(0, used - 1, _PIVOTS).astype(int))
     places[:used] = _projected(_distances(used, busy, np.ones(len(busy)), pivots))
@@ -105,6 +106,7 @@ def _computed(count: int, used: int, sources: int, links: Pairs, busy: Pairs) ->
         distances = _distances(used, busy, np.ones(len(busy)))
         places[:used] = _relaxed(places[:used], distances, 0, 100)
         # Every block meets at the sources, so many short blocks would pull them into one knot.
+        # If so, the sources are fixed far apart, and the other nodes are placed anew.
         side = 0.9 * used**0.5
         if used > 8 and distances[:sources, :sources].max() < side:
             places[:sources] = np.array([-0.5, 0.5, 0.85j])[:sources] * side - 0.3j * side * (sources - 2)
@@ -136,6 +138,7 @@ def _drawn_in(places: Places, used: int) -> Places:
 def _distances(
     count: int, links: Pairs, lengths: NDArray[np.float64], starts: Pairs | None = None
 ) -> NDArray[np.float64]:
+    """From each of `starts`, or each node, to each node. Nodes that no path joins count as far apart."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
@@ -156,7 +159,10 @@ def _projected(distances: NDArray[np.float64]) -> Places:
 
 
 def _relaxed(places: Places, distances: NDArray[np.float64], fixed: int, rounds: int) -> Places:
-    """Stress majorisation of all but the first `fixed` nodes, whose rows `distances` leaves out."""
+    """Move the nodes so that their distances come closer to `distances`, by stress majorisation.
+
+    The first `fixed` nodes stay where they are, and have no rows in `distances`.
+    """
     weights = np.divide(1, distances**2, out=np.zeros_like(distances), where=distances > 0)
     weights /= weights.sum(axis=1, keepdims=True)
     reach = weights * distances

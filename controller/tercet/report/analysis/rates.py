@@ -25,17 +25,17 @@ def relay_sends(summary: Summary) -> int:
 
 
 def sends_per_delivery(summary: Summary) -> float | None:
-    """Of the relays alone, which is the paper's measure."""
+    """Counts the relays alone, as the paper does."""
     return _per_delivery(relay_sends(summary), summary)
 
 
 def all_sends_per_delivery(summary: Summary) -> float | None:
-    """Of all nodes, sources too. None also for a folder of a release that did not count them."""
+    """Counts all nodes, sources too. None if nothing was delivered, or the folder lacks that count."""
     return _per_delivery(summary.get("sends"), summary)
 
 
 def bytes_per_delivery(summary: Summary) -> float | None:
-    """Of all nodes, sources too. None also for a folder of a release that did not count them."""
+    """Counts all nodes, sources too. None if nothing was delivered, or the folder lacks that count."""
     return _per_delivery(summary.get("sent_bytes"), summary)
 
 

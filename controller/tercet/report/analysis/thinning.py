@@ -1,4 +1,7 @@
-"""Fewer points than a large run has, chosen so that every one is true and the worst is among them."""
+"""Reduces a large run to as few points as a plot can show.
+
+Each point is a value that really occurred, never a mean, and the worst value is always among them.
+"""
 
 from typing import Any
 
@@ -22,7 +25,7 @@ class Envelope:
         self._scratch = Journal()
 
     def add(self, times: Values, values: Values) -> None:
-        """Pieces come in order of time."""
+        """Call this in order of time: a span is closed as soon as a later one gets a value."""
         spans = np.minimum(np.searchsorted(self.edges, times, "right"), len(self.edges) - 1) - 1
         for (span,), rows in groups(spans):
             self._close_before(span)

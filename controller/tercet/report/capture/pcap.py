@@ -32,7 +32,10 @@ def write_pcap(findings: Findings, path: Path) -> None:
 
 
 def _epoch_finder(findings: Findings, sent: Span) -> Callable[[bytes, int], int]:
-    """A datagram can arrive after its epoch has ended, so only its sender's record tells for certain."""
+    """A function that gives a datagram's epoch, from its bytes and its time of arrival.
+
+    A datagram can arrive after its epoch has ended, so the time is used only if its sender left no record.
+    """
     starts_ns = [epoch.start_slot * findings.design.slot_ns for epoch in findings.ledger.epochs[1:]]
     recorded: dict[int, int] = {}
     for rows in findings.records.batches("departures", sent) if starts_ns else ():
@@ -56,7 +59,11 @@ def _checksum(data: bytes) -> bytes:
 
 
 def ip_packet(sender: Address, receiver: Address, epoch: int, datagram: bytes) -> bytes:
-    """The epoch sets the header's layout but does not travel, so it takes the IPv4 id or IPv6 flow label."""
+    """The datagram with IP and UDP headers.
+
+    The dissector needs the epoch to read Tercet's header, but no datagram carries it. So it is put into the
+    IPv4 identification or the IPv6 flow label.
+    """
     source, target, length = host_bytes(sender[0]), host_bytes(receiver[0]), 8 + len(datagram)
     if source.startswith(_MAPPED) and target.startswith(_MAPPED):
         hosts = source[12:] + target[12:]

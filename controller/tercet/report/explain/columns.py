@@ -8,7 +8,7 @@ from tercet_node.roles import Lane
 
 
 def column_order(lane: Lane) -> list[int]:
-    """A line as it lies. Otherwise the hub, or the node with most links, stands between its branches."""
+    """A line keeps its order. Otherwise the hub, or the node with most links, stands between its branches."""
     if lane.kind == "line":
         return list(lane.paths[0])
     graph = nx.Graph(link for path in lane.paths for link in pairwise(path))

@@ -1,4 +1,9 @@
-"""What a recorded header says is in the body, as docs/wire-format.md defines it."""
+"""Works out from a recorded header which messages a datagram sums. docs/wire-format.md has the headers.
+
+An index in a header counts the messages of one flow: one source's on this lane, or one tree's. That is not
+the message's number in its stream, since a stream may be spread over several lanes. So the streams' fixed
+schedules are gone through again, to list each flow's messages.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -33,7 +38,7 @@ def _message(design: Design, stream: Stream, number: int) -> Message:
 
 
 def _carried(design: Design, epoch: Epoch, lane: Lane, counts: Counter[int]) -> Iterator[tuple[int, Message]]:
-    """The lane's messages in order, each with its flow: its strand, or its source's place in the lane."""
+    """The lane's messages in order, each with its flow: its tree, or its source's place in the lane."""
     for stream in epoch.streams:
         schedule = islice(stripe(stream.substreams), max(0, counts[stream.id] - stream.first))
         for number, (_, which) in enumerate(schedule, stream.first + 1):
@@ -56,6 +61,7 @@ class Headers:
 
     @property
     def fields(self) -> tuple[str, ...]:
+        """The names of the header's fields on this lane."""
         if self._lane.trees:
             return "p", "q", "row"
         indices = tuple("pqu"[: len(self._lane.sources)])
@@ -64,7 +70,7 @@ class Headers:
         return indices if self._lane.kind == "line" else (*indices, "k")
 
     def packet(self, sender: int, recorded: Sequence[int], served: Sequence[int]) -> Packet:
-        """`served` are the receivers to which the datagram brings a unit."""
+        """The packet that has the `recorded` header. `served` are the receivers to which it brings a unit."""
         header = tuple(recorded[: len(self.fields)])
         terms = (
             Term(**vars(self._flows[flow][index - 1]), coefficient=coefficient)
@@ -81,7 +87,7 @@ class Headers:
         if not (lane.trees or self._is_routed):
             coefficients = A if lane.kind == "line-star" and not header[3] else B
             return [(coefficients[flow], flow, header[flow]) for flow in range(len(lane.sources))]
-        if not lane.trees:
+        if not lane.trees:  # routing sends one message, and the last field says whose
             return [(1, header[-1], header[header[-1]])]
         row = self._rows[sender, served[0], header[2]]
         assert row.round

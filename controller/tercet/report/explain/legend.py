@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from tercet.phrases import legible
-from tercet.report.explain.model import Explanation, LaneStory
+from tercet.report.explain.model import Explanation, LaneHistory
 from tercet.report.explain.notation import Notation, fate
 
 _WORDS = {
@@ -43,10 +43,10 @@ def legend(explanation: Explanation, notation: Notation) -> Iterator[tuple[str, 
             yield label, whole
 
 
-def _header(lane: LaneStory) -> str:
+def _header(lane: LaneHistory) -> str:
     return {
         "q": "the index of each end's message, or 0 for none",
         "k": "an index for each source; k=0 means coefficients 1,2,3 in GF(256), and k=1 means 1,1,1",
-        "row": "indices on two strands, and the slot of the frame, which says on which two",
+        "row": "indices on two trees, and the slot of the frame, which says on which two",
         "origin": "an index for each source, and which of them, from 0, the message is from",
     }[lane.fields[-1]]

@@ -18,6 +18,8 @@ class Message:
 
 @dataclass(frozen=True)
 class Term(Message):
+    """A message as part of a sum."""
+
     coefficient: int
 
 
@@ -29,17 +31,21 @@ class Packet:
 
 @dataclass(frozen=True)
 class Copy:
+    """What became of a datagram on its way to one receiver."""
+
     receiver: str
     arrival_slot: int | None
-    """A lost copy has one if parity rebuilt it."""
+    """None if it was lost, unless parity rebuilt it."""
     outcome: str
     """As in `datagrams.csv.gz`."""
     brings_unit: bool
-    """False if it was not sent to bring this receiver anything but an acknowledgement."""
+    """False if all that it was meant to bring this receiver is an acknowledgement."""
 
 
 @dataclass(frozen=True)
 class Send:
+    """One transmission by one node."""
+
     slot: int
     sender: str
     kind: str
@@ -52,6 +58,8 @@ class Send:
 
 @dataclass(frozen=True)
 class Decoding(Message):
+    """A message that a source decoded, in `slot` at `node`."""
+
     slot: int
     node: str
     due_slot: int
@@ -61,7 +69,9 @@ class Decoding(Message):
 
 
 @dataclass(frozen=True)
-class LaneStory:
+class LaneHistory:
+    """All that happened on one lane under one plan."""
+
     epoch: int
     block: int
     lane: int
@@ -87,7 +97,7 @@ class Explanation:
     seed: int
     slots: int
     sources: tuple[str, ...]
-    lanes: tuple[LaneStory, ...]
+    lanes: tuple[LaneHistory, ...]
     events: tuple[Event, ...]
     cut_at_slot: int | None
-    """Where it stops, if the run went on."""
+    """The slot at which the explanation stops, if the run went on beyond it."""

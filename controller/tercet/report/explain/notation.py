@@ -3,7 +3,7 @@
 from collections import Counter
 
 from tercet.phrases import legible
-from tercet.report.explain.model import Copy, Decoding, Explanation, LaneStory, Message, Send, Term
+from tercet.report.explain.model import Copy, Decoding, Explanation, LaneHistory, Message, Send, Term
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _TO_ASCII = str.maketrans("₀₁₂₃₄₅₆₇₈₉→─…", "0123456789>-~")
@@ -12,6 +12,7 @@ _FATES = {"injected_loss": "lost", "failed_check": "damaged", "unrecorded": "unh
 
 
 def has_signs(encoding: str) -> bool:
+    """Whether this encoding has the subscripts and arrows. Otherwise the table must be ASCII."""
     try:
         "".join(map(chr, _TO_ASCII)).encode(encoding)
     except UnicodeError:
@@ -20,7 +21,7 @@ def has_signs(encoding: str) -> bool:
 
 
 def fate(copy: Copy) -> str | None:
-    """What went wrong with it, if anything."""
+    """A word for what went wrong with the copy, or None if it arrived."""
     word = _FATES.get(copy.outcome)
     return "rebuilt" if word and word != "stale" and copy.arrival_slot is not None else word
 
@@ -44,10 +45,10 @@ class Notation:
             name: label if uses[label] == 1 else f"{label}#{place}"
             for place, (name, label) in enumerate(short.items(), 1)
         }
-        """Each node's name, short and harmless."""
+        """Each node's name: short, unique, and without control characters."""
 
     def spelled(self, text: str) -> str:
-        """In the signs that the output has."""
+        """The text, in ASCII if the output needs that."""
         if not self._is_ascii:
             return text
         return text.translate(_TO_ASCII).encode("ascii", "backslashreplace").decode()
@@ -59,19 +60,19 @@ class Notation:
         to = "" if message.destination is None else f"→{self._subscripts[message.destination]}"
         return self.letter(message.source) + self.spelled(f"{to}({message.number})")
 
-    def heading(self, lane: LaneStory, node: str) -> str:
+    def heading(self, lane: LaneHistory, node: str) -> str:
         if node not in lane.sources:
             return f"{'hub' if node == lane.hub else 'relay'} {self.labels[node]}"
         return f"source {self.labels[node]}" + f" ({self.letter(node)})" * self.is_renumbered
 
-    def title(self, lane: LaneStory) -> str:
+    def title(self, lane: LaneHistory) -> str:
         *others, last = (self.labels[source] for source in lane.sources)
         plan = f"From slot {lane.start_slot}, block" if lane.epoch else "Block"
         kind = "a ring's line" if lane.block_kind == "ring" else lane.kind
         return f"{plan} {lane.block + 1}: {kind} between {', '.join(others)} and {last}"
 
     def sums(self, send: Send) -> list[list[str]]:
-        """Each packet that has a body, in the pieces between which a line may break."""
+        """The sum in each packet that has a body, as the pieces between which a line may break."""
         sums = [list(map(self._term, packet.terms)) for packet in send.packets if packet.terms]
         for place, terms in enumerate(sums):
             if len(sums) > 1:

@@ -9,7 +9,7 @@ from tercet.experiment.model import Design
 from tercet.measurement.summary import Outcome
 from tercet.report.explain.columns import column_order
 from tercet.report.explain.headers import Headers
-from tercet.report.explain.model import Copy, Decoding, Explanation, LaneStory, Send
+from tercet.report.explain.model import Copy, Decoding, Explanation, LaneHistory, Send
 from tercet.results.convert import to_results
 from tercet.results.sheets import Sheet
 
@@ -21,7 +21,7 @@ _ByLane = defaultdict[tuple[int, int], list[_Record]]
 
 
 def explain(outcome: Outcome, block: int | None = None) -> Explanation:
-    """Of all blocks, or of the one with that number, from 0, in each plan."""
+    """Explain all blocks, or only the one in each plan that has this number, counted from 0."""
     findings, results = outcome.findings, to_results(outcome)
     design, names = findings.design, findings.design.names
     datagrams, deliveries = _by_lane(results.datagrams), _by_lane(results.messages)
@@ -36,7 +36,7 @@ def explain(outcome: Outcome, block: int | None = None) -> Explanation:
             decodings = [_decoding(design, record) for record in deliveries[epoch.number, lane.id]]
             is_cut |= any(send.slot >= MAX_SHOWN_SLOTS for send in sends)
             is_cut |= any(decoding.slot >= MAX_SHOWN_SLOTS for decoding in decodings)
-            story = LaneStory(
+            story = LaneHistory(
                 epoch=epoch.number,
                 block=lane.block,
                 lane=lane.id,
@@ -80,7 +80,9 @@ def _slot(design: Design, time_ms: float) -> int:
 
 
 def _sends(design: Design, headers: Headers, records: Sequence[_Record]) -> Iterator[Send]:
-    # A source's links may send one datagram in different slots, and a copy's record has only its own part.
+    # There is a record for each receiver of a datagram, with only the packet that is meant for it. So the
+    # records are grouped twice: by datagram, for all its packets; and by datagram and time, since a
+    # source's links may send one datagram in different slots.
     datagrams: defaultdict[tuple[str, int], list[_Record]] = defaultdict(list)
     broadcasts: defaultdict[tuple[float, str, int], list[_Record]] = defaultdict(list)
     for record in records:

@@ -9,17 +9,19 @@ from rich.cells import cell_len, chop_cells
 
 from tercet.phrases import counted, legible
 from tercet.report.explain.legend import legend
-from tercet.report.explain.model import Explanation, LaneStory
+from tercet.report.explain.model import Explanation, LaneHistory
 from tercet.report.explain.notation import Notation
 
 MIN_WIDTH = 40
 # A column is not made narrower than a line's sum. The table is split instead.
 _NARROW = len("W1(1) + W5(1)")
-_WIDEST_STEP = 16  # enough for any one more piece
+_WIDEST_STEP = 16  # the most by which a column grows at once: enough for one more piece on a line
 _SLOT, _GAP = "slot", "  "
 
-_Phrase = list[str]  # it starts a line, and may be broken between its pieces
-_Column = defaultdict[int, list[_Phrase]]  # by slot
+_Phrase = list[str]
+"""Text that starts on a new line, as the pieces between which it may be broken."""
+_Column = defaultdict[int, list[_Phrase]]
+"""One node's phrases in each slot."""
 
 
 def table(explanation: Explanation, notation: Notation, width: int) -> Iterator[str]:
@@ -60,13 +62,14 @@ def _wrapped(pieces: Sequence[str], width: int) -> list[str]:
 
 
 def _beside(cells: Sequence[Sequence[str]], widths: Sequence[int]) -> Iterator[str]:
+    """The cells side by side, line by line. Each cell is a list of lines."""
     for texts in zip_longest(*cells, fillvalue=""):
         padded = (text + " " * (width - cell_len(text)) for text, width in zip(texts, widths, strict=True))
         yield _GAP.join(padded).rstrip()
 
 
-def _columns(lane: LaneStory, notation: Notation) -> dict[str, _Column]:
-    """In a slot, a node decodes before it sends."""
+def _columns(lane: LaneHistory, notation: Notation) -> dict[str, _Column]:
+    """Each node's column. Within a slot a node decodes before it sends, so decodings come first."""
     columns: dict[str, _Column] = {node: defaultdict(list) for node in lane.nodes}
     for decoding in lane.decodings:
         columns[decoding.node][decoding.slot].append(["decodes", *notation.decoded(decoding).split()])
@@ -81,12 +84,13 @@ def _columns(lane: LaneStory, notation: Notation) -> dict[str, _Column]:
 
 
 def _least(phrases: Sequence[_Phrase]) -> int:
+    """The least width of a column that holds these phrases."""
     unbroken = max(cell_len(" ".join(phrase)) for phrase in phrases)
     return max(min(unbroken, _NARROW), *(cell_len(piece) for phrase in phrases for piece in phrase))
 
 
 def _parts(least: dict[str, int], room: int) -> list[dict[str, int]]:
-    """The nodes, with their least widths, in as few tables as fit."""
+    """Split the nodes, given with their least widths, into as few tables as fit the room."""
     nodes = list(least.items())
     for count in range(1, len(nodes)):
         size = -(-len(nodes) // count)
@@ -97,7 +101,7 @@ def _parts(least: dict[str, int], room: int) -> list[dict[str, int]]:
 
 
 def _widths(least: Sequence[int], phrases: Sequence[Sequence[_Phrase]], room: int) -> list[int]:
-    """Spare room goes, step by step, to where it saves most lines."""
+    """Each column's width. Spare room goes, step by step, to the column in which it saves most lines."""
 
     @cache
     def lines(place: int, width: int) -> int:
@@ -117,7 +121,7 @@ def _widths(least: Sequence[int], phrases: Sequence[Sequence[_Phrase]], room: in
         widths[place] += more
 
 
-def _lane(explanation: Explanation, lane: LaneStory, notation: Notation, width: int) -> Iterator[str]:
+def _lane(explanation: Explanation, lane: LaneHistory, notation: Notation, width: int) -> Iterator[str]:
     if not lane.sends:
         yield from ("", *prose(f"{notation.title(lane)}. Nothing is sent on it.", width))
         return
@@ -137,7 +141,7 @@ def _lane(explanation: Explanation, lane: LaneStory, notation: Notation, width: 
 
 def _rows(
     explanation: Explanation,
-    lane: LaneStory,
+    lane: LaneHistory,
     notation: Notation,
     columns: dict[str, _Column],
     widths: Sequence[int],

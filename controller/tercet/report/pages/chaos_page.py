@@ -33,30 +33,31 @@ def chaos_page(path: Path) -> Page:
     document, runs = read_document(path / "chaos.json"), read_sheet(path / "runs.csv")
     topology, plan, _ = plan_for(read_scenario(path / CLAIM))
     command = document["command"]
-    redrawn = is_random(shlex.split(command)[2]) and "--graph-seed" not in shlex.split(command)
+    has_many_graphs = is_random(shlex.split(command)[2]) and "--graph-seed" not in shlex.split(command)
     faulty = runs["faults"] != ""
     by_delay = _grouped(np.flatnonzero(~faulty), lambda row: [runs["delay"][row].partition(":")[0]])
     by_fault = _grouped(np.flatnonzero(faulty), lambda row: set(_FAULT_KIND.findall(runs["faults"][row])))
-    calm = (
+    about_delays = (
         "These runs try delays that stay within D slots a hop, so the bound must hold. The delay model is "
         "that of most links; single links may have a pattern of their own."
     )
-    stormy = (
+    about_faults = (
         "A fault breaks the assumption behind the bound, so messages may be late, but all must still "
         "arrive intact and in order. A run with several kinds of fault counts under each."
     )
     sections: dict[str, list[Part]] = {
         "Broken promises": _failures(document),
-        "Runs without faults": _findings(runs, by_delay, "Delay model", calm) + _worst(document["worst"]),
-        "Runs with faults": _findings(runs, by_fault, "Fault", stormy),
+        "Runs without faults": _findings(runs, by_delay, "Delay model", about_delays)
+        + _worst(document["worst"]),
+        "Runs with faults": _findings(runs, by_fault, "Fault", about_faults),
         "The network and its plan": [plan_picture(topology, plan)],
-        "Repeat this search": [Command(command)] if redrawn else repeating(command, document),
+        "Repeat this search": [Command(command)] if has_many_graphs else repeating(command, document),
     }
     notes = ["The search was interrupted before its end."] if document["interrupted"] else []
     if document.get("recovered"):
         notes.append(RECOVERED)
     notes += document.get("notes", ())
-    if redrawn:
+    if has_many_graphs:
         notes.append("Each run has a new random graph. The drawing shows the one for the search's own seed.")
     verdict = "violated" if document["failures"] else "held" if document["runs"] else worst_verdict({})
     return Page(f"Tercet chaos search on {topology.name}", verdict, _sentence(document), notes, sections)

@@ -41,6 +41,7 @@ class Table:
 
 
 Part = str | Picture | Table | Command
+"""A string is a paragraph."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Page:
     sentence: str
     notes: Sequence[str]
     sections: dict[str, list[Part]]
+    """By heading. A section without parts is left out."""
 
     @property
     def pictures(self) -> Iterator[Picture]:

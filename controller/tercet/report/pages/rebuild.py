@@ -26,8 +26,8 @@ _KINDS: dict[str, Callable[[Path], Page]] = {
 def write_report(path: Path, *plots: str, mapping: Callable[..., Iterator[bytes]] = map) -> Path:
     """Rebuild report.html from the records of a run, a comparison, a chaos search or a sweep.
 
-    Each picture also becomes a file under plots/ in each of `plots`, which are PICTURE_FORMATS.
-    `mapping` may spread the drawing over cores.
+    `plots` are formats, out of PICTURE_FORMATS, in which each picture is also written to the folder plots/.
+    `mapping` is used in place of `map` to draw the pictures, so that a caller can spread them over cores.
     """
     if not path.is_dir():
         raise InputError(
@@ -40,9 +40,8 @@ def write_report(path: Path, *plots: str, mapping: Callable[..., Iterator[bytes]
     try:
         page = _KINDS[kind](path)
         wanted = list(product(page.pictures, dict.fromkeys(("svg", *plots))))
-        files = dict(
-            zip((f"{one.name}.{kind}" for one, kind in wanted), mapping(_rendered, wanted), strict=True)
-        )
+        names = [f"{picture.name}.{file_format}" for picture, file_format in wanted]
+        files = dict(zip(names, mapping(_rendered, wanted), strict=True))
         html = to_html(page, lambda picture: files[f"{picture.name}.svg"])
     except InputError:
         raise

@@ -82,13 +82,14 @@ def run_page(results: Results) -> Page:
 
 
 def _dead_by_epoch(results: Results) -> list[set[str]]:
-    """The nodes that were dead at some time under each plan. An event names its node after its role."""
+    """The nodes that were dead at some time under each plan."""
     dead: set[str] = set()
     by_epoch: list[set[str]] = [set()]
     for event in results.summary["events"]:
         if event["kind"] == "replanned":
             by_epoch.append(set(dead))
         elif event["kind"] in ("died", "rejoined"):
+            # The text starts with the node's role and then its name, which may hold blanks.
             words = event["text"].partition(" ")[2]
             node = max((one for one in results.topology.nodes if words.startswith(f"{one} ")), key=len)
             (dead.add if event["kind"] == "died" else dead.discard)(node)

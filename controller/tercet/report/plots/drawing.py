@@ -38,7 +38,7 @@ MAX_LISTED_BLOCKS = 14
 # Lengths are in points.
 _WIDTH, _MAX_HEIGHT, _MARGIN, _LEGEND_ROW = 72 * WIDTH_INCHES, 430, 26, 14
 _ID_CHARACTERS = 3  # as many as fit inside a node
-_LEAST_PLAN_SHARE = 0.45  # of the view, or idle outskirts would squeeze the plan into a corner
+_LEAST_PLAN_SHARE = 0.45  # if the plan would fill less of a large map than this, the view zooms in on it
 _SHAPES = {"source": "s", "hub": "h", "relay": "o"}
 _CAPTION = (
     "Sources exchange messages through relays. The plan splits the network into blocks that each work on "
@@ -53,7 +53,7 @@ def plan_picture(topology: Topology, plan: Plan) -> Picture:
 
 
 def plan_pictures(topology: Topology, plans: list[Plan], dead: Sequence[Set[str]] = ()) -> list[Picture]:
-    """A run's first plan, and the last one that differs from it, if any does.
+    """Pictures of a run's first plan, and of the last one that differs from it, if any does.
 
     `dead` has, for each plan, the nodes that were dead at some time while it held.
     """
@@ -109,6 +109,7 @@ def _draw(topology: Topology, plan: Plan, layout: Layout, killed: Set[str], figu
 
 
 def _key(label: str, **style: Any) -> Line2D:
+    """An entry of the legend."""
     plain: dict[str, Any] = {"linestyle": "none", "markersize": 7}
     return Line2D([], [], label=label, **plain | style)
 
@@ -125,14 +126,17 @@ def _box(places: Places) -> tuple[complex, complex]:
 
 
 def _on_page(layout: Layout, gap: float) -> tuple[Places, float]:
-    """Places in points, and the drawing's height. Idle nodes may fall outside."""
+    """The places in points, and the drawing's height.
+
+    The plan's nodes are moved `gap` apart. Idle nodes may fall outside the drawing.
+    """
     room = complex(_WIDTH - 2 * _MARGIN, _MAX_HEIGHT - 2 * _MARGIN)
 
     def fit(size: complex) -> float:
         return 1 / max(size.real / room.real, size.imag / room.imag, 1e-12)
 
     (centre, size), (plan_centre, plan_size) = _box(layout.places), _box(layout.places[: layout.used])
-    # Small networks need no more than this for a link, and would look blown up.
+    # A small network would look blown up if it filled the page, so the scale has a limit.
     most = 42 * len(layout.places) ** 0.75 / (max(size.real, size.imag) or 1)
     scale = min(fit(size), most)
     if (
@@ -155,7 +159,7 @@ def _on_page(layout: Layout, gap: float) -> tuple[Places, float]:
 def _draw_idle(
     axes: Axes, topology: Topology, layout: Layout, places: Places, others: Set[str], height: float
 ) -> list[Line2D]:
-    """The idle links, and the nodes that are not among the `others`."""
+    """Draw all links faintly, and the nodes that are not among the `others`. Returns the legend's entries."""
     inside = (places.real > 0) & (places.real < _WIDTH) & (places.imag > 0) & (places.imag < height)
     links = layout.links[inside[layout.links].any(axis=1)]
     crowded = len(links) > MAX_IDLE_LINKS
@@ -204,12 +208,12 @@ def _draw_blocks(axes: Axes, plan: Plan, layout: Layout, places: Places) -> list
     for which, (block, links) in enumerate(zip(plan.blocks, rows, strict=True)):
         ends = places[np.array(links)]
         sideways = 1j * np.exp(1j * np.angle(ends[:, 1] - ends[:, 0]))
-        lanes = np.array([drawn[link] - (users[link] - 1) / 2 for link in links])
+        offsets = np.array([drawn[link] - (users[link] - 1) / 2 for link in links])
         for link in links:
             drawn[link] += 1
         lap, colour = divmod(which, len(COLOURS))
         style = {"color": COLOURS[colour], "linestyle": DASHES[lap % len(DASHES)], "linewidth": width}
-        segments(axes, ends + (sideways * lanes * (width + 0.6))[:, None], solid_capstyle="round", **style)
+        segments(axes, ends + (sideways * offsets * (width + 0.6))[:, None], solid_capstyle="round", **style)
         keys.append(_key(f"Block {which + 1}: {block_heading(block, partial(legible, most=16))}", **style))
     if len(keys) > MAX_LISTED_BLOCKS:
         rest = Counter(block.kind for block in plan.blocks[MAX_LISTED_BLOCKS - 1 :])
@@ -226,6 +230,7 @@ def _draw_nodes(
     radius: float,
     height: float,
 ) -> None:
+    """Short ids stand inside the nodes. Labels and long ids stand beside them, where there is room."""
     named = [node for node in roles if roles[node] == "source" or radius > 2]
     ids_fit = all(len(legible(node)) <= _ID_CHARACTERS for node in named)
     sizes = dict.fromkeys(_SHAPES, 2 * radius if ids_fit else min(2 * radius, 9))
@@ -276,7 +281,11 @@ def _free_spot(
     height: float,
     insist: bool,
 ) -> complex | None:
-    """The centre for a name beside its node where it covers nothing; or least, if it must be shown."""
+    """The centre for a name of size `extent` beside its node, preferably on the `outward` side.
+
+    `taken` has the centre and size of each thing already drawn. If every side covers something, the result is
+    None, or with `insist` the side that covers least.
+    """
     centres, extents = np.array(taken).T
     sides = np.array([1j, -1j, 1, -1, 1 + 1j, -1 + 1j, 1 - 1j, -1 - 1j])
     sides = sides[

@@ -1,4 +1,4 @@
-"""The file of `--draw`."""
+"""The file that `--draw` names."""
 
 import os
 from pathlib import Path
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class DrawingFile:
-    """Made before planning, so that a name that cannot be written costs no wait."""
+    """Checks the name when it is made, so that the user need not wait for a plan to learn of a bad one."""
 
     def __init__(self, name: str) -> None:
         self._path = path = Path(name)
@@ -30,6 +30,6 @@ class DrawingFile:
                 raise InputError(f"--draw {name}: {reason}")
 
     def write(self, picture: "Picture") -> None:
-        from tercet.report.plots.picture import render
+        from tercet.report.plots.picture import render  # matplotlib is slow to load
 
         Folder(self._path.parent).write_bytes(self._path.name, render(picture, self._format))

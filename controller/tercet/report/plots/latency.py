@@ -31,7 +31,7 @@ MAX_DOTS = 4000
 MAX_MARKED_FAULTS = 60
 
 
-# Anchored at both ends, since a node's name may itself look like a key.
+# A fault as --fault writes it. The whole text must match, since a node's name may itself look like a key.
 _FAULT = re.compile(
     r"(?P<kind>\w+)(?:,node=(?P<node>.*)|,from=(?P<sender>.*),to=(?P<receiver>.*?))?(?:,p=[-\d.e]+)?"
     r",at=(?P<at>\d+)(?:,for=(?P<slots>\d+))?(?:,delay=\d+)?",
@@ -124,7 +124,7 @@ def _draw_over_time(latencies: Latencies, figure: Figure) -> None:
 
 
 def _faults(summary: Summary) -> Iterator[tuple[int, int, str]]:
-    """Start, length and a short name. A fault with no end is marked where it struck."""
+    """Each fault's first slot, its length (0 if it has no end), and a short name."""
     killed = set()
     for event in summary["events"]:
         if event["kind"] == "fault" and (fault := _FAULT.fullmatch(event["text"])):
@@ -138,7 +138,7 @@ def _faults(summary: Summary) -> Iterator[tuple[int, int, str]]:
 
 
 def _mark_faults(axes: Axes, summary: Summary, end: float) -> int:
-    """Return how many rows of names were written along the top."""
+    """Shade the faults and mark each new plan. Returns how many rows the faults' names take along the top."""
     along = axes.get_xaxis_transform()
     faults = sorted(_faults(summary))
     if faults:
@@ -149,7 +149,7 @@ def _mark_faults(axes: Axes, summary: Summary, end: float) -> int:
         axes.vlines(
             replans, 0, 1, transform=along, color=GREY, linestyle=":", linewidth=1.2, label="new plan"
         )
-    free_from = [-end] * 3
+    free_from = [-end] * 3  # for each row of names, the time from which it is still empty
     for start, _, name in faults[:MAX_MARKED_FAULTS]:
         width = end * (text_points(name, 7.5) + 6) / 430
         left = min(start + end / 200, end - width)

@@ -26,7 +26,7 @@ BOUND_STYLE: dict[str, Any] = {"color": INK, "linestyle": (0, (5, 2)), "linewidt
 
 _FONT = "DejaVu Sans"  # ships with matplotlib
 _STYLE: dict[Any, Any] = {
-    # A user's matplotlibrc could hand names to TeX.
+    # Start from matplotlib's defaults. A user's matplotlibrc could, for one, have TeX run on nodes' names.
     **{key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"},
     "text.parse_math": False,
     "font.size": 9,
@@ -79,7 +79,7 @@ def render(picture: Picture, file_format: str) -> bytes:
 
 
 def _spell_out_missing_glyphs(figure: Figure) -> None:
-    """Empty boxes would make different names look the same."""
+    """Write escapes for characters that the font lacks. Empty boxes would make different names look alike."""
     known = get_font(findfont(_FONT)).get_charmap()
     for text in figure.findobj(Text):
         text.set_text("".join(c if ord(c) in known or c == "\n" else escaped(c) for c in text.get_text()))
@@ -107,13 +107,16 @@ def row_chart(figure: Figure, labels: list[str], row_inches: float, top: float =
     axes.set(ylim=(len(labels) - 0.4, -0.6), yticks=[])
     axes.grid(axis="x")
     beside = axes.get_yaxis_transform()
-    for row, label in enumerate(labels):  # ticks cost five times as much
+    for row, label in enumerate(labels):  # as ticks, the labels would take five times as long to draw
         axes.text(-0.012, row, label, transform=beside, ha="right", va="center", size=8.5)
     return axes
 
 
 def segments(axes: Axes, ends: NDArray[Any], **style: Any) -> None:
-    """Each row has two points as complex numbers. One path is far quicker and smaller than one for each."""
+    """Draw a straight line for each row of `ends`, which has two points as complex numbers.
+
+    They form one path with gaps, which is far quicker to draw and smaller to store than a path for each.
+    """
     points = np.column_stack([ends, np.full(len(ends), complex(np.nan, np.nan))]).ravel().round(1)
     axes.plot(points.real, points.imag, **style)
 

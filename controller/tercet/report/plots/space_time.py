@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from tercet.errors import InputError
-from tercet.report.explain.model import Copy, Explanation, LaneStory, Send
+from tercet.report.explain.model import Copy, Explanation, LaneHistory, Send
 from tercet.report.explain.notation import Notation, fate
 from tercet.report.explain.table import headline
 from tercet.report.plots.picture import (
@@ -66,7 +66,7 @@ def _style(send: Send, copy: Copy) -> str:
 class _Panel:
     """One lane. What a node decodes stands above its dot, and what it then sends stands below."""
 
-    def __init__(self, lane: LaneStory, notation: Notation) -> None:
+    def __init__(self, lane: LaneHistory, notation: Notation) -> None:
         self._lane, self._notation = lane, notation
         self._places = {node: place for place, node in enumerate(lane.nodes)}
         arrivals = (copy.arrival_slot or send.slot + 1 for send in lane.sends for copy in send.copies)

@@ -34,17 +34,20 @@ _UNSETTLED_STYLE: dict[str, Any] = {
     "mec": RED,
 }
 _AXIS_NAMES = {"max_delay": "D (slots)"}
-_WIDEST_LINEAR = 20  # the ratio of the greatest latency to the least
+_WIDEST_LINEAR = 20  # if the greatest latency is more than so many times the least, the axis is logarithmic
 
 
 @dataclass(frozen=True)
 class _Measure:
+    """What one picture has on its y axis."""
+
     name: str
     caption: str
     label: str
     figures: tuple[str, ...]
+    """The figures of points.csv that it draws: one, or a median and a 99th percentile."""
     limit: tuple[str, str] | None = None
-    """A column, and its name in the legend."""
+    """A figure that is drawn as a dashed line for comparison, and its name in the legend."""
 
 
 _COSTS = (
@@ -79,7 +82,7 @@ _SLOTTED = (
     ),
     *_COSTS,
 )
-_FREE = (
+_FREE_RUNNING = (
     _Measure("rate", "The throughput.", "deliveries per second", ("throughput_per_second",)),
     _Measure("latency", "Each run's median and 99th percentile.", "latency (ms)", ("p50_ms", "p99_ms")),
     *_COSTS,
@@ -87,7 +90,7 @@ _FREE = (
 
 
 def _spread(items: Sequence[Any], most: int) -> list[Any]:
-    """Evenly, with the first and the last."""
+    """At most so many of the items, evenly spaced, with the first and the last among them."""
     return [items[place] for place in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
 
 
@@ -100,7 +103,7 @@ def _setting(name: str, value: str) -> str:
 
 
 def _panels(options: Sequence[Sequence[str]]) -> tuple[list[tuple[str, ...]], int]:
-    """Their values, and the number of columns. Of several options, the last gives the columns."""
+    """The options' values for each panel, and the number of columns. The last option gives the columns."""
     if len(options) < 2 or len(options[-1]) == 1:
         panels = _spread(list(product(*options)), MAX_ROWS * MAX_COLUMNS)
         return panels, 2 if len(panels) == 4 else min(len(panels), MAX_COLUMNS)
@@ -109,6 +112,8 @@ def _panels(options: Sequence[Sequence[str]]) -> tuple[list[tuple[str, ...]], in
 
 
 class _Arrangement:
+    """Which panel and which colour each combination of values gets. A series is the curve of one colour."""
+
     def __init__(self, varied: Varied) -> None:
         """`varied` are the options that are not on the axis."""
         self.coloured = _coloured(varied)
@@ -122,7 +127,7 @@ class _Arrangement:
         self.omission = f" These are {shown} of {total:,} curves." * (shown < total)
 
     def gathered(self, rows: Iterator[Row] | Sequence[Row]) -> dict[tuple[int, int], list[Row]]:
-        """The rows of each panel and series."""
+        """The rows that are shown, by the indices of their panel and series."""
         places = {
             (panel, one): (p, s) for p, panel in enumerate(self.panels) for s, one in enumerate(self.series)
         }
@@ -182,12 +187,12 @@ class _Arrangement:
 
 
 def _coloured(varied: Varied) -> str | None:
-    """The scheme if it varies, or else the option with the fewest values."""
+    """The option that gives the colours: the scheme if it varies, or else the one with the fewest values."""
     return min(varied, key=lambda name: (name != "scheme", len(varied[name])), default=None)
 
 
 def shown_options(varied: Varied) -> list[str]:
-    """The schemes stand side by side in every other picture, so they need none of their own."""
+    """The options that get pictures of their own. The scheme needs none if it colours the others."""
     return [name for name in varied if name != "scheme" or len(varied) == 1]
 
 
@@ -198,9 +203,10 @@ def _slots_needed(measure: _Measure, rows: Sequence[Row]) -> float:
 
 
 def against(name: str, varied: Varied, points: Sequence[Row]) -> Iterator[Picture]:
+    """A picture of each measure, with the option `name` on the x axis."""
     arrangement = _Arrangement({other: values for other, values in varied.items() if other != name})
     bars = " Bars are 95% intervals." * any(point["runs"] > 1 for point in points)
-    for measure in _FREE if any(map(is_free_running, points)) else _SLOTTED:
+    for measure in _FREE_RUNNING if any(map(is_free_running, points)) else _SLOTTED:
         if measure in _COSTS and all(np.isnan(point[f"{measure.figures[0]}_mean"]) for point in points):
             continue  # release 1.1.0 counted only the relays
         needed = _slots_needed(measure, points)
@@ -258,7 +264,7 @@ def _plain(value: float, _: object = None) -> str:
 
 
 def _ticks(values: Collection[float], columns: int) -> Locator:
-    """At the values that were run, if there is room for their labels."""
+    """Ticks at the values that were run, if there is room for their labels, and else at round numbers."""
     places = sorted(set(values))
     room = 0.75 * 72 * WIDTH_INCHES / columns
     widest = max(text_points(_plain(place), 9) for place in places) + 4
@@ -269,7 +275,7 @@ def _ticks(values: Collection[float], columns: int) -> Locator:
 
 
 def _label_logarithmic(axis: Axis, steps: tuple[int, ...]) -> None:
-    """Over a few decades, their powers alone are too few to read a value by."""
+    """Label these multiples of each power of ten, unless the axis is so long that the powers are enough."""
     low, high = axis.get_view_interval()
     axis.set_major_locator(LogLocator(subs=steps if high < 500 * low else (1,), numticks=20))
     axis.set_major_formatter(_plain)
@@ -277,6 +283,7 @@ def _label_logarithmic(axis: Axis, steps: tuple[int, ...]) -> None:
 
 
 def _meanings(measure: _Measure, rows: Sequence[Row], is_joined: bool) -> list[Line2D]:
+    """The legend's entries for the kinds of line and mark that occur."""
     keys = []
     if len(measure.figures) > 1:
         for label, (line, size) in zip(("median", "99%"), _LINES_AND_SIZES, strict=True):
@@ -318,7 +325,7 @@ def _draw_series(
             else {"linestyle": "none", "marker": "_", "markersize": 12}
         )
         axes.plot(places, column(f"{measure.limit[0]}_mean"), color=colour, alpha=0.7, **style)
-    # Where two agree, the first one's circle leaves the corners of the second one's square in sight.
+    # Earlier series lie on top. Where two coincide, the second's square shows around the first's circle.
     marks: dict[str, Any] = {"color": colour, "zorder": 4 - series / MAX_SERIES}
     for name, (line, size) in zip(measure.figures, _LINES_AND_SIZES, strict=False):
         mean = column(f"{name}_mean")

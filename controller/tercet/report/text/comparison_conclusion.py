@@ -13,7 +13,7 @@ from tercet.report.analysis.rates import (
 from tercet.report.text.comparison_tables import Run
 
 _ROUTINGS = ("routing", "best-routing")
-# A settled rate is within 3% of a long run's, so a smaller difference is no gain. The same serves for costs.
+# A settled rate is within 3% of a long run's, so a smaller difference may be noise. Costs are treated alike.
 _NOISE = 0.03
 
 Measure = Callable[[Summary], float | None]
@@ -43,11 +43,11 @@ def _has_lossy_trees(run: Run) -> bool:
 
 
 def _figures(runs: Sequence[Run], kind: str, measure: Measure) -> list[float] | None:
-    """One for each run, or None unless all of them can be trusted."""
+    """The measure of each run's `kind` ("saturated" or "common"), or None unless all can be compared."""
     parts = [run["summary"].get(kind) for run in runs]
     if not all(part and part["verdict"] != "violated" for part in parts):
         return None
-    # A scheme that has kept its full plan may have streams which the others lack.
+    # Costs compare only at equal traffic. A scheme that kept its full plan may have extra streams.
     if kind == "common" and not all(
         isclose(part["offered_rate"], parts[0]["offered_rate"]) for part in parts
     ):

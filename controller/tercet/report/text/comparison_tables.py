@@ -15,11 +15,14 @@ from tercet.report.analysis.rates import (
 
 Run = Mapping[str, Any]  # as compare.json lists it
 Column = tuple[str, str, Callable[[Summary, Summary], str]]
-"""Two lines of heading, and the cell from a scheme's summary and the figures of the run in question."""
+"""Two lines of heading, and a function that makes a cell.
+
+Its arguments are a scheme's whole summary, and the part of it that the table is about.
+"""
 
 
 @dataclass(frozen=True)
-class Comparing:
+class ComparisonTable:
     title: str
     headings: list[tuple[str, str]]
     rows: list[list[str]]
@@ -33,7 +36,7 @@ def _shown(value: float | None, form: str) -> str:
 
 
 def _verdict(figures: Summary) -> str:
-    """A scheme that promises no delay has held nothing that the others have not."""
+    """Says "no bound" in place of "held" for a scheme that promises no delay, which would flatter it."""
     is_empty = figures["verdict"] == "held" and figures["bound_slots"] is None
     verdict = "no bound" if is_empty else str(figures["verdict"])
     return f"{verdict}, overloaded" if figures.get("overloaded") else verdict
@@ -72,7 +75,8 @@ _COSTS: list[Column] = [
 ]
 
 
-def _table(title: str, runs: Sequence[Run], kind: str | None, columns: list[Column]) -> Comparing:
+def _table(title: str, runs: Sequence[Run], kind: str | None, columns: list[Column]) -> ComparisonTable:
+    """`kind` is the part of each summary to show, "saturated" or "common". None shows the run itself."""
     rows, shown = [], []
     for run in runs:
         summary = run["summary"]
@@ -81,10 +85,10 @@ def _table(title: str, runs: Sequence[Run], kind: str | None, columns: list[Colu
             rows.append([figures.get("label", run["label"]), *cells, _verdict(figures)])
             shown.append(run)
     headings = [("", "scheme"), *(column[:2] for column in columns), ("", "verdict")]
-    return Comparing(title, headings, rows, shown)
+    return ComparisonTable(title, headings, rows, shown)
 
 
-def tables(runs: Sequence[Run]) -> Iterator[Comparing]:
+def tables(runs: Sequence[Run]) -> Iterator[ComparisonTable]:
     first = runs[0]["summary"]
     if not first["slot_ms"]:
         rate: Column = "rate", "carried", lambda _, run: _shown(carried_rate(run), ",.0f")
@@ -92,7 +96,7 @@ def tables(runs: Sequence[Run]) -> Iterator[Comparing]:
         yield _table(title, runs, None, [rate, *_SENDS, _HEADER, *_latencies("latency_ms")])
         return
     units = "Rates are deliveries in a slot."
-    # At full load the runs that were asked for are the saturated ones, or a shorter form of those.
+    # At full load the runs that the user asked for would only repeat the saturated ones, and get no table.
     if not first.get("saturated") or first["saturated"]["offered_rate"] != first["offered_rate"]:
         # Without a common rate, these are the only latencies that there are.
         latencies = [] if first.get("common") else _latencies("latency_slots")

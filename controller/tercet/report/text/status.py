@@ -1,6 +1,6 @@
 """A running network's status as lines of text, for `tercet ctl` and the live view."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from tercet.phrases import counted
@@ -12,21 +12,7 @@ _LINKS_IN_A_LINE = 3
 def status_lines(status: Mapping[str, Any], most: int | None = None) -> Iterator[str]:
     """`most` limits the rows of blocks, of links and of events, so that all fits a screen."""
     yield from _blocks(status, most)
-    links = sorted(status["links"], key=lambda link: -link["lost"] / link["datagrams"])
-    cells = [
-        f"{link['from']} → {link['to']} {link['lost'] / link['datagrams']:.1%}"
-        for link in links
-        if link["lost"]
-    ]
-    if links:
-        sound = len(links) - len(cells)
-        shown = cells[: most and most * _LINKS_IN_A_LINE]
-        rest = [f"{len(cells) - len(shown)} more"] * (len(shown) < len(cells))
-        cells = [
-            *shown,
-            *rest,
-            *[f"none on {counted(sound, 'other ' * bool(cells) + 'direction')}"] * bool(sound),
-        ]
+    cells = _losses(status["links"], most and most * _LINKS_IN_A_LINE)
     for start in range(0, len(cells), _LINKS_IN_A_LINE):
         yield f"{'' if start else 'Loss':<9}" + "    ".join(cells[start : start + _LINKS_IN_A_LINE])
     if status["dead"]:
@@ -35,6 +21,18 @@ def status_lines(status: Mapping[str, Any], most: int | None = None) -> Iterator
         yield f"{'Dropped':<9}" + ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in drops.items())
     for place, event in enumerate(status["events"][-(most or 0) :]):
         yield f"{'' if place else 'Latest':<9}slot {event['slot']}: {event['text']}"
+
+
+def _losses(links: Sequence[Mapping[str, Any]], most: int | None) -> list[str]:
+    """A cell for each of the `most` directions that lose most, and then how many others there are."""
+    shares = [(link["lost"] / link["datagrams"], link) for link in links if link["lost"]]
+    shares.sort(key=lambda entry: -entry[0])
+    cells = [f"{link['from']} → {link['to']} {share:.1%}" for share, link in shares[:most]]
+    if len(cells) < len(shares):
+        cells.append(f"{len(shares) - len(cells)} more")
+    if lossless := len(links) - len(shares):
+        cells.append(f"none on {counted(lossless, 'other direction' if shares else 'direction')}")
+    return cells
 
 
 def _blocks(status: Mapping[str, Any], most: int | None) -> Iterator[str]:

@@ -26,6 +26,7 @@ UNITS = (
 
 
 def rows_of(results: SweepResults, name: str) -> Iterator[dict[str, Any]]:
+    """Each row of one of a sweep's CSV files. A row of points.csv, a point, is one combination of values."""
     for piece in results.pieces(name):
         for cells in zip(*(column.tolist() for column in piece.values()), strict=True):
             yield dict(zip(piece, cells, strict=True))
@@ -36,7 +37,7 @@ def is_free_running(point: Row) -> bool:
 
 
 def _with_interval(point: Row, *names: str) -> str:
-    """The first of these figures that the point has."""
+    """The first of these figures that the point has, as its mean ± half its confidence interval."""
     for name in names:
         if not isnan(mean := point[f"{name}_mean"]):
             half, (digits, unit) = point[f"{name}_high"] - mean, _FORMS[name]
@@ -45,7 +46,10 @@ def _with_interval(point: Row, *names: str) -> str:
 
 
 def _runs(point: Row) -> str:
-    """The marks stand before the figures that they qualify, where a narrow page does not cut them off."""
+    """The number of runs, and how many were overloaded or failed.
+
+    This column comes before the figures that it qualifies, so that a narrow page does not cut it off.
+    """
     marks = ", ".join(f"{point[mark]:,} {mark}" for mark in ("overloaded", "failed") if point[mark])
     if point["runs"] in (point["overloaded"], point["failed"]):
         return marks
@@ -58,7 +62,7 @@ def _rate(point: Row) -> str:
 
 
 def point_table(results: SweepResults, most: int) -> tuple[list[str], list[list[str]], list[str]]:
-    """Headings, the first rows, and the command of each."""
+    """The headings, the first `most` rows, and each row's command. A # marks a column of numbers."""
     names = list(results.summary["varied"])
     header = [*names, "runs", "#rate", "#latency p50", "#p99", "#bound", "#sends", "#by relays", "#bytes"]
     points = list(islice(rows_of(results, "points.csv"), most))

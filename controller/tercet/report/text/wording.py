@@ -35,7 +35,7 @@ def overload_sentence(summary: Summary) -> str | None:
 
 
 def unsettled_sentence(summary: Summary) -> str | None:
-    """None if the steady rate can be trusted, and for a folder of a release that did not tell."""
+    """Why the steady rate cannot be trusted. None if it can, or if the folder is too old to say."""
     if summary.get("settled") is not False:
         return None
     needed = summary["slots_needed"]
@@ -48,7 +48,7 @@ def _not_arrived(copies: int) -> str:
 
 
 def ending_sentences(summary: Summary) -> list[str]:
-    """What the summary's notes do not say of its ending. Older folders have no `ending`."""
+    """How the run ended, where the summary's notes do not already say so. Older folders have no `ending`."""
     ending, sentences = summary.get("ending", INTERRUPTED if summary["interrupted"] else UNKNOWN), []
     if ending == INTERRUPTED:
         sentences.append("The run was ended by an interrupt, such as Ctrl-C.")
@@ -79,6 +79,7 @@ def _listed(drops: Mapping[str, int]) -> str:
 
 
 def _uninjected(summary: Summary) -> str:
+    """The losses and stalls that no fault accounts for, or "" if there are none."""
     counts = summary.get("uninjected") or {}
     words = {
         "missed_slots": ("slot was missed", "slots were missed"),
@@ -89,28 +90,33 @@ def _uninjected(summary: Summary) -> str:
     return found and f"{found}, although nothing injected that"
 
 
+def _violations(summary: Summary, spoilt: int) -> str:
+    """Every promise that the run broke. `spoilt` counts the copies of files that are not intact."""
+    flaws = {
+        "missing": summary["missing"],
+        "corrupt": summary["corrupt"],
+        "repeated": summary["repeated"],
+        "out of order": summary["out_of_order"],
+        "late with no measured cause": summary["late_unexplained"],
+    }
+    found = ", ".join(f"{count:,} {flaw}" for flaw, count in flaws.items() if count)
+    crowded = summary.get("crowded_slots")
+    parts = [
+        summary["error"],
+        crowded and f"a node sent twice in {counted(crowded, 'slot')}",
+        _uninjected(summary),
+        f"{_not_arrived(spoilt)} whole and unchanged" if spoilt else "",
+        found and f"of {counted(summary['expected'], 'delivery', 'deliveries')}, {found}",
+    ]
+    sentence = "; ".join(filter(None, parts))
+    return f"{sentence[0].upper()}{sentence[1:]}."
+
+
 def _reason(summary: Summary) -> str:
     bound, expected = summary["bound_slots"], summary["expected"]
     spoilt = sum(not file["intact"] for file in summary.get("files", ()))
     if summary["verdict"] == "violated":
-        flaws = {
-            "missing": summary["missing"],
-            "corrupt": summary["corrupt"],
-            "repeated": summary["repeated"],
-            "out of order": summary["out_of_order"],
-            "late with no measured cause": summary["late_unexplained"],
-        }
-        found = ", ".join(f"{count:,} {flaw}" for flaw, count in flaws.items() if count)
-        crowded = summary.get("crowded_slots")
-        parts = [
-            summary["error"],
-            crowded and f"a node sent twice in {counted(crowded, 'slot')}",
-            _uninjected(summary),
-            f"{_not_arrived(spoilt)} whole and unchanged" if spoilt else "",
-            found and f"of {counted(expected, 'delivery', 'deliveries')}, {found}",
-        ]
-        sentence = "; ".join(filter(None, parts))
-        return f"{sentence[0].upper()}{sentence[1:]}."
+        return _violations(summary, spoilt)
     if not expected and summary.get("recovered") and summary.get("ending") != FINISHED:
         return "No delivery is on record, so none was judged."
     if spoilt and summary.get("ending") == DISK_FULL:
@@ -134,6 +140,7 @@ def _reason(summary: Summary) -> str:
 
 
 def explanation(entry: Mapping[str, Any]) -> str:
+    """One of a summary's `explanations`, as a clause that can follow "because"."""
     nodes = entry["nodes"]
     if entry["cause"] == "replan":
         return f"the network had to be re-planned at slot {entry['first_slot']}"
@@ -151,6 +158,7 @@ def explanation(entry: Mapping[str, Any]) -> str:
 
 
 def host_advice(summary: Summary) -> str | None:
+    """What to do if the host was too slow for the slot length."""
     host = summary["host"]
     if not host or host["held_slot"]:
         return None
@@ -162,6 +170,7 @@ def host_advice(summary: Summary) -> str | None:
 
 
 def spread(figures: Mapping[str, Any], unit: str, digits: int) -> str:
+    """Percentiles in one line, such as "p50 3  p99 7  max 8 slots"."""
     return "  ".join(f"{name} {round(value, digits):g}" for name, value in figures.items()) + f" {unit}"
 
 

@@ -1,4 +1,10 @@
-"""Measured delays, from a tool's output or a column of numbers, as one-way delays in slots."""
+"""Reads measured delays, from a tool's output or a column of numbers, for `--delay trace:FILE`.
+
+Read `read_trace` below first. It tells the format by the content, and calls `ping`, `fping`, `irtt` or
+`column` for text. JSON goes to `documents`, which also knows `flent` and `atlas`. `lookalikes` refuses files
+that only resemble traces. Each tool's reader hands its replies to `runs`, which puts them in sending order
+and finds the lost probes. The result is a `Trace` (in `model`) of one-way delays.
+"""
 
 import os
 import re
@@ -51,7 +57,8 @@ def _read_lines(text: str, path: str) -> Trace:
         tools = " and ".join(tool for tool, _ in found)
         raise Malformed(f"this file mixes the output of {tools}: give each a file of its own")
     if found:
-        return found[0][1](lines)
+        ((_, read),) = found
+        return read(lines)
     refuse_mtr(text)
     refuse_mahimahi(lines, path)
     if below := _JSON_BELOW.search(text):

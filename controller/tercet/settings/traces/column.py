@@ -1,4 +1,4 @@
-"""A column of numbers, alone or in a table."""
+"""A column of delays, alone or in a table. Its header, or each value, must give the unit."""
 
 import csv
 import re
@@ -84,6 +84,7 @@ def _blank_header(top: Sequence[tuple[int, str]]) -> tuple[int, str] | None:
 
 
 def _fits(name: str, cell: str) -> bool:
+    """Whether the name is a delay's, the cell below it holds one, and either gives a unit."""
     value = _VALUE.fullmatch(cell)
     if not _DELAY_WORD.search(name) or not (value or cell in _NO_REPLY):
         return False
@@ -129,6 +130,7 @@ def _delay_column(names: Sequence[str], line: int) -> int:
 
 
 def _units(name: str) -> dict[int, str]:
+    """The units in a column's name, by their nanoseconds."""
     # The s of "Monday's" is no unit.
     return {UNIT_NS[word]: word for word in re.findall(r"[^\W\d_]+(?:['\u2019]s)?", name) if word in UNIT_NS}
 

@@ -30,7 +30,11 @@ def read_flent(documents: Sequence[Any]) -> Trace:
 
 
 def _series(raw: dict[str, Any]) -> str:
-    """Only numbered raw values are single probes: netperf's are means, and 'results' are interpolated."""
+    """The name of the series to read: that of ICMP pings, or else of other pings, or else of a VoIP stream.
+
+    Only raw values with a sequence number are single probes. netperf's are means, and flent's 'results' are
+    interpolated.
+    """
     numbered = [
         name for name in raw if name.startswith(("Ping (ms)", _VOIP)) and raw[name] and "seq" in raw[name][0]
     ]

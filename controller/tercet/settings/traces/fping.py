@@ -88,7 +88,7 @@ def read_fping_json(documents: Sequence[Any]) -> Trace:
 
 
 def _add_list(runs: Runs, probes: Sequence[int | None], line: int) -> None:
-    """-C ends with all of a run's delays. Without -q, those are the replies above once more."""
+    """End a run with the list of its delays that -C prints. Without -q, the list only repeats the replies."""
     if not runs.begun:
         for sequence, delay_ns in enumerate(probes):
             if delay_ns is not None:

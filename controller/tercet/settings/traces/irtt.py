@@ -37,7 +37,7 @@ def read_irtt_json(documents: Sequence[Any]) -> Trace:
             target.see(_host(server))
     probes = [probe for document in documents for probe in document["round_trips"] or []]
     replies = [_json_reply(probe["delay"]) if probe["lost"] in ("false", False) else None for probe in probes]
-    if doubt := _doubt([reply for reply in replies if reply]):
+    if doubt := _why_not_one_way([reply for reply in replies if reply]):
         return halved((reply.round_trip_ns if reply else None for reply in replies), f"{HALVED} ({doubt})")
     # A probe whose reply was lost on the way back did reach the server.
     outward = (reply for reply, probe in zip(replies, probes, strict=True) if probe["lost"] != "true_down")
@@ -46,7 +46,7 @@ def read_irtt_json(documents: Sequence[Any]) -> Trace:
 
 def read_irtt(lines: Sequence[str]) -> Trace:
     replies = {number: read for number, line in enumerate(lines, 1) if (read := _text_reply(line, number))}
-    doubt = _doubt([reply for _, reply in replies.values()])
+    doubt = _why_not_one_way([reply for _, reply in replies.values()])
     runs, target = Runs("irtt"), Target()
     run_start = 0
     for number, line in enumerate(lines, 1):
@@ -108,12 +108,13 @@ def _duration_ns(text: str, line: int) -> int:
     return -size_ns if sign else size_ns
 
 
-def _doubt(replies: Sequence[_Reply]) -> str:
+def _why_not_one_way(replies: Sequence[_Reply]) -> str:
     """Why the one-way delays cannot be used; empty if they can."""
     for round_trip, there, back in replies:
         if there is None or back is None:
             return "irtt recorded no one-way delays"
-        # An offset makes one direction negative, and a step keeps the two from adding up to the round trip.
+        # An offset between the clocks can make one direction negative. If a clock jumps, the two directions
+        # do not add up to the round trip.
         if there <= 0 or back <= 0 or abs(there + back - round_trip) > max(round_trip // 10, 10**5):
             return "the clocks of irtt's hosts disagree"
     return ""

@@ -37,6 +37,7 @@ def refuse_mahimahi(lines: Sequence[str], path: str) -> None:
 
 
 def look_like_times(values: Sequence[int]) -> bool:
+    """Whether the values only rise, as points in time do and delays do not."""
     return (
         len(values) >= _LEAST_RISING and values[0] < values[-1] and all(a <= b for a, b in pairwise(values))
     )

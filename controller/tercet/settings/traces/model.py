@@ -63,7 +63,7 @@ class Trace:
 
 
 class Malformed(Exception):
-    """Becomes an InputError where the file's name is known."""
+    """A fault in a trace's file. `read_trace` adds the file's name, and raises it as an InputError."""
 
     def __init__(self, cause: str, line: int = 0) -> None:
         super().__init__(cause)
@@ -71,6 +71,7 @@ class Malformed(Exception):
 
 
 def halved(round_trips_ns: Iterable[int | None], method: str = HALVED) -> Trace:
+    """A trace from round trips, with None for each lost probe."""
     return Trace.of((None if trip_ns is None else (trip_ns + 1) // 2 for trip_ns in round_trips_ns), method)
 
 

@@ -15,6 +15,8 @@ from tercet.settings.traces.runs import ICMP_SPAN, Runs, Target
 
 # Windows over IPv6 prints nothing but the time.
 _LONE_TIME = r": [^\s=<]{1,30}(?: [^\s=<]{1,30})? ?[=<]\d{1,9} ?[^\s\d=<]{1,12}[ \t]*$"
+# Any of these shows that a file is ping's: a field of a reply, a heading, the statistics of Unix or Windows,
+# or an IPv6 address with a time.
 PING_LINE = re.compile(
     r"icmp_[sr]eq[= ]\d|(?:ttl|TTL)=\d|time[=<][\d.]{1,20} ?ms|packets transmitted, \d"
     r"|^PING6?[ (][^\n]{0,300}\d\)|^Pinging \S+ (?:with|from|\[)"
@@ -42,6 +44,8 @@ _UNIX_HEADING = re.compile(r"(?:^|\s)PING(?:6\(.{0,200}-->|6? (?!:)) ?([^\s(:]{0
 # BSD and BusyBox number their probes from 0, and iputils from 1.
 _FROM_ZERO = re.compile(r"PING6\(|PING \S+(?: \(\S+\))?: \d+ data bytes")
 _WINDOWS_NAME = re.compile(r"([\w.-]{1,255}) \[")
+# Statistics in any language. Unix's are two numbers, each in a clause that ends in a comma, and then a
+# percentage. The comma may be a Chinese or Japanese one.
 _COMMA = r",\uff0c\u3001"
 _CLAUSE_END = rf"[^\d{_COMMA}]{{0,40}}[{_COMMA}]"
 _COUNTS = rf"(\d{{1,9}}){_CLAUSE_END}\D{{1,40}}(\d{{1,9}}){_CLAUSE_END}.{{0,120}}%"
@@ -71,42 +75,53 @@ class _Reader:
         self._begin([])
 
     def _begin(self, names: list[str]) -> None:
+        """Begin a run, whose heading gives the target these names."""
         self._names = names
         self._source = Target()
+        """Who answers in this run."""
         self._errors = 0
+        """The lost probes that a router answered with an error."""
         self._among_replies = bool(names)
+        """True from a heading or a reply until the first blank line that follows a reply."""
         self._answered = False
 
     def read(self, line: str, number: int, above: str, below: str) -> None:
+        """Read one line. `above` is the line before it, and `below` the two after it."""
         if not line:
-            self._among_replies &= not self._answered
+            if self._answered:
+                self._among_replies = False
             return
         found = _SEQUENCE.search(line)
         sequence = int(found[1]) if found else None
-        whole = bool(found or _HOP_LIMIT.search(line))
-        if (delay_ns := self._round_trip_ns(line, whole)) is not None:
+        is_probe = bool(found or _HOP_LIMIT.search(line))
+        if (delay_ns := self._round_trip_ns(line, is_probe)) is not None:
             self._reply(line, number, sequence, delay_ns)
-        elif not whole and (counts := _counts(line, above)):
+        elif not is_probe and (counts := _counts(line, above)):
             self._statistics(line, number, counts)
-        elif not whole and self._is_heading(line, below):
+        elif not is_probe and self._is_heading(line, below):
             self._heading(line, number)
         elif _looks_like_reply(line, found is not None):
             raise Malformed(f"this reply has no time in ms: {quoted(line)}", number)
         elif found:
-            # A redirect names the next hop, and the probe goes on. Only a router's error ends it.
+            # A line with a number but no time. With an address after the number it is a redirect, and the
+            # probe goes on. With one before, it is a router's error. With none, a reply may still come.
             if not _addresses(line[found.end() :]):
                 self.runs.loss(sequence, number, final=bool(_addresses(line)))
         elif _UNANSWERED.search(line) or self._is_windows_error(line):
             self.runs.loss(None)
             self._errors += bool(_addresses(line) or _ENGLISH_SOURCE.search(line))
 
-    def _round_trip_ns(self, line: str, whole: bool) -> int | None:
-        """`whole` says that the line has a number or a TTL, so it is a probe's and was not cut short."""
+    def _round_trip_ns(self, line: str, is_probe: bool) -> int | None:
+        """The round trip, if the line is a reply.
+
+        `is_probe` says that it has a sequence number or a TTL. Without those, the text around the time must
+        show that it is a reply, since a title may hold a time too.
+        """
         if not (times := _TIME.findall(line)):
             return None
         value, unit = times[-1]
         unit = unit.casefold()
-        if not whole:
+        if not is_probe:
             known = unit in UNIT_NS or unit == "m"
             addresses = _addresses(line)
             english = known and _ENGLISH_TIME.search(line)
@@ -170,6 +185,7 @@ def _counts(line: str, above: str) -> re.Match[str] | None:
 
 
 def _looks_like_reply(line: str, numbered: bool) -> bool:
+    """Whether a line that has no readable time is still a reply, and so has been damaged."""
     if _HOP_LIMIT.search(line) or _ENGLISH_TIME.search(line):
         return True
     if source := _ENGLISH_SOURCE.search(line):

@@ -1,13 +1,23 @@
-"""Puts a tool's probes in sending order, run after run, and finds the lost ones."""
+"""Puts a tool's probes in sending order, and finds the lost ones.
+
+A run is one call of the tool, from its heading to its statistics. A file may hold several, and may lack their
+headings or statistics. Replies may be out of order, and a lost probe often leaves no line at all.
+
+For example, ping prints its heading, replies to the probes 2, 5 and 3, and then that it sent 6. It numbers
+its probes from 1, so the heading shows that 1 was lost. The gap shows that 4 was, and the statistics
+show that 6 was. The probes are: lost, 2, 3, lost, 5, lost.
+"""
 
 from tercet.phrases import counted, quoted
 from tercet.settings.traces.model import Malformed
 
-# As many as a file may have lines: a gap in the numbering costs no more memory than a column does.
+# A gap in the numbering can stand for any number of lost probes. This keeps them to as many as a file may
+# have lines, and so limits the memory.
 MAX_LOST_PROBES = 2_000_000
 # ICMP numbers its probes in 16 bits.
 ICMP_SPAN = 2**16
-# A reply is overtaken by no more probes than this; a longer step back is a new run, or a wrap.
+# A reply is overtaken by no more probes than this. If the number falls further, a new run has begun, or the
+# counter has wrapped.
 _MAX_OVERTAKEN = 1024
 
 
@@ -19,6 +29,7 @@ class Target:
         self._names: set[str] = set()
 
     def see(self, *names: str, line: int = 0) -> None:
+        """Note the names that one line gives its target. One must be known already, unless none is."""
         if names and self._names and self._names.isdisjoint(names):
             both = f"{quoted(self._first)} and {quoted(names[0])}"
             raise Malformed(f"this file has several targets, {both}: give each a file of its own", line)
@@ -38,24 +49,40 @@ class Runs:
         self._clear()
 
     def _clear(self) -> None:
+        """Begin a run."""
         self._delays: dict[int, int | None] = {}
+        """By place: the probe's number, had the counter not wrapped. None is a probe without a reply."""
         self._given_up: set[int] = set()
-        self._headed = self.numbered = False
-        self._last = self._last_delay_ns = self._unnumbered_lost = self._line = 0
+        """The places of the probes whose loss is final."""
+        self._headed = False
+        self.numbered = False
+        """Whether this run's lines give the probes' numbers. Those of Windows's ping do not."""
+        self._last = 0
+        """The highest place so far."""
+        self._last_delay_ns = 0
+        self._unnumbered_lost = 0
+        """The losses without a number since the last probe that was recorded."""
+        self._line = 0
         self._counted_before = (0, 0)
+        """The probes sent and the replies received, by the statistics that ended the run before."""
 
     @property
     def begun(self) -> bool:
         return self._headed or bool(self._delays)
 
     def heading(self, first: int | None = None) -> None:
+        """Begin a new run. `first` is the number of its first probe, if the heading shows that."""
         self.finish()
         self._headed = True
         if first is not None:
             self._first = first
 
     def reply(self, sequence: int | None, delay_ns: int, line: int = 0, *, duplicate: bool = False) -> bool:
-        """Returns False for a duplicate: a reply that is marked as one, to a probe that has its reply."""
+        """Record a reply, and return whether it counted.
+
+        A second reply to one probe is ignored if the tool marks it as a `duplicate`. Otherwise it shows that
+        the numbering has started again, and begins a new run.
+        """
         if sequence is None:
             place = self._last + 1 + self._unnumbered_lost
         else:
@@ -71,7 +98,7 @@ class Runs:
         return True
 
     def loss(self, sequence: int | None, line: int = 0, *, final: bool = True) -> None:
-        """A probe without a reply. Unless that is `final`, one may still come."""
+        """Record a probe without a reply. Unless the loss is `final`, a reply may still come."""
         if sequence is None:
             self._unnumbered_lost += 1
             return
@@ -117,13 +144,15 @@ class Runs:
 
     @property
     def _width(self) -> int:
+        """The number of probes from the first that is recorded to the last."""
         return max(self._delays) - min(self._delays) + 1 if self._delays else 0
 
     def _lost_ahead(self) -> int:
+        """The number of probes before the first that is recorded."""
         return max(0, min(self._delays, default=0) - (self._first if self.numbered else 1))
 
     def _place(self, sequence: int) -> int:
-        """The probe's number, had the counter not wrapped."""
+        """The probe's number, had the counter not wrapped. A number that fits no wrap begins a new run."""
         if not self._span or not self.numbered:
             return sequence
         back = (self._last - sequence) % self._span
@@ -136,6 +165,7 @@ class Runs:
         return self._last + forward
 
     def _may_answer(self, place: int, delay_ns: int) -> bool:
+        """Whether this reply can belong to the current run. Without headings, nothing else parts two runs."""
         if place in self._delays:
             return place not in self._given_up
         # A reply that was overtaken has taken longer than the one that overtook it.
@@ -152,6 +182,7 @@ class Runs:
         self._unnumbered_lost, self._line = 0, line
 
     def _end(self, lost_ahead: int, lost_behind: int) -> None:
+        """Move the run to `probes`, with so many lost probes before and after those that are recorded."""
         delays = self._delays
         replies = sum(delay_ns is not None for delay_ns in delays.values())
         self._lost += lost_ahead + self._width - replies + lost_behind

@@ -5,8 +5,8 @@
     b,1,0,1      0 1 0      0 1 0      b,,0.7
     c,0,1,0
 
-Each of these is the path a–b–c: with names on both sides, without names, as a triangle, and as a pivot table.
-This module looks at shapes and names. `matrix` then judges the numbers.
+Each of these is a path of three nodes: with names on both sides, without names, as a triangle, and as a pivot
+table. This module looks at shapes and names. `matrix` then judges the numbers.
 """
 
 import math
