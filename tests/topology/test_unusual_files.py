@@ -94,3 +94,9 @@ def test_attributes_that_cannot_be_read_give_no_loss(load):
 
 def test_r_gives_the_column_of_names_no_heading(load):
     assert load("x y\na 0 0\nb 1 0\nc 5 0\n", link_range=2).links == (("a", "b"),)
+
+
+@pytest.mark.parametrize("text", ["a b\n#N/A c\nb c\n", "a\tb\n  #REF! c\nb c\n", "x\n#N/A,c\nb,c\n"])
+def test_a_row_that_starts_with_a_spreadsheets_error_is_refused(load, text):
+    with pytest.raises(InputError, match="a link needs two nodes"):
+        load(text)

@@ -105,7 +105,8 @@ def is_name(cell: str, separator: str) -> bool:
 def _words(line: str) -> list[str]:
     """The cells of a line that blanks separate, without the arrow of "a -> b"."""
     # `_WORD` would serve for every line, but an edge list would then take 33% longer to read.
-    if _NOT_PLAIN.search(line):
+    # A failed cell at the start of the line is not a remark, which would leave the row without cells.
+    if _NOT_PLAIN.search(line) and not _FAILED_CELL.match(line.lstrip()):
         words = [
             double or single or bare for remark, double, single, bare in _WORD.findall(line) if not remark
         ]
