@@ -145,7 +145,7 @@ class Qualities:
     def wants(self, keys: tuple[Any, ...]) -> bool:
         """Whether `add` needs to see a link that has these attributes.
 
-        Most files have no qualities. Without this test, a weighted edge list takes 30% longer to read.
+        Most files have no qualities. Without this test, a weighted edge list takes 23% longer to read.
         """
         return bool(self.stated) or self._links_seen < _SAMPLE_LINKS or _may_hold_quality(keys)
 
@@ -188,7 +188,7 @@ class Qualities:
         return found
 
 
-@lru_cache(maxsize=1024)  # without it, a weighted edge list takes 4% longer to read
+@lru_cache(maxsize=1024)  # without it, a weighted edge list takes 16% longer to read
 def _may_hold_quality(keys: tuple[Any, ...]) -> bool:
     return any(key in _GROUP_KEYS or measure_of(key) for key in keys)
 
@@ -207,7 +207,7 @@ def _figures(values: Mapping[str, Any]) -> list[str]:
     ]
 
 
-@lru_cache(maxsize=1024)  # without it, a table of losses takes 14% longer to read
+@lru_cache(maxsize=1024)  # without it, a table of losses takes 17% longer to read
 def _known_columns(keys: tuple[str, ...], implied: Column | None) -> list[Column]:
     """The qualities among a link's attributes, the most exact first."""
     implied_keys = implied.keys if implied else ()

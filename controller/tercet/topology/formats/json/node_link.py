@@ -60,7 +60,8 @@ def _read_graph_attributes(graph: Entry, builder: Builder) -> None:
 
 def _end_names(ends: list[Any], ids: list[str], nodes: list[Entry], builder: Builder) -> list[str]:
     """The name of each end of a link. The file may give a node's id, its index in the list, or an address."""
-    names = [_name(end, "a link's end", builder) for end in ends]
+    # Most ends are strings already. Calling `_name` for those too makes reading 10% slower.
+    names = [end if type(end) is str else _name(end, "a link's end", builder) for end in ends]
     if all(name in builder.nodes for name in names):
         return names
     if all(type(end) in (int, float) and end % 1 == 0 and 0 <= end < len(ids) for end in ends):

@@ -39,7 +39,7 @@ class _Reader:
             self._line = number
             if not (line := line.strip()) or line.startswith(("%", "#")):
                 continue
-            # Splitting all lines by `_WORD` would take 21% longer.
+            # Splitting all lines by `_WORD` would take 20% longer.
             words = [within or bare for within, bare in _WORD.findall(line)] if '"' in line else line.split()
             if line.startswith("*"):
                 self._finish(section)
@@ -104,7 +104,7 @@ class _Reader:
         """A row may run over several lines."""
         columns = max(self._shape()[1], 1)
         for cell, word in enumerate(words, self._cells):
-            # Most cells are 0. Converting those too would take nearly three times as long.
+            # Most cells are 0. Converting those too would take twice as long.
             if word != "0" and (value := to_number(word)):
                 if math.isnan(value):
                     raise self._builder.error(f"{quoted(word)} in the *Matrix is no number", self._line)
