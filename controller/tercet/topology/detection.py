@@ -13,48 +13,51 @@ from tercet.topology.reading import Grounds
 # Each format by the name that --format gives it, with the modules of `formats` that read it. Some formats
 # are written in several syntaxes, and so have several readers. A reader is imported only when it is needed.
 FORMATS = {
-    "edges": ("tabular",),
-    "matrix": ("tabular", "json_graph"),
-    "positions": ("tabular", "json_graph"),
-    "graphml": ("xml_graph",),
-    "gexf": ("xml_graph",),
-    "gml": ("gml",),
-    "dot": ("dot",),
-    "json": ("json_graph",),
-    "pajek": ("pajek",),
-    "matrix-market": ("matrix_market",),
-    "batadv": ("json_graph", "batadv", "dot"),
-    "olsr": ("olsr", "json_graph", "dot"),
-    "k7": ("k7",),
-    "tossim": ("tossim",),
-    "zigbee2mqtt": ("json_graph",),
-    "containerlab": ("containerlab",),
-    "core": ("xml_graph",),
-    "miniedit": ("json_graph",),
-    "sndlib": ("sndlib", "xml_graph"),
-    "rocketfuel": ("rocketfuel",),
-    "inet": ("tabular",),
-    "brite": ("brite",),
+    "edges": ("tables.dispatch",),
+    "matrix": ("tables.dispatch", "json.dispatch"),
+    "positions": ("tables.dispatch", "json.dispatch"),
+    "graphml": ("xml.dispatch",),
+    "gexf": ("xml.dispatch",),
+    "gml": ("text.gml",),
+    "dot": ("text.dot",),
+    "json": ("json.dispatch",),
+    "pajek": ("text.pajek",),
+    "matrix-market": ("text.matrix_market",),
+    "batadv": ("json.dispatch", "json.batadv", "text.dot"),
+    "olsr": ("text.olsr", "json.dispatch", "text.dot"),
+    "k7": ("tables.k7",),
+    "tossim": ("tables.tossim",),
+    "zigbee2mqtt": ("json.dispatch",),
+    "containerlab": ("text.containerlab",),
+    "core": ("xml.dispatch",),
+    "miniedit": ("json.dispatch",),
+    "sndlib": ("text.sndlib", "xml.dispatch"),
+    "rocketfuel": ("text.rocketfuel",),
+    "inet": ("tables.dispatch",),
+    "brite": ("text.brite",),
 }
 
+# A signature is a pattern that only one format's files match. They are tried in this order.
 _COMMENTS = r"(?:\s+|(?:#|//)[^\n]*|/\*.*?\*/)*+"
 _DOT_NAME = r'(?:"[^"]*"|[\w.]+)?'
 _READER_BY_SIGNATURE = {
-    "xml_graph": r"\A\s*<(?:[?!]|(?:\w+:)?(?:graphml|network|gexf|html|scenario|simconf)\b)",
-    "k7": rf'\A{_COMMENTS}"?\{{[^\n]*\}}[\s",;]*\n[^\n{{:]*\bsrc\b[^\n{{:]*\bdst\b',
-    "batadv": rf'\A{_COMMENTS}\{{[ \t]*"(?:primary|secondary|router)"[^\n\[{{]*\}}[ \t,]*$',
+    "xml.dispatch": r"\A\s*<(?:[?!]|(?:\w+:)?(?:graphml|network|gexf|html|scenario|simconf)\b)",
+    "tables.k7": rf'\A{_COMMENTS}"?\{{[^\n]*\}}[\s",;]*\n[^\n{{:]*\bsrc\b[^\n{{:]*\bdst\b',
+    "json.batadv": rf'\A{_COMMENTS}\{{[ \t]*"(?:primary|secondary|router)"[^\n\[{{]*\}}[ \t,]*$',
     # numpy prints a matrix in brackets, but without commas.
-    "json_graph": r"""\A(?!\s*\[\[\s*[\d.]+ +\d)\s*(?:\{\s*["'}]|\[\s*[\[{"\]])""",
-    "sndlib": rf"\A\s*\?SNDlib|\A{_COMMENTS}(?:META|NODES)\s*\(",
-    "dot": rf"""\A{_COMMENTS}(?:strict\s+)?(?:di)?graph\b{_COMMENTS}{_DOT_NAME}{_COMMENTS}\{{(?!['}}])""",
-    "gml": rf"""\A{_COMMENTS}(?:(?!graph\b)\w++\s++(?>"[^"]*"|\S+){_COMMENTS}){{0,20}}graph\s*\[""",
-    "brite": r"^[ \t]*Topology:\s*\(\s*\d+\s+Nodes",
-    "containerlab": r"^topology:[ \t]*(?:$|[#{&])",
-    "olsr": r"^[ \t]*(?:Table: *(?:Topology|Links|Neighbors|Routes|HNA|MID)\b|Dest\. IP\s+Last hop IP)",
-    "pajek": r"^[ \t]*\*[ \t]*vertices\b",
-    "rocketfuel": r"^[ \t]*\d+[ \t]+@\S+[ \t][^\n>]*\(\d+\)[^\n>]*->",
-    "matrix_market": r"\A\s*%%?MatrixMarket",
-    "tossim": r'^[ \t]*"?gain(?:[ \t",;]++[-−]?\d[\d.e+]*+){3}',
+    "json.dispatch": r"""\A(?!\s*\[\[\s*[\d.]+ +\d)\s*(?:\{\s*["'}]|\[\s*[\[{"\]])""",
+    "text.sndlib": rf"\A\s*\?SNDlib|\A{_COMMENTS}(?:META|NODES)\s*\(",
+    "text.dot": (
+        rf"""\A{_COMMENTS}(?:strict\s+)?(?:di)?graph\b{_COMMENTS}{_DOT_NAME}{_COMMENTS}\{{(?!['}}])"""
+    ),
+    "text.gml": rf"""\A{_COMMENTS}(?:(?!graph\b)\w++\s++(?>"[^"]*"|\S+){_COMMENTS}){{0,20}}graph\s*\[""",
+    "text.brite": r"^[ \t]*Topology:\s*\(\s*\d+\s+Nodes",
+    "text.containerlab": r"^topology:[ \t]*(?:$|[#{&])",
+    "text.olsr": r"^[ \t]*(?:Table: *(?:Topology|Links|Neighbors|Routes|HNA|MID)\b|Dest\. IP\s+Last hop IP)",
+    "text.pajek": r"^[ \t]*\*[ \t]*vertices\b",
+    "text.rocketfuel": r"^[ \t]*\d+[ \t]+@\S+[ \t][^\n>]*\(\d+\)[^\n>]*->",
+    "text.matrix_market": r"\A\s*%%?MatrixMarket",
+    "tables.tossim": r'^[ \t]*"?gain(?:[ \t",;]++[-−]?\d[\d.e+]*+){3}',
 }
 _FORMAT_BY_EXTENSION = {
     **dict.fromkeys((".edges", ".edge", ".edgelist", ".ncol"), "edges"),
@@ -69,7 +72,8 @@ _FORMAT_BY_EXTENSION = {
     ".k7": "k7",
 }
 
-# These could pass for tables, and give another graph.
+# Formats that Tercet does not read. Taken as tables, they would silently give a wrong graph, so each is
+# recognised and refused with advice.
 _LIST_LINKS = "write one link on each line, or export GraphML"
 _LIST_PLACES = "list its nodes as 'id,x,y' and give --range"
 _UNREAD_BY_SIGNATURE = {
@@ -99,7 +103,7 @@ _HTTP_HEADER = re.compile(r"HTTP/1\.[01] 200\b.*\n(?:[\w-]+:.*\n)*+\n")
 
 
 def without_http_header(text: str) -> str:
-    """olsrd answers `nc` as it would a browser. Blank lines in its place keep the line numbers."""
+    """olsrd may put an HTTP header above its tables. Blank lines replace it, to keep the line numbers."""
     header = _HTTP_HEADER.match(text)
     return "\n" * header[0].count("\n") + text[header.end() :] if header else text
 
@@ -111,16 +115,20 @@ def parse_format(name: str) -> str:
 
 
 def choose_reader(text: str, extension: str, stated: str | None, builder: Builder) -> str:
-    """Also tells the builder the format and its grounds, as far as they are known before reading."""
+    """The name of the module in `formats` that is to read this text.
+
+    It also tells the builder the format and its grounds, as far as they are known before reading.
+    """
     head = text[:_SNIFFED_CHARACTERS]
     flags = re.IGNORECASE | re.MULTILINE
     signatures = _READER_BY_SIGNATURE.items()
-    signed = (reader for reader, pattern in signatures if re.search(pattern, head, flags | re.DOTALL))
+    matching = (reader for reader, pattern in signatures if re.search(pattern, head, flags | re.DOTALL))
     if stated is not None:
-        readers = FORMATS[builder.settle(parse_format(stated), Grounds.STATED)]
-        return next((reader for reader in signed if reader in readers), readers[0])
-    if reader := next(signed, None):
-        builder.settle(next(name for name, readers in FORMATS.items() if reader in readers))
+        readers = FORMATS[builder.decide_format(parse_format(stated), Grounds.STATED)]
+        return next((reader for reader in matching if reader in readers), readers[0])
+    if reader := next(matching, None):
+        # If the reader serves several formats, it corrects this choice once it has seen the content.
+        builder.decide_format(next(name for name, readers in FORMATS.items() if reader in readers))
         return reader
     for pattern, (kind, advice) in _UNREAD_BY_SIGNATURE.items():
         if re.search(pattern, head, flags):
@@ -131,5 +139,5 @@ def choose_reader(text: str, extension: str, stated: str | None, builder: Builde
             "write one link on each line, and give --format edges"
         )
     if extension in _FORMAT_BY_EXTENSION:
-        return FORMATS[builder.settle(_FORMAT_BY_EXTENSION[extension], Grounds.EXTENSION)][0]
-    return "tabular"
+        return FORMATS[builder.decide_format(_FORMAT_BY_EXTENSION[extension], Grounds.EXTENSION)][0]
+    return "tables.dispatch"

@@ -41,6 +41,7 @@ class Table:
 
 
 Part = str | Picture | Table | Command
+"""A string is a paragraph."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Page:
     sentence: str
     notes: Sequence[str]
     sections: dict[str, list[Part]]
+    """By heading. A section without parts is left out."""
 
     @property
     def pictures(self) -> Iterator[Picture]:
@@ -58,17 +60,6 @@ class Page:
 
 def worst_verdict(verdicts: Collection[str]) -> str:
     return max(verdicts, key=VERDICTS.index, default="unfinished")
-
-
-def number(value: float | None, digits: int = 3) -> str:
-    if value is None or value != value:
-        return "–"
-    text = f"{value:,.{digits}f}"
-    return text.rstrip("0").rstrip(".") if digits else text
-
-
-def tally(count: int) -> str:
-    return f"{count:,}" if count else "none"
 
 
 def _data_url(svg: bytes) -> str:
