@@ -13,7 +13,7 @@ from tercet.control.ctl_server import CtlServer
 from tercet.control.peer import PINGS, Peer, greet
 from tercet.control.supervisor import Supervisor
 from tercet.errors import InputError, RunError
-from tercet.launchers.interface import Doorway, Launcher, Secluded, Site
+from tercet.launchers.interface import ForwardsPorts, LaunchContext, Launcher, PortForwarder
 from tercet.settings.values import duration_ns
 from tercet_node.control.channel import Closed, ProtocolError
 from tercet_node.control.messages import Failed, Message, Pong, Ready, Start, Stop
@@ -49,8 +49,8 @@ class Live:
         self._peers: dict[int, Peer] = {}
         self._reasons: dict[int, str] = {}
         self._app_ports: dict[int, tuple[tuple[int, Address], ...]] = {}
-        self._doorways: dict[int, Doorway] = {}
-        self._carrying: trio.Nursery
+        self._forwarders: dict[int, PortForwarder] = {}
+        self._forwarding: trio.Nursery
         self._paused: set[int] = set()
         self._unproven = 0
         self._origin_ns: int | None = None
@@ -64,18 +64,20 @@ class Live:
             async with trio.open_nursery() as nursery:
                 if threading.current_thread() is threading.main_thread():
                     await nursery.start(self._watch_signals)
-                site = Site(self._experiment.names, self._token, self._accept, self._ended, self._observer)
+                context = LaunchContext(
+                    self._experiment.names, self._token, self._accept, self._ended, self._observer
+                )
                 with self._whole, ExitStack() as ports:
-                    if isinstance(self._launcher, Secluded):
-                        setups = map(self._supervisor.setup, range(len(site.names)))
-                        self._doorways = self._launcher.doorways(setups, ports)
-                    async with self._launcher.running(site), trio.open_nursery() as self._carrying:
+                    if isinstance(self._launcher, ForwardsPorts):
+                        setups = map(self._supervisor.setup, range(len(context.names)))
+                        self._forwarders = self._launcher.open_forwarders(setups, ports)
+                    async with self._launcher.running(context), trio.open_nursery() as self._forwarding:
                         await self._start(nursery)
                         nursery.start_soon(self._keep_storing)
                         with self._drain:
                             await self._supervise()
                         await self._collect()
-                        self._carrying.cancel_scope.cancel()
+                        self._forwarding.cancel_scope.cancel()
                 nursery.cancel_scope.cancel()
         except BaseExceptionGroup as group:
             known = group.subgroup((InputError, RunError))
@@ -168,8 +170,8 @@ class Live:
         try:
             while True:
                 message = await peer.channel.receive()
-                if isinstance(message, Report) and node in self._doorways:
-                    message = await self._doorways[node].with_drops(message)
+                if isinstance(message, Report) and node in self._forwarders:
+                    message = await self._forwarders[node].with_drops(message)
                 self._on_message(node, peer, message)
         except Closed:
             return "closed its control connection"
@@ -224,8 +226,8 @@ class Live:
 
     async def _brief(self, node: int, peer: Peer) -> None:
         self._ledger.clocks[node] = await self._measure_clock(node, peer)
-        if doorway := self._doorways.get(node):
-            peer.order(await self._carrying.start(doorway.serve, self._ledger.addresses[node][0]))
+        if forwarder := self._forwarders.get(node):
+            peer.order(await self._forwarding.start(forwarder.serve, self._ledger.addresses[node][0]))
         else:
             peer.order(self._supervisor.setup(node))
         peer.order(self._supervisor.roles(node))
@@ -243,8 +245,8 @@ class Live:
                 ANSWER_SECONDS + len(everyone),
                 "acknowledge its roles",
             )
-        for doorway in self._doorways.values():
-            doorway.begin()
+        for forwarder in self._forwarders.values():
+            forwarder.begin()
         self._supervisor.begin()
         self._dispatch()
         self._origin_ns = origin_ns = (
@@ -257,7 +259,9 @@ class Live:
             await background.start(self._ctl_server.serve, self._pids, self._dispatch)
         self._observer.stage("running")
         await trio.sleep(max(0, origin_ns - time.monotonic_ns()) / 1e9)
-        app_ports = self._app_ports | {node: doorway.listening for node, doorway in self._doorways.items()}
+        app_ports = self._app_ports | {
+            node: forwarder.listening for node, forwarder in self._forwarders.items()
+        }
         names = self._experiment.names
         self._observer.ready(
             self._pids(), [(names[node], *app_port) for node in app_ports for app_port in app_ports[node]]
@@ -333,8 +337,8 @@ class Live:
                     now, now_error = await self._measure_clock(node, peer)
                     self._ledger.clocks[node] = offset, max(error, abs(now - offset) + now_error)
         with trio.move_on_after(ANSWER_SECONDS):
-            for doorway in self._doorways.values():
-                await doorway.flush()
+            for forwarder in self._forwarders.values():
+                await forwarder.flush()
         for peer in self._peers.values():
             peer.order(Stop())
         await self._until(lambda: list(self._peers), ANSWER_SECONDS, "hand in its records")

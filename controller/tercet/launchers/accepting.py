@@ -8,18 +8,20 @@ import trio
 
 from tercet_node.daemon import descriptors
 
-# Besides one for each node: the event loop, listeners, records, pipes to children, and modules being loaded.
+# The descriptors that are needed besides one for each node: for the event loop, listeners, records, pipes to
+# children, and modules being loaded.
 OWN_DESCRIPTORS = 32
 # Of those, the ones that may be opened once connections are coming in. A flood must leave them free.
 _LATER_DESCRIPTORS = 16
-# For strangers, if the limit allows. It is more than the controller lets wait, so none holds up a node.
+# Room for strangers' connections, if the limit allows. The controller lets fewer than this wait for their
+# greeting, so strangers cannot take the descriptor that a node needs.
 _SPARE_DESCRIPTORS = 768
 _RETRY_SECONDS = 0.1
-_PASSING = (*descriptors.EXHAUSTED, errno.ENOBUFS, errno.ENOMEM)
+_TEMPORARY_ERRORS = (*descriptors.EXHAUSTED, errno.ENOBUFS, errno.ENOMEM)
 
 
 def shortage(nodes: int) -> str | None:
-    """Make room for so many nodes' connections, or say why there is none."""
+    """Raise the limit on open files to fit so many nodes. Return None, or else why they do not fit."""
     lack = descriptors.shortage(nodes + OWN_DESCRIPTORS, nodes + _SPARE_DESCRIPTORS)
     return lack and f"a run of {nodes} nodes {lack}"
 
@@ -38,12 +40,12 @@ async def listen(
     """
     listeners = await trio.open_tcp_listeners(port, host=host)
     room = descriptors.make_room(nodes + _SPARE_DESCRIPTORS) - _LATER_DESCRIPTORS
-    # Each listener holds a place while it waits.
-    places = trio.Semaphore(max(room, nodes + len(listeners)))
+    # Each listener reserves a descriptor while it waits for its next connection.
+    free_descriptors = trio.Semaphore(max(room, nodes + len(listeners)))
 
     async def serve_one(stream: trio.SocketStream) -> None:
         with ExitStack() as stack:
-            stack.callback(places.release)
+            stack.callback(free_descriptors.release)
             stack.enter_context(stream.socket)
             try:
                 peer = stream.socket.getpeername()[0]
@@ -54,13 +56,13 @@ async def listen(
     async def accept(listener: trio.SocketListener) -> None:
         with listener.socket:
             while True:
-                await places.acquire()
+                await free_descriptors.acquire()
                 try:
                     nursery.start_soon(serve_one, await listener.accept())
                 except OSError as error:
-                    if error.errno not in _PASSING:
+                    if error.errno not in _TEMPORARY_ERRORS:
                         raise
-                    places.release()
+                    free_descriptors.release()
                     await trio.sleep(_RETRY_SECONDS)
 
     for listener in listeners:

@@ -11,12 +11,14 @@ import trio
 from tercet.errors import InputError
 from tercet.experiment.model import Experiment
 from tercet.launchers.accepting import listen
-from tercet.launchers.interface import Site
+from tercet.launchers.interface import LaunchContext
 from tercet.settings.specs import host_and_port
 from tercet_node.daemon.cli import TOKEN_FILE_VARIABLE, TOKEN_VARIABLE
 
 
 class External:
+    """The launcher of `--on external`. It only listens, and so it cannot kill, pause or restart a node."""
+
     one_clock = False
     start_seconds = 600.0
 
@@ -31,13 +33,13 @@ class External:
         self.token: str | None = os.environ.get(TOKEN_VARIABLE) or _token_from_file()
 
     @asynccontextmanager
-    async def running(self, site: Site) -> AsyncIterator[None]:
+    async def running(self, context: LaunchContext) -> AsyncIterator[None]:
         async with trio.open_nursery() as nursery:
             try:
-                await listen(nursery, site.accept, len(site.names), self._host, self._port)
+                await listen(nursery, context.accept, len(context.names), self._host, self._port)
             except OSError as error:
                 raise InputError(f"cannot listen on {self._host}:{self._port}: {error.strerror}") from None
-            site.observer.stage(f"waiting on {self._host}:{self._port} for {len(site.names)} nodes")
+            context.observer.stage(f"waiting on {self._host}:{self._port} for {len(site.names)} nodes")
             yield
             nursery.cancel_scope.cancel()
 

@@ -1,4 +1,8 @@
-"""One process for each node on this host, all forked from one warm process."""
+"""Runs each node as a process on this host.
+
+One process, the fork server, loads the node's code and then forks every node, so that the code is loaded only
+once. The launcher sends it commands as lines of JSON, and it answers with a line for each node that ends.
+"""
 
 import json
 import os
@@ -13,7 +17,7 @@ import trio
 from tercet.errors import RunError
 from tercet.experiment.model import Experiment
 from tercet.launchers.accepting import listen
-from tercet.launchers.interface import Site, node_flags
+from tercet.launchers.interface import LaunchContext, node_flags
 from tercet.launchers.namespaces.making import made_hosts
 from tercet_node.daemon.cli import TOKEN_VARIABLE
 from tercet_node.daemon.hosts import Host
@@ -22,6 +26,8 @@ EXIT_SECONDS = 10
 
 
 class Processes:
+    """The launcher of `--on processes`."""
+
     one_clock = True
     start_seconds = 60.0
     token: str | None = None
@@ -33,19 +39,19 @@ class Processes:
         self._writing = trio.StrictFIFOLock()
 
     @asynccontextmanager
-    async def running(self, site: Site) -> AsyncIterator[None]:
+    async def running(self, context: LaunchContext) -> AsyncIterator[None]:
         stations = self._stations
         sizes = (stations[0].interface.mtu, stations[0].interface.offload_bytes) if stations else (0, 0)
         with made_hosts([(station.ipv4, station.ipv6) for station in stations], *sizes) as hosts:
-            async with self._serving(
-                site, {one.name: host for one, host in zip(stations, hosts, strict=True)}
-            ):
+            hosts_by_name = {station.name: host for station, host in zip(stations, hosts, strict=True)}
+            async with self._serving(context, hosts_by_name):
                 yield
 
     @asynccontextmanager
-    async def _serving(self, site: Site, hosts: Mapping[str, Host]) -> AsyncIterator[None]:
+    async def _serving(self, context: LaunchContext, hosts: Mapping[str, Host]) -> AsyncIterator[None]:
+        """Listen for the nodes, start the fork server and have it start them. End them all on leaving."""
         async with trio.open_nursery() as nursery:
-            port = await listen(nursery, site.accept, len(site.names), "127.0.0.1", 0)
+            port = await listen(nursery, context.accept, len(context.names), "127.0.0.1", 0)
             # The fork server kills its nodes when its input closes, which happens however this process ends.
             # It has its own session, so that Ctrl-C reaches only the controller.
             with trio.CancelScope(shield=True):
@@ -62,15 +68,15 @@ class Processes:
                     ],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
-                    env=os.environ | {TOKEN_VARIABLE: site.token},
+                    env=os.environ | {TOKEN_VARIABLE: context.token},
                     start_new_session=True,
                     pass_fds=[descriptor for host in hosts.values() for descriptor in host],
                 )
             assert server.stdin and server.stdout
             try:
                 async with trio.open_nursery() as watching:
-                    watching.start_soon(self._watch, server.stdout, site)
-                    await self._command([("start", name) for name in site.names])
+                    watching.start_soon(self._watch, server.stdout, context)
+                    await self._command([("start", name) for name in context.names])
                     yield
                     watching.cancel_scope.cancel()
             finally:
@@ -87,6 +93,7 @@ class Processes:
         await self._command([(action, name)])
 
     async def _command(self, commands: list[tuple[str, str]]) -> None:
+        """Send the fork server these commands, each an action and the name of a node."""
         assert self._server and self._server.stdin
         lines = "".join(json.dumps(command) + "\n" for command in commands)
         # If the server has gone, `_watch` says so.
@@ -95,15 +102,14 @@ class Processes:
                 await self._server.stdin.send_all(lines.encode())
 
     @staticmethod
-    async def _watch(output: trio.abc.ReceiveStream, site: Site) -> None:
+    async def _watch(output: trio.abc.ReceiveStream, context: LaunchContext) -> None:
+        """Tell the controller of each node that the fork server says has ended."""
         unread = b""
         async for data in output:
             *lines, unread = (unread + data).split(b"\n")
             for name, code in map(json.loads, lines):
-                site.ended(
-                    name,
-                    f"was killed by {signal.Signals(-code).name}"
-                    if code < 0
-                    else f"exited with status {code}",
-                )
+                if code < 0:
+                    context.ended(name, f"was killed by {signal.Signals(-code).name}")
+                else:
+                    context.ended(name, f"exited with status {code}")
         raise RunError("the process that starts the nodes has ended")

@@ -38,7 +38,7 @@ def at(sock):
     return "{}:{}".format(*sock.getsockname())
 
 
-def door_drops(summary):
+def app_port_drops(summary):
     return {name: n for name, n in summary["drops"].items() if n and name.startswith(("entrance_", "exit_"))}
 
 
@@ -92,7 +92,7 @@ def test_forwarded_and_attached_applications_use_containers_as_they_do_processes
     process.send_signal(signal.SIGINT)
     summary = summary_of(process, status=130)
     assert summary["delivered"] == summary["expected"] == 2 + 2 * len(sent) + 2 + 2 + MAX_CLIENTS
-    assert door_drops(summary) == {"entrance_oversize": 1, "exit_refused": 1, "exit_unanswered_client": 1}
+    assert app_port_drops(summary) == {"entrance_oversize": 1, "exit_refused": 1, "exit_unanswered_client": 1}
 
 
 def test_every_datagram_of_a_flood_arrives_or_is_counted(up, udp):
@@ -111,7 +111,7 @@ def test_every_datagram_of_a_flood_arrives_or_is_counted(up, udp):
     with suppress(BlockingIOError):
         while server.recv(1):
             arrived += 1
-    drops = door_drops(summary)
+    drops = app_port_drops(summary)
     assert arrived + sum(drops.values()) == 30_000 > arrived
     assert summary["delivered"] == arrived + drops.get("exit_error", 0)
 

@@ -68,7 +68,7 @@ OPENING = msgpack.packb([1, 0, "192.0.2.7"])
         OPENING + msgpack.packb([2, 0, bytes(WINDOW_BYTES)]),
         OPENING + msgpack.packb([2, 0, bytes(1 << 16)]) * 17,
     ],
-    ids=["text", "unknown kind", "huge frame", "window overrun"],
+    ids=["text", "unknown kind", "huge chunk", "window overrun"],
 )
 async def test_what_is_not_the_protocol_is_refused(data):
     near, far = trio.testing.memory_stream_pair()

@@ -13,12 +13,14 @@ import trio
 from tercet.errors import RunError
 
 ANSWER_SECONDS = 30
-# For any one command. Building the image or creating hundreds of containers is the slowest.
+# The limit for any one command. Building the image or creating hundreds of containers is the slowest.
 COMMAND_SECONDS = 1800
 _QUOTED_LINES = 6
 
 
 class DockerError(RunError):
+    """A command failed. `complaint` is the end of what it printed."""
+
     def __init__(self, command: Sequence[str], complaint: str) -> None:
         name = " ".join(word for word in command[:2] if not word.startswith("-"))
         super().__init__(f"`{name}` failed: {complaint}")
@@ -27,13 +29,16 @@ class DockerError(RunError):
 
 @dataclass(frozen=True)
 class Engine:
+    """What a Docker engine says about itself."""
+
     manages_swarm: bool
     swarm_hosts: int
     now: datetime
-    """By the engine's own clock, which also stamps what it creates."""
+    """The time by the engine's own clock, which also stamps what it creates."""
 
 
-def last_words(output: bytes) -> str:
+def last_lines(output: bytes) -> str:
+    """Return the last few lines of a command's output as one line, for an error message."""
     lines = [line.strip() for line in output.decode(errors="replace").splitlines() if line.strip()]
     return "; ".join(lines[-_QUOTED_LINES:])
 
@@ -56,7 +61,7 @@ async def call(words: Sequence[str], stdin: bytes = b"", variables: Mapping[str,
         except OSError as error:
             raise DockerError(words, str(error.strerror)) from None
         if done.returncode:
-            raise DockerError(words, last_words(done.stderr or done.stdout))
+            raise DockerError(words, last_lines(done.stderr or done.stdout))
         return done.stdout.decode(errors="replace")
     raise DockerError(words, f"it did not finish within {COMMAND_SECONDS} seconds")
 
@@ -66,6 +71,7 @@ async def docker(*words: str, stdin: bytes = b"") -> str:
 
 
 async def succeeds(*words: str) -> bool:
+    """Run a `docker` command, and return whether it worked."""
     try:
         await docker(*words)
     except DockerError:
@@ -87,6 +93,7 @@ async def open_attached(container: str) -> trio.Process:
 
 
 async def reach_engine() -> Engine:
+    """Ask the engine about itself. Raises RunError if Docker is missing or does not answer."""
     if not shutil.which("docker"):
         raise RunError("Docker is not installed: there is no `docker` command on PATH")
     reason = f"no answer in {ANSWER_SECONDS} seconds"
@@ -104,6 +111,7 @@ async def reach_engine() -> Engine:
 
 
 async def compose_command() -> list[str]:
+    """Return the words that start Compose here: version 2 if it is installed, and otherwise version 1."""
     if await succeeds("compose", "version"):
         return ["docker", "compose"]
     if shutil.which("docker-compose"):

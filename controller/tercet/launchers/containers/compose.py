@@ -17,7 +17,7 @@ _ACTIONS = {
     "start": ("start", ("exited",)),
 }
 # Compose 1 gives each request a minute, which a busy engine can outlast.
-_PATIENCE = {"COMPOSE_HTTP_TIMEOUT": "600"}
+_LONGER_TIMEOUT = {"COMPOSE_HTTP_TIMEOUT": "600"}
 
 
 class Compose(ContainerLauncher):
@@ -29,7 +29,7 @@ class Compose(ContainerLauncher):
     async def start_nodes(self, image: str, token: str) -> None:
         text = manifest.for_launcher(self.services, self.name, image, flags=self.node_flags, swarm=False)
         command = [*self._compose, "--project-name", self.name, "--file", "-"]
-        variables = {TOKEN_VARIABLE: token, **_PATIENCE}
+        variables = {TOKEN_VARIABLE: token, **_LONGER_TIMEOUT}
         with trio.CancelScope(shield=True):
             await call([*command, "up", "--no-start"], text.encode(), variables)
         await call([*command, "start"], text.encode(), variables)
@@ -37,7 +37,7 @@ class Compose(ContainerLauncher):
     async def failures(self) -> dict[str, str]:
         listing = await docker(
             *("ps", "--filter", f"label={self.label}", "--filter", "status=exited"),
-            # Not Compose's label for the service: the gateway may have inherited one from its image.
+            # Go by the name. Compose's label for a service may be on the gateway too, from its image.
             *("--format", "{{.Names}} {{.Status}}"),
         )
         found = re.findall(rf"^{self.name}-(node\S*) Exited \((\d+)\)", listing, re.MULTILINE)

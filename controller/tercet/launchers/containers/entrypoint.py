@@ -10,7 +10,10 @@ from tercet_node.daemon.cli import TOKEN_FILE_VARIABLE
 
 
 def _make_token(path: Path) -> None:
-    """Nodes run as another user and are watching for it, so it appears whole and readable."""
+    """Write a new token to a file.
+
+    The nodes run as another user and are watching for that file, so it must appear whole and readable.
+    """
     draft = path.with_suffix(".draft")
     draft.write_text(secrets.token_urlsafe(32))
     draft.chmod(0o444)
@@ -18,8 +21,9 @@ def _make_token(path: Path) -> None:
 
 
 def main() -> None:
-    if not (token := Path(os.environ[TOKEN_FILE_VARIABLE])).exists():
-        _make_token(token)
+    token_file = Path(os.environ[TOKEN_FILE_VARIABLE])
+    if not token_file.exists():
+        _make_token(token_file)
     folder = Path.cwd().stat()
     os.setgroups([])
     os.setgid(folder.st_gid)

@@ -1,8 +1,8 @@
-"""Stands in for the controller on a testbed's internal network. It runs in the nodes' image.
+"""The gateway, which nodes on a testbed's internal network take for their controller.
 
-It accepts the nodes' control connections and tunnels them over its standard streams, with the datagrams of
-applications. When its input closes, however the controller ended, it exits, and the nodes follow because
-their connections close.
+It runs in the nodes' image. It accepts the nodes' control connections and tunnels them over its standard
+streams, with the datagrams of applications. When its input closes, however the controller ended, it exits,
+and the nodes follow because their connections close.
 """
 
 import os
@@ -13,17 +13,17 @@ from pathlib import Path
 import trio
 
 from tercet.launchers.accepting import listen, shortage
-from tercet.launchers.containers.mirror import serve_mirror
 from tercet.launchers.containers.names import CONTROL_PORT
+from tercet.launchers.containers.port_forwarding.gateway_end import serve_gateway_end
 from tercet.launchers.containers.tunnel import Tunnel
 from tercet_node.daemon import descriptors
 
-# Enough for every client of the most forwards that there can be.
+# This is enough for a socket for every client, even with as many forwards as a run can have.
 _WANTED_DESCRIPTORS = 1 << 17
 
 
 def boot_id() -> str | None:
-    """Processes that see the same one share a kernel, and so a clock."""
+    """Return the id of the running kernel. Processes that see the same id share a clock."""
     try:
         return Path("/proc/sys/kernel/random/boot_id").read_text()
     except OSError:
@@ -31,16 +31,16 @@ def boot_id() -> str | None:
 
 
 async def splice(node: trio.abc.Stream, controller: trio.abc.Stream) -> None:
-    """Copy both ways. All that one side sent before it closed reaches the other."""
+    """Copy bytes both ways between two streams. All that one side sent before it closed reaches the other."""
 
-    async def upwards() -> None:
+    async def copy_to_controller() -> None:
         async with controller:
             with suppress(trio.BrokenResourceError):
                 async for data in node:
                     await controller.send_all(data)
 
     async with node, trio.open_nursery() as nursery:
-        nursery.start_soon(upwards)
+        nursery.start_soon(copy_to_controller)
         with suppress(trio.ClosedResourceError):
             async for data in controller:
                 # A node that has died may still have reports waiting to be read.
@@ -61,7 +61,7 @@ async def _serve(nodes: int) -> None:
         await listen(nursery, accept, nodes, None, CONTROL_PORT)
         descriptors.make_room(_WANTED_DESCRIPTORS)
         tunnel.greet([boot_id(), int(Path("/sys/class/net/eth0/mtu").read_text())])
-        await tunnel.run(None, lambda stream, source: nursery.start_soon(serve_mirror, stream, source))
+        await tunnel.run(None, lambda stream, source: nursery.start_soon(serve_gateway_end, stream, source))
         nursery.cancel_scope.cancel()
 
 

@@ -21,12 +21,12 @@ _SHIPPED = Path(__file__).with_name("project")
 
 
 def checkout() -> Path | None:
-    """The top of the source tree, if Tercet runs from one."""
+    """Return the top of the source tree, or None if Tercet was installed from a wheel."""
     return None if _SHIPPED.is_dir() else _PACKAGE.parent.parent
 
 
 def build_context() -> dict[str, Path]:
-    """Each file that the Dockerfile needs, by its path in a checkout."""
+    """Return each file that the Dockerfile needs, by the path that it has in a checkout."""
     files = {name: (checkout() or _SHIPPED) / name for name in _PROJECT_FILES}
     packages = {"controller/tercet": _PACKAGE, "node/tercet_node": Path(tercet_node.__file__).parent}
     for prefix, package in packages.items():
@@ -38,7 +38,7 @@ def build_context() -> dict[str, Path]:
 
 
 def _archive() -> bytes:
-    """It holds no dates or owners, so the same files give the same bytes."""
+    """Pack the build context as a tar file with no dates or owners, so the same files give the same bytes."""
     packed = io.BytesIO()
     with tarfile.open(fileobj=packed, mode="w") as archive:
         for name, path in build_context().items():
@@ -49,7 +49,7 @@ def _archive() -> bytes:
 
 
 async def ready_image(named: str | None, observer: Observer) -> str:
-    """An image that the engine has: the user's, or one built unless it was built before."""
+    """Make sure that the engine has the nodes' image, by pulling the named one or building one. Return it."""
     if named is None:
         return await _built(observer)
     if not await succeeds("image", "inspect", "--", named):
@@ -64,6 +64,7 @@ async def ready_image(named: str | None, observer: Observer) -> str:
 
 
 async def _built(observer: Observer) -> str:
+    """Return the id of an image of these very files. Its tag holds their hash, so it is built only once."""
     context, base = _archive(), os.environ.get(BASE_VARIABLE, "")
     tag = f"tercet-node:{hashlib.sha256(context + os.fsencode(base)).hexdigest()[:12]}"
     if not await succeeds("image", "inspect", tag):

@@ -18,7 +18,7 @@ REMOVAL_SECONDS = 120
 STARTING = timedelta(seconds=30)
 _RETRY_SECONDS = 0.25
 # Inspecting fails if a part has gone since it was listed, as happens while another run cleans up.
-_LOOKS = 40
+_INSPECT_TRIES = 40
 # In the order of removal, since each may be using the later ones.
 KINDS = ("service", "container", "secret", "network", "volume")
 _UNSTARTED = {"created", "initialized"}  # the second is Podman's
@@ -30,6 +30,8 @@ _NAMING_LABELS = ("com.docker.stack.namespace", "com.docker.compose.project")
 
 @dataclass(frozen=True)
 class Part:
+    """A container, service, network, volume or secret that has Tercet's label."""
+
     kind: str
     id: str
     details: Mapping[str, Any]
@@ -42,12 +44,14 @@ class Part:
 
     @property
     def testbed(self) -> str:
+        """The name of the testbed that this belongs to."""
         if (name := self.labels[TESTBED_LABEL]) != DEPLOYED:
             return name
         return next((self.labels[label] for label in _NAMING_LABELS if label in self.labels), name)
 
 
-async def _parts(kind: str, tries: int = _LOOKS) -> list[Part]:
+async def _parts(kind: str, tries: int = _INSPECT_TRIES) -> list[Part]:
+    """Return the parts of one kind, of all testbeds."""
     stopped_too = ["--all"] if kind == "container" else []
     ids = (await docker(kind, "ls", "--quiet", "--filter", f"label={TESTBED_LABEL}", *stopped_too)).split()
     try:
@@ -69,6 +73,7 @@ async def _all_parts(swarm: bool) -> list[Part]:
 
 
 async def _is_running(parts: list[Part], engine: Engine) -> bool:
+    """Return whether the gateway or controller among a testbed's parts is running, or is about to."""
     states = []
     for part in parts:
         if CONTROL_LABEL in part.labels and part.kind == "container":
@@ -93,8 +98,9 @@ async def remove(swarm: bool, testbeds: Collection[str]) -> None:
             complaint = f"{parts[0].kind} {parts[0].id} is still there"
             for kind in KINDS:
                 if ids := [part.id for part in parts if part.kind == kind]:
+                    options = ["--force", "--volumes"] if kind == "container" else []
                     try:
-                        await docker(kind, "rm", *["--force", "--volumes"] * (kind == "container"), *ids)
+                        await docker(kind, "rm", *options, *ids)
                     except DockerError as error:  # gone already, or still in use: the next look tells
                         complaint = error.complaint
                         await trio.sleep(_RETRY_SECONDS)

@@ -13,7 +13,7 @@ HEADING = "# Written by `tercet deploy`."
 
 
 def _literal(text: str | Sequence[str]) -> str:
-    """Text, or a list of it, on one line and safe from both YAML and Compose's `$` variables."""
+    """Quote a text, or a list of texts, on one line and safe from both YAML and Compose's `$` variables."""
     if not isinstance(text, str):
         return f"[{', '.join(map(_literal, text))}]"
     if "\0" in text:
@@ -35,14 +35,20 @@ def _render(**values: Any) -> str:
 def for_launcher(
     services: Mapping[str, str], testbed: str, image: str, *, swarm: bool, flags: Sequence[str] = ()
 ) -> str:
-    """Only the nodes. The launcher has made the network and the secret, both named as the testbed is."""
+    """Return the file for `--on compose` or `--on swarm`, which holds only the nodes.
+
+    The launcher has made the network and the secret already, and named both after the testbed.
+    """
     return _render(services=services, testbed=testbed, image=image, swarm=swarm, arguments=None, flags=flags)
 
 
 def standalone(
     services: Mapping[str, str], arguments: Sequence[str], image: str | None, context: str, *, swarm: bool
 ) -> str:
-    """The nodes, and a controller that runs `tercet` with these arguments. `context` is where to build."""
+    """Return the file for `tercet deploy`: the nodes, and a controller that runs `tercet` with `arguments`.
+
+    `context` is the folder from which the images are built.
+    """
     return _render(
         services=services,
         testbed=names.DEPLOYED,

@@ -8,6 +8,7 @@ _IP_AND_UDP_BYTES = 28
 
 
 def mtu_warning(experiment: Experiment, mtu: int) -> str | None:
+    """Return a warning if the run's largest datagram would be fragmented at this MTU, and otherwise None."""
     packet = experiment.largest_datagram_bytes + _IP_AND_UDP_BYTES
     if packet <= mtu:
         return None

@@ -44,7 +44,7 @@ class Swarm(ContainerLauncher):
 
     async def start_nodes(self, image: str, token: str) -> None:
         if any(fault.node is not None for fault in self.experiment.settings.fault):
-            self.site.observer.note("Swarm kills a container about 3 seconds after it is told to")
+            self.context.observer.note("Swarm kills a container about 3 seconds after it is told to")
         text = manifest.for_launcher(self.services, self.name, image, flags=self.node_flags, swarm=True)
         with trio.CancelScope(shield=True):
             await docker("secret", "create", "--label", self.label, self.name, "-", stdin=token.encode())

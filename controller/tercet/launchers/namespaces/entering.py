@@ -12,22 +12,22 @@ _ENDED = "the network has ended"
 
 
 def enter_host(node_pid: int) -> None:
-    """The process must have one thread."""
+    """Enter the namespaces that this node holds. The calling process must have only one thread."""
     with ExitStack() as stack:
 
-        def kept(descriptor: int) -> int:
+        def closed_later(descriptor: int) -> int:
             stack.callback(os.close, descriptor)
             return descriptor
 
         try:
-            node = kept(os.pidfd_open(node_pid))
-            # The run could not end another user's programs.
+            node = closed_later(os.pidfd_open(node_pid))
+            # The run must end this program when it ends itself, which it could not do to another user's.
             if os.stat(f"/proc/{node_pid}").st_uid != os.geteuid():
                 raise InputError("only the user who started the network can run programs in it")
-            network, mark = (kept(_held(node_pid, kind)) for kind in ("net", "uts"))
-            if not os.path.samestat(
-                os.fstat(user := kept(kernel.owner(network))), os.stat("/proc/self/ns/user")
-            ):
+            network = closed_later(_open_namespace(node_pid, "net"))
+            mark = closed_later(_open_namespace(node_pid, "uts"))  # see `Host.mark`
+            user = closed_later(kernel.owner(network))
+            if not os.path.samestat(os.fstat(user), os.stat("/proc/self/ns/user")):
                 kernel.enter(user, kernel.USER)
                 with suppress(OSError):
                     kernel.pass_on_raw_sockets()
@@ -40,12 +40,14 @@ def enter_host(node_pid: int) -> None:
                 f"cannot enter the source's namespace: {error.strerror}. "
                 "Run `tercet exec` where `tercet up` was started, and not inside another `tercet exec`"
             ) from None
-        # Programs are ended after the nodes. So if the node is still there, this one will not be missed.
+        # A run ends its nodes first, and then the programs in its namespaces. So if the node is still alive,
+        # this process has entered in time to be ended too.
         if select.select([node], [], [], 0)[0]:
             raise RunError(_ENDED)
 
 
-def _held(pid: int, kind: str) -> int:
+def _open_namespace(pid: int, kind: str) -> int:
+    """Open the namespace of this kind among a process's descriptors."""
     for link in Path(f"/proc/{pid}/fd").iterdir():
         with suppress(FileNotFoundError):  # the node opens and closes others meanwhile
             if os.readlink(link).startswith(f"{kind}:["):

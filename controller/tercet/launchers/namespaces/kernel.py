@@ -13,6 +13,7 @@ _libc = ctypes.CDLL(None, use_errno=True)
 
 
 def _checked(result: int) -> None:
+    """Raise OSError if a call into libc has failed."""
     if result:
         raise OSError(number := ctypes.get_errno(), os.strerror(number))
 
@@ -26,7 +27,7 @@ def enter(namespace: int, kind: int) -> None:
 
 
 def owner(namespace: int) -> int:
-    """A descriptor of the user namespace that this one belongs to."""
+    """Return a descriptor of the user namespace that this namespace belongs to."""
     return fcntl.ioctl(namespace, _NS_GET_USERNS)
 
 

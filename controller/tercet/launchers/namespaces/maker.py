@@ -27,12 +27,12 @@ _RTM_SETLINK, _REQUEST_WITH_ANSWER, _IFLA_GSO_MAX_SIZE = 19, 0x5, 41
 _SIOCSIFFLAGS, _SIOCSIFADDR, _SIOCSIFNETMASK, _SIOCSIFMTU = 0x8914, 0x8916, 0x891C, 0x8922
 _IFF_TUN, _IFF_NO_PI, _IFF_VNET_HDR = 0x1, 0x1000, 0x4000
 _IFF_UP, _IFF_NOARP = 0x1, 0x80
-_OPEN_NAMESPACES = (
+_NAMESPACES_ADVICE = (
     "Run it as root, or allow user namespaces: sysctl user.max_user_namespaces above 0, and where they exist "
     "kernel.unprivileged_userns_clone=1 and kernel.apparmor_restrict_unprivileged_userns=0. "
     "A container needs --cap-add SYS_ADMIN --cap-add NET_ADMIN"
 )
-_OPEN_TUN = (
+_TUN_ADVICE = (
     f"Run it as root, or have root run `modprobe tun` and `chmod 666 {_TUN}`. "
     f"A container needs --device {_TUN}"
 )
@@ -40,6 +40,7 @@ _OPEN_TUN = (
 
 @contextmanager
 def _advising(action: str, advice: str) -> Iterator[None]:
+    """Turn an OSError into an InputError that says what could not be done, and how to allow it."""
     try:
         yield
     except OSError as error:
@@ -47,8 +48,11 @@ def _advising(action: str, advice: str) -> Iterator[None]:
         raise InputError(f"--ip cannot {action}: {cause}. {advice}") from None
 
 
-def _leave_the_host() -> str:
-    """Return the range of the groups that exist in the new namespaces."""
+def _enter_new_namespaces() -> str:
+    """Leave the machine's own namespaces, by way of a user namespace if this user has no right to otherwise.
+
+    Return the range of the groups that exist in the new namespaces, as `ping_group_range` takes it.
+    """
     with suppress(PermissionError):
         kernel.unshare(kernel.UTS | kernel.NETWORK)
         if Path("/proc/self/gid_map").read_text().split() == ["0", "0", str(2**32 - 1)]:
@@ -63,12 +67,16 @@ def _leave_the_host() -> str:
     return f"{group} {group}"
 
 
-def _request(target: int, number: int, name: str, value: bytes) -> None:
+def _interface_ioctl(target: int, number: int, name: str, value: bytes) -> None:
+    """Make an ioctl whose argument is a `struct ifreq`: an interface's name, and a value."""
     fcntl.ioctl(target, number, struct.pack("16s24s", name.encode(), value))
 
 
-def _offload(device: int, most_bytes: int) -> None:
-    """Only if the kernel takes the limit, since a longer packet would fit no message."""
+def _enable_offload(device: int, most_bytes: int) -> None:
+    """Let TCP hand the device runs of segments of up to `most_bytes`.
+
+    That is done only if the kernel accepts the limit, since a longer packet would fit no message.
+    """
     link = struct.pack("4xi8xHHI", socket.if_nametoindex(DEVICE), 8, _IFLA_GSO_MAX_SIZE, most_bytes)
     with suppress(OSError), socket.socket(socket.AF_NETLINK, socket.SOCK_RAW) as sock:
         sock.send(struct.pack("IHH8x", 16 + len(link), _RTM_SETLINK, _REQUEST_WITH_ANSWER) + link)
@@ -76,14 +84,15 @@ def _offload(device: int, most_bytes: int) -> None:
             fcntl.ioctl(device, _TUNSETOFFLOAD, _CHECKSUMS_AND_TCP)
 
 
-def _make(ipv4: str, ipv6: str | None, mtu: int, offload_bytes: int, groups: str, mark: int) -> Host:
+def _make_host(ipv4: str, ipv6: str | None, mtu: int, offload_bytes: int, groups: str, mark: int) -> Host:
+    """Move to a new network namespace, and give it a TUN device with these addresses."""
     kernel.unshare(kernel.NETWORK)
-    with _advising(f"open {_TUN}", _OPEN_TUN):
+    with _advising(f"open {_TUN}", _TUN_ADVICE):
         device = os.open(_TUN, os.O_RDWR | os.O_NONBLOCK)
     flags = _IFF_TUN | _IFF_NO_PI | (_IFF_VNET_HDR if offload_bytes else 0)
-    _request(device, _TUNSETIFF, DEVICE, struct.pack("H", flags))
+    _interface_ioctl(device, _TUNSETIFF, DEVICE, struct.pack("H", flags))
     if offload_bytes:
-        _offload(device, offload_bytes)
+        _enable_offload(device, offload_bytes)
     settings = {
         "ipv4/ping_group_range": groups,
         "ipv4/ip_unprivileged_port_start": "0",
@@ -100,10 +109,10 @@ def _make(ipv4: str, ipv6: str | None, mtu: int, offload_bytes: int, groups: str
     with socket.socket(type=socket.SOCK_DGRAM) as sock:
         for number, address in (_SIOCSIFADDR, ipv4), (_SIOCSIFNETMASK, "255.255.255.0"):
             packed = struct.pack("HH4s", socket.AF_INET, 0, socket.inet_aton(address))
-            _request(sock.fileno(), number, DEVICE, packed)
-        _request(sock.fileno(), _SIOCSIFMTU, DEVICE, struct.pack("i", mtu))
-        _request(sock.fileno(), _SIOCSIFFLAGS, "lo", struct.pack("H", _IFF_UP))
-        _request(sock.fileno(), _SIOCSIFFLAGS, DEVICE, struct.pack("H", _IFF_UP | _IFF_NOARP))
+            _interface_ioctl(sock.fileno(), number, DEVICE, packed)
+        _interface_ioctl(sock.fileno(), _SIOCSIFMTU, DEVICE, struct.pack("i", mtu))
+        _interface_ioctl(sock.fileno(), _SIOCSIFFLAGS, "lo", struct.pack("H", _IFF_UP))
+        _interface_ioctl(sock.fileno(), _SIOCSIFFLAGS, DEVICE, struct.pack("H", _IFF_UP | _IFF_NOARP))
     if ipv6:
         with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sock:
             packed = socket.inet_pton(socket.AF_INET6, ipv6)
@@ -113,14 +122,14 @@ def _make(ipv4: str, ipv6: str | None, mtu: int, offload_bytes: int, groups: str
 
 
 def main() -> None:
-    """Standard input is a socket. The answer is each host's descriptors, or else what went wrong."""
+    """Make the hosts. Answer on standard input, a socket, with their descriptors or what went wrong."""
     addresses, mtu, offload_bytes = json.loads(sys.argv[1])
     with socket.socket(fileno=0) as caller:
         try:
-            with _advising("make a network namespace", _OPEN_NAMESPACES):
-                groups = _leave_the_host()
+            with _advising("make a network namespace", _NAMESPACES_ADVICE):
+                groups = _enter_new_namespaces()
                 mark = os.open("/proc/self/ns/uts", os.O_RDONLY)
-                hosts = [_make(ipv4, ipv6, mtu, offload_bytes, groups, mark) for ipv4, ipv6 in addresses]
+                hosts = [_make_host(ipv4, ipv6, mtu, offload_bytes, groups, mark) for ipv4, ipv6 in addresses]
         except InputError as error:
             caller.send(str(error).encode())
         else:

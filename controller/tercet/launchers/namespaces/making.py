@@ -11,16 +11,20 @@ from contextlib import contextmanager
 from tercet.errors import InputError, RunError
 from tercet_node.daemon.hosts import Host, end_programs
 
-_PARTS = len(Host._fields)
+# So many descriptors make up one host.
+_PER_HOST = len(Host._fields)
 
 
 @contextmanager
 def made_hosts(
     addresses: Sequence[tuple[str, str | None]], mtu: int, offload_bytes: int = 0
 ) -> Iterator[list[Host]]:
-    """One for each IPv4 and IPv6 address. Raises InputError, with advice, where the system allows none."""
+    """Make a host for each pair of an IPv4 and an IPv6 address, and give them up on leaving.
+
+    Raises InputError, with advice, if the system does not allow it.
+    """
     descriptors = _ask_maker(addresses, mtu, offload_bytes) if addresses else []
-    hosts = [Host(*descriptors[start : start + _PARTS]) for start in range(0, len(descriptors), _PARTS)]
+    hosts = [Host(*descriptors[start : start + _PER_HOST]) for start in range(0, len(descriptors), _PER_HOST)]
     try:
         yield hosts
     finally:
@@ -31,6 +35,7 @@ def made_hosts(
 
 
 def _ask_maker(addresses: Sequence[tuple[str, str | None]], mtu: int, offload_bytes: int) -> list[int]:
+    """Run `maker` as a child process, and return the descriptors of all its hosts in one list."""
     command = [
         sys.executable,
         "-P",
@@ -43,10 +48,10 @@ def _ask_maker(addresses: Sequence[tuple[str, str | None]], mtu: int, offload_by
         with theirs:
             # In a session of its own, so that Ctrl-C reaches only the controller.
             status = subprocess.run(command, stdin=theirs.fileno(), start_new_session=True).returncode
-        answer, descriptors, _, _ = socket.recv_fds(ours, 4096, _PARTS * len(addresses))
+        answer, descriptors, _, _ = socket.recv_fds(ours, 4096, _PER_HOST * len(addresses))
     for descriptor in descriptors:
         os.set_inheritable(descriptor, False)
-    if len(descriptors) == _PARTS * len(addresses):
+    if len(descriptors) == _PER_HOST * len(addresses):
         return descriptors
     for descriptor in descriptors:
         os.close(descriptor)

@@ -1,10 +1,7 @@
-"""One end of the way by which a source's applications cross the tunnel. It runs in the nodes' image too.
+"""What the host end and the gateway end share: moving datagrams between UDP ports and the tunnel.
 
-    application ─UDP─ controller ═tunnel═ gateway ─UDP─ source
-
-The controller holds the source's doors on the host. The gateway holds their mirror image, so that to the
-source it is the clients and the target. Both use a node's own `Doors`, with the tunnel as their network, so
-clients, a server's further ports and drops are treated as with processes.
+Both use a node's own `Proxy` for their ports, with the tunnel in the place of the coded network. So clients,
+a server's further ports and drops are all treated as they are with processes.
 """
 
 from collections import Counter
@@ -23,26 +20,36 @@ from tercet_node.testbed.recorder import Recorder
 
 # What one round of reading may take. While the tunnel is full nothing is read, and the ports' buffers fill.
 MAX_WAITING_BYTES = 16 << 20
-# As often as a node reports.
+# Drops are counted this often, which is as often as a node reports.
 COUNT_SECONDS = 0.1
 
 
 def most_descriptors(app_port: AppPort) -> int:
+    """Return the most sockets that a `Proxy` may open for this port."""
     if app_port.listen:
         return 1 + MAX_SIDES
     return MAX_CLIENTS * (1 if udp.LINUX else 2)
 
 
-class Crossing:
-    def __init__(self, setup: Setup, renamed: Mapping[str, str | None]) -> None:
-        """Raises DoorError. `renamed` has the counters that mean something else here, or nothing."""
-        self._renamed = renamed
+class TunnelEnd:
+    """One end of a source's port forwarding.
+
+    To its `Proxy` it looks like a node. That is why it has `setup`, `recorder`, `sources`, `exits` and
+    `enter`.
+    """
+
+    def __init__(self, setup: Setup, reported_as: Mapping[str, str | None]) -> None:
+        """Open the ports of `setup`, or raise AppPortError.
+
+        `reported_as` gives another name to each counter of drops that means something else at this end. None
+        leaves a counter out.
+        """
+        self._reported_as = reported_as
         self.setup = setup
         self.recorder = Recorder()
         self.exits: list[bytes] = []
-        self.sources = {
-            app_port.stream: self for app_port in setup.app_ports
-        }  # every stream leads into the tunnel
+        # A node has a queue for each stream. Here, every stream leads into the tunnel.
+        self.sources = {app_port.stream: self for app_port in setup.app_ports}
         self._waiting: list[bytes] = []
         self._waiting_bytes = 0
         self._poller = Poller()
@@ -53,6 +60,7 @@ class Crossing:
             raise
 
     def enter(self, message: bytes, now_ns: int) -> bool:
+        """Queue a message for the tunnel, and return whether there was room for it."""
         if self._waiting_bytes + len(message) > MAX_WAITING_BYTES:
             return False
         self._waiting.append(message)
@@ -60,48 +68,52 @@ class Crossing:
         return True
 
     def let_out(self, feed: Feed) -> None:
+        """Pass messages that have come through the tunnel on to their UDP receivers."""
         self.exits += feed.messages
         self.proxy.let_out()
 
     @property
     def drops(self) -> Counter[str]:
+        """The datagrams dropped at this end so far, under the names by which they are reported."""
         drops: Counter[str] = Counter()
         for name, count in self.recorder.others.items():
-            if count and (known_as := self._renamed.get(name, name)):
-                drops[known_as] += count
+            reported_name = self._reported_as.get(name, name)
+            if count and reported_name:
+                drops[reported_name] += count
         return drops
 
     async def carry(self, channel: Channel) -> None:
-        """Send what enters, until cancelled."""
+        """Send the datagrams that arrive at the ports through the tunnel, until cancelled."""
         while True:
             with trio.move_on_after(COUNT_SECONDS):
                 await self._poller.readable()
-            await self._take(channel)
+            await self._read_ports(channel)
 
     async def flush(self, channel: Channel) -> None:
         """Send all that has arrived, unless a flood keeps it coming, and take no more."""
         for _ in range(udp.MAX_DRAINS):
-            if not await self._take(channel):
+            if not await self._read_ports(channel):
                 break
         self.proxy.closed = True
-        await self._send(channel)  # what `let_out` took from a forgotten client in the meantime
+        await self._send_waiting(channel)  # what `let_out` took from a forgotten client in the meantime
 
-    async def _take(self, channel: Channel) -> bool:
+    async def _read_ports(self, channel: Channel) -> bool:
+        """Read each port that has datagrams, and send those on. Return whether any port had some."""
         ready = self._poller.wait(0)
         for descriptor, _ in ready:
             # An earlier handler may have closed a forgotten client's socket.
             if handler := self._poller.handlers.get(descriptor):
                 handler()
-        await self._send(channel)
+        await self._send_waiting(channel)
         return bool(ready)
 
-    async def _send(self, channel: Channel) -> None:
+    async def _send_waiting(self, channel: Channel) -> None:
         if self._waiting:
             messages, self._waiting, self._waiting_bytes = tuple(self._waiting), [], 0
             await channel.send(Feed(0, messages))
 
     def close(self) -> None:
-        """Count what came too late, and give up the ports."""
+        """Count the datagrams that came too late, and close the ports."""
         self.proxy.finish()
         self.proxy.count_overflows()
         self.proxy.close()
