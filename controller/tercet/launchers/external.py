@@ -39,7 +39,7 @@ class External:
                 await listen(nursery, context.accept, len(context.names), self._host, self._port)
             except OSError as error:
                 raise InputError(f"cannot listen on {self._host}:{self._port}: {error.strerror}") from None
-            context.observer.stage(f"waiting on {self._host}:{self._port} for {len(site.names)} nodes")
+            context.observer.stage(f"waiting on {self._host}:{self._port} for {len(context.names)} nodes")
             yield
             nursery.cancel_scope.cancel()
 

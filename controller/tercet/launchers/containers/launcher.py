@@ -16,7 +16,7 @@ from tercet.errors import InputError, RunError
 from tercet.experiment.model import Experiment
 from tercet.launchers.accepting import OWN_DESCRIPTORS
 from tercet.launchers.containers import leftovers
-from tercet.launchers.containers.client import Engine, docker, open_attached, reach_engine
+from tercet.launchers.containers.client import Engine, docker, last_lines, open_attached, reach_engine
 from tercet.launchers.containers.gateway import boot_id
 from tercet.launchers.containers.image import ready_image
 from tercet.launchers.containers.mtu import mtu_warning
@@ -170,7 +170,7 @@ class ContainerLauncher(ABC):
                 with trio.CancelScope(shield=True):
                     await process.wait()
         what = "container has ended" if greeted.is_set() else f"did not start from the image {image}"
-        raise RunError(f"the gateway {what}: {last_words(bytes(complaint)) or 'it gave no reason'}")
+        raise RunError(f"the gateway {what}: {last_lines(bytes(complaint)) or 'it gave no reason'}")
 
     async def _watch_start(self) -> None:
         """Tell the controller of nodes that fail before they connect, which it could not see for itself."""

@@ -1,7 +1,7 @@
 """The tunnel: many connections over one byte stream, which is the standard streams of a `docker` command.
 
 The gateway opens a connection for each node's control messages. The controller opens one for each source
-whose ports are forwarded. The stream is a row of chunks, each a msgpack list of a kind, a connection's number
+whose ports are forwarded. The stream is a sequence of chunks, each a msgpack list of a kind, a connection's number
 and a value.
 
 Flow control is by credit, as in HTTP/2. A sender starts with a send window of WINDOW_BYTES, spends it as it
@@ -131,7 +131,7 @@ class Tunnel:
         self._posted.set()
 
     async def _write(self) -> None:
-        """Write the queued chunks. Only this task writes, so a cancelled sender cannot leave half a chunk."""
+        """Write the queued chunks. Only this task writes, so a cancelled sender leaves no half chunk."""
         while True:
             await self._posted.wait()
             self._posted = trio.Event()

@@ -19,5 +19,5 @@ They talk in the nodes' control messages:
     Close                      Ready, once it has passed on all the datagrams before the Close
     Stop                       a final Report of its drops. It also sends a Report whenever they change
 
-`tunnel_end` and `gateway_end` run in the nodes' image, which has no libraries but trio and msgpack.
+`tunnel_end` and `gateway_end` run in the nodes' image, so they may import only a node's own libraries.
 """
