@@ -1,8 +1,11 @@
-"""Writes what the nodes report into the run's journal, as it comes. docs/results.md has the format."""
+"""Writes what the nodes report into the run's journal, as it comes. docs/results.md has the format.
+
+A report's rows of records are appended at once, unread. All other facts gather in the `Ledger`, and each
+commit stores what has changed there since the last one.
+"""
 
 import struct
 from collections import Counter
-from operator import mul
 from typing import Final
 
 import msgpack
@@ -15,35 +18,45 @@ from tercet.journal import Journal
 from tercet_node.control.records import COLUMNS, Report
 
 JOURNAL_FORMAT = 1
-# The kinds of entry, besides commits.
+# The journal's kinds of entry, besides commits: a report's rows, and the datagrams for --pcap.
 ROWS: Final = 1
 CAPTURED: Final = 2
 ROWS_HEAD = struct.Struct(f"<qI{len(COLUMNS)}I")
-"""The slot of the report, the node, and the bytes of each table."""
-# What judging takes besides, in scratch space and finished tables, for each byte of a table in the journal.
-_JUDGING_SHARES = [{"delivered": 3.2, "departures": 0.3, "stalls": 1.0}.get(name, 0.0) for name in COLUMNS]
+"""A ROWS entry begins with the slot of the report, the node, and the length in bytes of each table."""
+# Judging needs disk space too, for scratch files and the finished CSV files. It takes so many more bytes for
+# each byte that a table has in the journal.
+_JUDGING_COST = {"delivered": 3.2, "departures": 0.3, "stalls": 1.0}
 
 
 class Bookkeeper:
+    """The only writer of a run's journal."""
+
     def __init__(self, design: Design, journal: Journal) -> None:
         self.ledger = Ledger([design.first], expected=[traffic.count for traffic in design.traffic])
         self.journal = journal
-        self.has_stored_records = self._has_records = False
+        self.has_stored_records = False
+        """Whether a commit covers any records. If not, the journal holds nothing to judge."""
+        self._has_records = False
         self._stored = Ledger()
-        self._earlier_lives: dict[int, Counter[str]] = {}
+        """The ledger as it was at the last commit."""
+        self._totals_before_restart: dict[int, Counter[str]] = {}
         self._capture_bytes = 0
         self._judging_bytes = 0.0
         self.commit(format=JOURNAL_FORMAT, design=design_to_json(design))
 
     def add(self, node: int, report: Report) -> None:
+        """Store a node's report. It is safe from a crash only after the next commit."""
         ledger = self.ledger
         ledger.counts[node] = counts = dict(report.totals)
-        for name, count in self._earlier_lives.get(node, {}).items():
+        for name, count in self._totals_before_restart.get(node, {}).items():
             counts[name] = counts.get(name, 0) + count
         ledger.reported_slots[node] = ledger.end_slot
-        if any(lengths := [len(table) for table in report.tables]):
+        lengths = [len(table) for table in report.tables]
+        if any(lengths):
             self._has_records = True
-            self._judging_bytes += sum(map(mul, lengths, _JUDGING_SHARES))
+            self._judging_bytes += sum(
+                length * _JUDGING_COST.get(name, 0) for name, length in zip(COLUMNS, lengths, strict=True)
+            )
             head = ROWS_HEAD.pack(ledger.end_slot, node, *lengths)
             self.journal.append(ROWS, b"".join((head, *report.tables)))
         if report.captured:
@@ -60,18 +73,20 @@ class Bookkeeper:
             ]
             self.journal.append(CAPTURED, msgpack.packb(packets))
 
-    def redesign(self, design: Design) -> None:
+    def store_design(self, design: Design) -> None:
+        """Replace the stored design, after `tercet ctl` has changed the settings."""
         self.commit(design=design_to_json(design))
 
-    def died(self, node: int) -> None:
+    def note_death(self, node: int) -> None:
         ledger = self.ledger
         ledger.deaths.append((ledger.reported_slots.get(node, 0), ledger.end_slot, node))
 
-    def retire(self, node: int) -> None:
-        """A node that starts again counts from zero, so keep what it had counted."""
-        self._earlier_lives[node] = self.ledger.totals([node])
+    def note_restart(self, node: int) -> None:
+        """Keep the totals that a node had reached, since after a restart it counts from zero."""
+        self._totals_before_restart[node] = self.ledger.totals([node])
 
     def commit(self, **more: object) -> None:
+        """Store the ledger's changes and `more`. Recovery reads a journal up to its last commit."""
         changes = self.ledger.changes_since(self._stored)
         self._stored.apply(changes)
         self.journal.commit({**more, **changes})
@@ -79,6 +94,6 @@ class Bookkeeper:
 
     @property
     def is_short_of_disk(self) -> bool:
-        """Whether going on would leave too little to judge what there is."""
+        """Whether running on would leave too little disk space to judge the records so far."""
         capture_bytes = min(self._capture_bytes, MAX_CAPTURE_BYTES)
         return self.journal.free_bytes < SPARE_BYTES / 2 + self._judging_bytes + capture_bytes

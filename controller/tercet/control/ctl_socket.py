@@ -1,4 +1,7 @@
-"""Where in a results folder a running command listens for `tercet ctl`, and whether it is about to."""
+"""How `tercet ctl` finds a run: the socket in its results folder, and a lock that says that it is starting.
+
+The server and the client both use this file, so it imports nothing that is slow to load.
+"""
 
 import contextlib
 import fcntl
@@ -14,7 +17,11 @@ _LOCK_TRIES = 100
 
 @contextlib.contextmanager
 def ctl_address(folder: Path) -> Iterator[str]:
-    """A socket's path may hold only about 100 bytes, so Linux goes by way of a descriptor."""
+    """Give the address of the socket in this results folder. It is valid only inside the `with` block.
+
+    A socket's path may hold only about 100 bytes. So on Linux the folder is opened, and is then named by its
+    short path under /proc.
+    """
     descriptor = os.open(folder / CTL_FOLDER, os.O_RDONLY | os.O_DIRECTORY)
     try:
         inside = Path(f"/proc/self/fd/{descriptor}")
@@ -31,9 +38,13 @@ def remove_ctl_folder(folder: Path) -> None:
 
 @contextlib.contextmanager
 def marked_as_starting(folder: Path) -> Iterator[None]:
-    """The mark is a lock on the folder, so it goes with the process however that ends."""
+    """Make `is_starting` true for the length of the block.
+
+    The mark is a lock on the folder. Unlike a file, a lock goes away however the process ends.
+    """
     with contextlib.ExitStack() as held:
-        # `is_starting` holds the lock for an instant. Any other program that holds it must not stop the run.
+        # `is_starting` holds the lock for an instant, so try again. If some other program keeps it, the run
+        # goes on without the mark.
         for _ in range(_LOCK_TRIES):
             try:
                 held.enter_context(_locked(folder, fcntl.LOCK_EX))
@@ -47,6 +58,7 @@ def marked_as_starting(folder: Path) -> Iterator[None]:
 
 
 def is_starting(folder: Path) -> bool:
+    """Return whether a command is still planning or starting the run in this folder."""
     try:
         with _locked(folder, fcntl.LOCK_SH):
             return False

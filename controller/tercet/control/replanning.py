@@ -17,6 +17,7 @@ _SCALES = [Fraction(text) for text in ("1", "3/4", "1/2", "1/3", "1/4", "1/8", "
 
 
 def _demands(experiment: Experiment) -> Iterator[Demand]:
+    """Yield the demands to try: the user's own, and then ever smaller parts of the first plan's rates."""
     plan = experiment.plan
     yield demand_of(experiment.settings, experiment.topology, plan.sources)
     two_sources = len(plan.sources) == 2
@@ -26,30 +27,36 @@ def _demands(experiment: Experiment) -> Iterator[Demand]:
 
 
 def replan(experiment: Experiment, dead: Collection[int], cut: Collection[frozenset[int]]) -> Plan | None:
-    """None if no plan is left. Only nodes that were started can be brought in."""
+    """Return a plan without the dead nodes and the cut links, or None if no such plan carries every stream.
+
+    The plan may bring in idle nodes, but only those that were started.
+    """
     names, numbers = experiment.names, experiment.numbers
     settings, sources = experiment.settings, experiment.plan.sources
     purpose = purpose_of(settings, demand_of(settings, experiment.topology, sources), sources)
-    if (len(sources) > 3 or purpose == BEST_ROUTING or settings.link_quality) and not dead and not cut:
-        return experiment.plan  # it had a larger budget than a re-plan has
+    needs_search = len(sources) > 3 or purpose == BEST_ROUTING or settings.link_quality
+    if needs_search and not dead and not cut:
+        # The network is whole again. The first plan came from a longer search than there is time for now.
+        return experiment.plan
     absent = [name for name in experiment.topology.nodes if name not in numbers or numbers[name] in dead]
     left = usable(experiment.topology, settings).without(
         absent, [[names[end] for end in link] for link in cut]
     )
-    needed = set(stream_ends(experiment.plan, numbers))
+
+    def streams_of(plan: Plan) -> set[object]:
+        return set(stream_ends(plan, numbers))
+
+    needed = streams_of(experiment.plan)
     for demand in _demands(experiment):
         plan_on = partial(make_plan, sources=sources, demand=demand, purpose=purpose, quick=True)
         try:
             plan = plan_on(left)
         except InputError:
             continue
-        if needed <= set(stream_ends(plan, numbers)):
+        if needed <= streams_of(plan):
             if settings.link_quality:
                 plan = most_reliable(left, plan, plan_on, FEWEST_TRIES)
-            useful = [
-                block
-                for block in plan.blocks
-                if needed >= {*stream_ends(replace(plan, blocks=(block,)), numbers)}
-            ]
+            # A run's streams are fixed at its start, so a block that would add a stream is of no use.
+            useful = [block for block in plan.blocks if streams_of(replace(plan, blocks=(block,))) <= needed]
             return replace(plan, blocks=tuple(useful))
     return None

@@ -1,7 +1,13 @@
 """The controller's decisions during a run. Like a node's core, it reads no clock and opens no socket.
 
-A driver calls `advance` as slots pass and reports what the nodes do. It carries out the `actions` and
-sends the `orders` that gather here, until `finished`.
+A driver first gives each node its `setup` and `roles`, and calls `begin`. Then, until `finished`, it:
+
+1. calls `advance` with the current slot, so that the user's faults begin and end;
+2. passes on what the nodes did, with `on_report`, `on_death` and `on_return`;
+3. sends the `orders` and carries out the `actions` that have gathered here, and empties both lists;
+4. calls `review`, which decides whether the run is over, and `store`.
+
+When a relay dies or a link stops answering, `_replan` starts a new epoch on what is left.
 """
 
 import secrets
@@ -11,9 +17,9 @@ from math import ceil
 from typing import Any
 
 from tercet.control.bookkeeper import Bookkeeper
-from tercet.control.fault_schedule import FaultSchedule
-from tercet.control.ledger import SHORT_OF_DISK
-from tercet.control.recent import Recent, door_drops
+from tercet.control.fault_schedule import Action, FaultSchedule
+from tercet.control.ledger import SHORT_OF_DISK, app_port_drops
+from tercet.control.recent import Recent
 from tercet.control.replanning import replan
 from tercet.control.suspects import Link, Suspects
 from tercet.control.tally import Tally
@@ -24,6 +30,7 @@ from tercet.experiment.epoch import Epoch, make_epoch
 from tercet.experiment.model import Experiment, with_headers
 from tercet.experiment.progress import Event, Observer, Progress
 from tercet.phrases import counted
+from tercet.planning import Plan
 from tercet.settings.specs import Fault
 from tercet_node.control.messages import Close, Order, Probe, Relink
 from tercet_node.control.records import Report
@@ -32,8 +39,9 @@ from tercet_node.roles import Roles, Setup
 # A link is given up after this many unanswered repairs, and in real time no sooner than a second.
 SILENT_TRIES = 16
 SILENT_NS = 10**9
-# The time that new roles get to reach the nodes.
+# In real time, an order gets this long to reach the nodes before it takes effect.
 EPOCH_LEAD_NS = 50_000_000
+# `status` lists so many of the latest events.
 STATUS_EVENTS = 10
 
 
@@ -44,42 +52,58 @@ class Supervisor:
         self.experiment = experiment
         self.observer = observer
         self._streams = experiment.first.streams
-        self._run = secrets.token_bytes(16)
+        self._run_id = secrets.token_bytes(16)
         self._books = books
         self._transfers = transfers
         self.ledger = books.ledger
         self.orders: list[tuple[int, Order]] = []
-        self.actions: list[tuple[str, int]] = []
-        """kill, pause, resume or start, and the node."""
+        """The control messages that the driver must send, each with the node that gets it."""
+        self.actions: list[Action] = []
         self.finished = False
-        self.clock: Callable[[], int] = lambda: self._slot
-        """The slot now. In real time it moves on while a new plan is sought."""
         self._slot = 0
+        """The slot of the latest `advance`."""
+        self.clock: Callable[[], int] = lambda: self._slot
+        """Returns the slot now. A real-time driver replaces it, as time moves on while a plan is sought."""
         self._tally = Tally(self._streams, transfers)
         self.faults = FaultSchedule(experiment.settings.fault, experiment.numbers)
-        is_watched = observer.wants_progress or experiment.settings.on != "sim"
-        self._recent = Recent(experiment, self.ledger) if is_watched else None
-        self._dead: dict[int, str] = {}
-        self._suspects = Suspects()
-        self._lost_state = False
-        self._returning: set[int] = set()
-        self._closed_at: int | None = None
-        self._complete_at: int | None = None
-        self._progress_at = 0
-
         real_time = experiment.settings.on != "sim"
-        self._lead = 1 + real_time * ceil(EPOCH_LEAD_NS / experiment.slot_ns)
-        self._patience, self._linger = real_time * SILENT_NS // experiment.slot_ns, 0
-        self._allow_for(self.epoch)
+        # A run in real time can always be asked for its status, by `tercet ctl`.
+        self._recent = Recent(experiment, self.ledger) if real_time or observer.wants_progress else None
 
-    def _allow_for(self, epoch: Epoch) -> None:
-        """A new plan may give a lane rarer turns, and so slower repairs. A sound link must not look dead."""
+        self._dead: dict[int, str] = {}
+        """Each dead node, with a sentence on how it died."""
+        self._returning: set[int] = set()
+        """The relays that are being restarted, and have not yet rejoined."""
+        self._suspects = Suspects()
+        self._needs_new_epoch = False
+        """Whether a relay of this epoch has lost its state. Even the same plan must then start afresh."""
+
+        self._closed_at: int | None = None
+        """The slot in which the sources were told to take no new messages."""
+        self._complete_at: int | None = None
+        """The slot since which all expected messages have been confirmed."""
+        self._progress_at = 0
+        """The slot from which the wait for the next delivery is counted."""
+
+        self._lead_slots = 1 + (ceil(EPOCH_LEAD_NS / experiment.slot_ns) if real_time else 0)
+        """How far ahead an order must be dated, to reach every node in time."""
+        self._patience_slots = SILENT_NS // experiment.slot_ns if real_time else 0
+        """How long a node waits for an answer before it reports a neighbour as silent."""
+        self._linger_slots = 0
+        """How long the run goes on after its last delivery."""
+        self._lengthen_waits_for(self.epoch)
+
+    def _lengthen_waits_for(self, epoch: Epoch) -> None:
+        """Make the waits long enough for this epoch's slowest lane.
+
+        A new plan may give a lane rarer turns, and so slower repairs. A sound link must not look dead then.
+        """
         hop_slots = max(
             epoch.parity_group.longest(lane.hop_slots + 2 * lane.turn_slots) for lane in epoch.lanes
         )
-        self._patience = max(self._patience, SILENT_TRIES * hop_slots)
-        # Long enough for what is still in the air to land, and so for a repeated delivery to show.
-        self._linger = max(self._linger, 2 * hop_slots)
+        self._patience_slots = max(self._patience_slots, SILENT_TRIES * hop_slots)
+        # Datagrams that are still on their way must arrive, or a repeated delivery could go unseen.
+        self._linger_slots = max(self._linger_slots, 2 * hop_slots)
 
     @property
     def epoch(self) -> Epoch:
@@ -89,16 +113,21 @@ class Supervisor:
     def delivered(self) -> int:
         return self._tally.delivered.total()
 
+    @property
+    def dead_names(self) -> list[str]:
+        return [self.experiment.names[node] for node in sorted(self._dead)]
+
     def _is_source(self, node: int) -> bool:
         return node < len(self.experiment.plan.sources)
 
     def setup(self, node: int) -> Setup:
+        """Return the part of a node's instructions that stays the same in all epochs."""
         experiment, settings = self.experiment, self.experiment.settings
         load = experiment.workload
         return Setup(
             node=node,
             is_source=self._is_source(node),
-            run=self._run,
+            run=self._run_id,
             seed=settings.seed,
             slot_ns=experiment.slot_ns,
             free_running=not experiment.has_slots,
@@ -111,19 +140,23 @@ class Supervisor:
         )
 
     def roles(self, node: int) -> Roles:
-        """What a node starts with. One that has lost its state is idle until the next epoch."""
+        """Return a node's roles in the current epoch. A restarted relay has none until the next one."""
         roles = self.experiment.roles(self.epoch, node, self.ledger.addresses)
-        roles = replace(roles, patience_slots=self._patience)
+        roles = replace(roles, patience_slots=self._patience_slots)
         return replace(roles, lanes=(), links=(), streams=()) if node in self._dead else roles
 
     def begin(self) -> None:
+        """Give the sources that send files their first messages."""
         self.orders += self._tally.feeds(self._streams)
 
     def _event(self, kind: str, text: str, slot: int | None = None) -> None:
-        self.ledger.events.append(event := Event(self._slot if slot is None else slot, kind, text))
+        """Record an event, and show it to the user."""
+        event = Event(self._slot if slot is None else slot, kind, text)
+        self.ledger.events.append(event)
         self.observer.event(event)
 
     def fail(self, cause: str) -> None:
+        """End the run at once. Only the first cause is kept."""
         self.ledger.failure = self.ledger.failure or cause
         self.finished = True
 
@@ -134,6 +167,7 @@ class Supervisor:
             self.orders += [(source, Close()) for source in range(len(self.experiment.plan.sources))]
 
     def interrupt(self, cause: str = "interrupted") -> None:
+        """End the run early but in good order, as for Ctrl-C."""
         if not self.ledger.interrupted:
             self.ledger.interrupted = True
             self._event("interrupted", f"{cause}: finishing what was sent")
@@ -148,10 +182,11 @@ class Supervisor:
             if books.is_short_of_disk and not self.finished:
                 self.interrupt(SHORT_OF_DISK)
         if self._note_disk_error() and not self.finished:
-            # What is on its way must still arrive, or the disk's fault would pass for the network's.
+            # Do not just fail: the messages on their way would be missing, and the network get the blame.
             self.interrupt("the disk takes no more")
 
     def _note_disk_error(self) -> bool:
+        """Put the first failed write into the ledger, and return whether there has been one."""
         ledger = self.ledger
         ledger.disk_error = ledger.disk_error or self._books.journal.error or self._transfers.error
         return bool(ledger.disk_error)
@@ -160,26 +195,30 @@ class Supervisor:
         """Commit the end of a run whose nodes have handed in all that they had."""
         self.ledger.files, self.ledger.complete = self._transfers.check(), True
         self._books.commit()
-        if self._note_disk_error():
+        if self._note_disk_error():  # that very commit may have been the first to fail
             self._books.commit()
 
     def advance(self, slot: int) -> None:
+        """Move on to this slot, and begin or end the faults that are due."""
         self._slot = self.ledger.end_slot = max(slot, self._slot)
         for fault, begins, action in self.faults.due(slot):
-            self._event(*(("fault", str(fault)) if begins else ("healed", f"end of {fault}")))
             if action:
                 self.actions.append(action)
-            if not begins:
-                self._heal(fault, action)
+            if begins:
+                self._event("fault", str(fault))
+            else:
+                self._event("healed", f"end of {fault}")
+                self._on_fault_end(fault, action)
         slots = self.experiment.settings.slots
         if self.experiment.open_ended and slots is not None and slot >= slots:
             self.close()
 
-    def _heal(self, fault: Fault, action: tuple[str, int] | None) -> None:
+    def _on_fault_end(self, fault: Fault, action: Action | None) -> None:
+        # The wait for a delivery starts anew, once the datagrams that a spike delayed have arrived.
         self._progress_at = self._slot + (fault.delay or 0)
         if action and action[0] == "start":
             self._returning.add(action[1])
-        if self._lost_state:
+        if self._needs_new_epoch:
             self._replan()
 
     def on_report(self, node: int, report: Report) -> None:
@@ -188,18 +227,22 @@ class Supervisor:
             self._recent.add(node, report)
         if self._is_source(node):
             try:
-                self._count(node, report)
+                self._count_messages(node, report)
             except RunError as error:
                 self.fail(str(error))
         if (report.silent or report.heard) and not self.finished:
             self._review_links(node, report)
 
     def _review_links(self, node: int, report: Report) -> None:
+        """Give up the links that a node reports as silent, and take back those that answer again."""
+        # Silence means nothing if the neighbour is dead, or if the node was still in an earlier epoch.
         silent = set(report.silent) - self._dead.keys() if report.epoch == self.epoch.number else set()
         given_up = self._suspects.add(node, silent)
         answering = self._suspects.hear(node, report.heard)
         for link in given_up:
-            self.ledger.given_up.append((self._slot - 2 * self._patience, self._slot, min(link), max(link)))
+            self.ledger.given_up.append(
+                (self._slot - 2 * self._patience_slots, self._slot, min(link), max(link))
+            )
             self._event("silent", f"the link {self._link_name(link)} has stopped answering")
         for link in answering:
             self._event("answering", f"the link {self._link_name(link)} answers again")
@@ -208,6 +251,7 @@ class Supervisor:
             self._replan()
 
     def _order_probes(self, changed: list[Link]) -> None:
+        """Tell the ends of these links which of their links they must now probe."""
         for node in sorted({end for link in changed for end in link} - self._dead.keys()):
             links = self.experiment.links(node, self._suspects.neighbours(node), self.ledger.addresses)
             self.orders.append((node, Probe(links)))
@@ -215,13 +259,16 @@ class Supervisor:
     def _link_name(self, link: Link) -> str:
         return " - ".join(self.experiment.names[end] for end in sorted(link))
 
-    def _count(self, node: int, report: Report) -> None:
+    def _count_messages(self, node: int, report: Report) -> None:
+        """Count what a source has sent and delivered, and confirm what has now arrived everywhere."""
         tally = self._tally
-        was_idle, delivered = tally.has_confirmed(tally.sent), tally.delivered.total()
+        was_idle, delivered_before = tally.has_confirmed(tally.sent), self.delivered
         self.orders += tally.add(node, report)
-        if was_idle or tally.delivered.total() > delivered:
+        # Time in which nothing was on its way does not count towards a deadlock.
+        if was_idle or self.delivered > delivered_before:
             self._progress_at = max(self._progress_at, self._slot)
         if self.experiment.open_ended or self._closed_at is not None:
+            # No number of messages is fixed in advance, so all that were sent must arrive.
             self.ledger.expected = tally.sent
 
     def _progress(self) -> Progress:
@@ -244,105 +291,121 @@ class Supervisor:
             "epoch": self.epoch.number,
             "blocks": list(self._recent.blocks()),
             "links": list(self._recent.links()),
-            "dead": [experiment.names[node] for node in sorted(self._dead)],
-            "door_drops": door_drops(self.ledger.totals(range(len(experiment.plan.sources)))),
+            "dead": self.dead_names,
+            "door_drops": app_port_drops(self.ledger.totals(range(len(experiment.plan.sources)))),
             "events": [asdict(event) for event in self.ledger.events[-STATUS_EVENTS:]],
         }
 
     @property
     def soonest_slot(self) -> int:
-        """The first for which an order can still reach every node in time."""
-        return max(self._slot, self.clock()) + self._lead
+        """The first slot for which an order can still reach every node in time."""
+        return max(self._slot, self.clock()) + self._lead_slots
 
     def adopt(self, experiment: Experiment, change: Change | None = None) -> None:
-        """Go on with changed settings, as if they had been there from the start."""
+        """Go on with the settings that `tercet ctl` has changed, as if they had been given at the start."""
         self.experiment = experiment
-        self._books.redesign(experiment)
+        self._books.store_design(experiment)
         if isinstance(change, Fault):
             self.faults.add([change])
         elif change:
             self._event("link", f"link {change}")
-        if change and getattr(change, "node", None) is None:
-            for node in sorted(set(self.ledger.addresses) - self._dead.keys()):
-                near = self.epoch.neighbours(node) | self._suspects.neighbours(node)
-                if near and change.sender in (None, experiment.names[node]):
-                    links = experiment.links(node, near, self.ledger.addresses)
-                    self.orders.append((node, Relink(links)))
+        is_node_fault = isinstance(change, Fault) and change.node is not None
+        if change and not is_node_fault:
+            self._order_relinks(change.sender)
+
+    def _order_relinks(self, sender: str | None) -> None:
+        """Send a node its links anew, since senders inject delays and link faults. None means every node."""
+        experiment = self.experiment
+        for node in sorted(set(self.ledger.addresses) - self._dead.keys()):
+            neighbours = self.epoch.neighbours(node) | self._suspects.neighbours(node)
+            if neighbours and sender in (None, experiment.names[node]):
+                self.orders.append((node, Relink(experiment.links(node, neighbours, self.ledger.addresses))))
 
     def review(self) -> None:
         """Decide whether the run is over. Call it after each round of reports."""
         if self.observer.interrupted:
             self.interrupt()
-        ledger, tally, closed = self.ledger, self._tally, self._closed_at is not None
         if self.observer.wants_progress:
             self.observer.progress(self._progress(), self.status)
-        if not tally.has_confirmed(ledger.expected) or (self.experiment.open_ended and not closed):
+        tally, is_closed = self._tally, self._closed_at is not None
+        more_may_come = self.experiment.open_ended and not is_closed
+        # After closing, the sources must also have had time to report the last messages that they took.
+        wait_slots = self._linger_slots + (5 * self._lead_slots if is_closed else 0)
+        if more_may_come or not tally.has_confirmed(self.ledger.expected):
             self._complete_at = None
         elif self._complete_at is None:
             self._complete_at = self._slot
-        # After closing, the sources must also have had time to report the last that they took.
-        elif self._slot >= self._complete_at + self._linger + 5 * self._lead * closed:
+        elif self._slot >= self._complete_at + wait_slots:
             self.finished = True
         if not tally.has_confirmed(tally.sent) and not self.faults.will_heal:
             self._watch_for_deadlock()
 
     def _watch_for_deadlock(self) -> None:
+        """Fail the run if nothing was delivered for several times as long as a re-plan and a trip take."""
         experiment = self.experiment
-        hop = self._linger + self.faults.longest_spike + experiment.conditions.longest_delay
-        limit = 4 * self._patience + 4 * self.epoch.plan.longest_path * hop
-        # Nothing of a generation is delivered until all of it has been gathered and has crossed.
-        limit += 2 * (experiment.settings.generation or 0) * self._linger
-        limit *= 5 if self._returning else 1  # a container can be slow to start
+        hop_slots = self._linger_slots + self.faults.longest_spike + experiment.conditions.longest_delay
+        limit = 4 * self._patience_slots + 4 * self.epoch.plan.longest_path * hop_slots
+        # RLNC delivers nothing of a generation until all of it has been gathered and has crossed.
+        limit += 2 * (experiment.settings.generation or 0) * self._linger_slots
+        if self._returning:
+            limit *= 5  # a container can be slow to start
         if self._slot > self._progress_at + limit:
-            silent = ", ".join(map(self._link_name, sorted(self._suspects.links, key=sorted)))
-            self.fail(
-                f"nothing was delivered for {limit} slots"
-                + (silent and f"; these links are silent: {silent}")
-            )
+            cause = f"nothing was delivered for {limit} slots"
+            if silent := sorted(self._suspects.links, key=sorted):
+                cause += f"; these links are silent: {', '.join(map(self._link_name, silent))}"
+            self.fail(cause)
 
     def on_death(self, node: int, reason: str) -> None:
+        """Plan around a relay that has died, or fail if it is a source. `reason` is such as "was killed"."""
         if node in self._dead or self.finished:
             return
-        self._dead[node] = cause = (
-            f"{'source' if self._is_source(node) else 'relay'} {self.experiment.names[node]} {reason}"
-        )
+        role = "source" if self._is_source(node) else "relay"
+        self._dead[node] = cause = f"{role} {self.experiment.names[node]} {reason}"
         self._event("died", cause)
-        self._books.died(node)
+        self._books.note_death(node)
         self._order_probes(self._suspects.forget(node))
         if self._is_source(node):
             self.fail(cause)
         elif node in self.epoch.nodes:
-            self._lost_state = True
+            self._needs_new_epoch = True
             self._replan()
 
     def on_return(self, node: int) -> None:
-        """A relay that had died has been given its `setup` and `roles` again."""
+        """Take back a restarted relay. The driver has given it its `setup` and `roles` already."""
         self._dead.pop(node, None)
         self._returning.discard(node)
-        self._books.retire(node)
+        self._books.note_restart(node)
         self._event("rejoined", f"relay {self.experiment.names[node]} has rejoined")
-        if node in self.faults.nodes("pause"):
+        if node in self.faults.nodes("pause"):  # a pause outlasts the restart
             self.actions.append(("pause", node))
         self._replan()
 
     def _replan(self) -> None:
+        """Find the best plan for the network as it is now, and change to it if that is needed."""
         if self.finished or self._complete_at is not None:
             return
-        experiment = self.experiment
-        # A link that is only suspected may yet answer, so it is used if there is no other way.
-        suspects = self._suspects.links
+        plan = self._find_plan()
+        if plan and (self._needs_new_epoch or plan.blocks != self.epoch.plan.blocks):
+            self._start_epoch(plan)
+
+    def _find_plan(self) -> Plan | None:
+        """Return None if there is no plan. That fails the run, unless a restart will bring one back."""
+        experiment, suspects = self.experiment, self._suspects.links
         cut = suspects & self.faults.cut_for_good
         plan = replan(experiment, self._dead, suspects)
         if plan is None and cut != suspects:
+            # A link that is only suspected may yet answer, so it is used if there is no other way.
             plan = replan(experiment, self._dead, cut)
         if plan is None:
-            coming = self.faults.nodes("restart") | self._returning
-            if not coming or not replan(experiment, self._dead.keys() - coming, cut):
+            coming_back = self.faults.nodes("restart") | self._returning
+            if not coming_back or not replan(experiment, self._dead.keys() - coming_back, cut):
                 cuts = [f"the link {self._link_name(link)} is cut" for link in sorted(cut, key=sorted)]
                 self.fail(f"{' and '.join([*self._dead.values(), *cuts])}, and no plan is left")
-            return
-        if plan.blocks == self.epoch.plan.blocks and not self._lost_state:
-            return
+        return plan
+
+    def _start_epoch(self, plan: Plan) -> None:
+        """Send new roles to the nodes of the old plan and the new. Sources resend what is unconfirmed."""
+        experiment = self.experiment
         try:
             epoch = make_epoch(
                 plan,
@@ -361,10 +424,10 @@ class Supervisor:
         epoch = replace(epoch, start_slot=self.soonest_slot)
         involved = (self.epoch.nodes | epoch.nodes) - self._dead.keys()
         self.ledger.epochs.append(epoch)
-        self._allow_for(epoch)
-        self._lost_state = False
+        self._lengthen_waits_for(epoch)
+        self._needs_new_epoch = False
         self._progress_at = max(self._progress_at, epoch.start_slot)
         self.orders += [(node, self.roles(node)) for node in sorted(involved)]
         blocks, relays = counted(len(plan.blocks), "block"), counted(len(plan.relays), "relay")
-        # It has the slot in which the new plan starts, as in the epochs and the explanations.
+        # The event is dated to the epoch's start, so that it agrees with the judge's explanations.
         self._event("replanned", f"re-planned: {blocks} on {relays}", epoch.start_slot)

@@ -6,8 +6,7 @@ from math import fsum
 from pathlib import Path
 from typing import Any
 
-from tercet.control.ledger import Ledger
-from tercet.control.recent import door_drops
+from tercet.control.ledger import Ledger, app_port_drops
 from tercet.experiment.model import Design
 from tercet.experiment.socket_buffers import OVERFLOW_NOTE
 from tercet.measurement.counts import sends
@@ -126,7 +125,7 @@ def judge(design: Design, records: Records, *, recovered: bool = False) -> Outco
             "needless": everyone["needless_repairs"],
         },
         "datagrams": _accounts(everyone),
-        "door_drops": sum(door_drops(everyone).values()),
+        "door_drops": sum(app_port_drops(everyone).values()),
         "drops": {
             name: everyone[name]
             for name in (*outcomes.DROPS, *(_DOOR_DROPS * design.open_ended), *(_IP_DROPS * settings.ip))

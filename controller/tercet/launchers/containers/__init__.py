@@ -9,8 +9,8 @@ Read `launcher` first. It creates the network and the gateway, and leaves it to 
 the nodes from the text that `manifest` writes. `image` builds their image, `leftovers` removes a testbed, and
 all of them call Docker through `client`.
 
-`gateway`, `tunnel`, `names` and most of `port_forwarding` also run in the nodes' image, which has only a node's
-own libraries: no numpy, for example. `entrypoint` runs only in the controller's container of a file from
-`tercet deploy`. `gateway` and `entrypoint` are started by their module paths, which users' images and files
-hold, so those paths must not change.
+`gateway`, `tunnel`, `names` and most of `port_forwarding` also run in the nodes' image, which has only a
+node's own libraries: no numpy, for example. `entrypoint` runs only in the controller's container of a file
+from `tercet deploy`. `gateway` and `entrypoint` are started by their module paths, which users' images and
+files hold, so those paths must not change.
 """

@@ -1,8 +1,8 @@
 """The tunnel: many connections over one byte stream, which is the standard streams of a `docker` command.
 
 The gateway opens a connection for each node's control messages. The controller opens one for each source
-whose ports are forwarded. The stream is a sequence of chunks, each a msgpack list of a kind, a connection's number
-and a value.
+whose ports are forwarded. The stream is a sequence of chunks, each a msgpack list of a kind, a connection's
+number and a value.
 
 Flow control is by credit, as in HTTP/2. A sender starts with a send window of WINDOW_BYTES, spends it as it
 sends, and gets it back as the other end reads. So a paused node holds up nobody else, and every buffer is
@@ -131,7 +131,7 @@ class Tunnel:
         self._posted.set()
 
     async def _write(self) -> None:
-        """Write the queued chunks. Only this task writes, so a cancelled sender leaves no half chunk."""
+        """Write queued chunks. Only this task writes, so a cancelled sender leaves no half chunk."""
         while True:
             await self._posted.wait()
             self._posted = trio.Event()

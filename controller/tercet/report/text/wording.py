@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from tercet.control.recent import door_drops
+from tercet.control.ledger import app_port_drops
 from tercet.measurement.ending import DISK_FULL, FINISHED, INTERRUPTED, UNKNOWN
 from tercet.phrases import counted
 
@@ -86,7 +86,7 @@ def verdict_sentence(summary: Summary) -> str:
         sentences.append(f"{on_way} when the records end.")
     if summary.get("ending") == DISK_FULL:
         sentences.append("The disk took no more, which is no fault of the network's.")
-    if dropped_at_ports := door_drops(summary["drops"]):
+    if dropped_at_ports := app_port_drops(summary["drops"]):
         dropped = counted(
             sum(dropped_at_ports.values()), "datagram of applications was", "datagrams of applications were"
         )
