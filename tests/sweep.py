@@ -12,7 +12,7 @@ from tercet.settings.options import Settings
 from tercet.settings.specs import pair_rates
 from tercet.studies.chaos.search import run_trial
 from tercet.studies.chaos.trials import SWEPT_MODELS
-from tercet.studies.plans import prepared
+from tercet.studies.plan_cache import prepare_cached
 from tercet.workers import in_parallel
 from tercet_node import schemes
 
@@ -71,7 +71,7 @@ def one_run(number):
     while True:
         settings = draw(random)
         try:
-            prepared(settings)
+            prepare_cached(settings)
         except InputError:
             continue
         return run_trial(settings, len(SWEPT_MODELS) + (number % 4 > 0))

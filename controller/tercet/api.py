@@ -14,7 +14,7 @@ from tercet.results.sweeps import SweepResults, read_sweep
 from tercet.runner import execute, store
 from tercet.settings.options import Settings
 from tercet.settings.scenario import settings_for
-from tercet.studies.sweep.study import Sweep, Watcher, store_sweep
+from tercet.studies.sweep.study import Sweep, SweepObserver, store_sweep
 from tercet.topology import Topology
 
 Target = str | os.PathLike[str] | Topology
@@ -22,19 +22,21 @@ Target = str | os.PathLike[str] | Topology
 
 def _settings(target: Target | None, options: dict[str, Any], verb: str = "run") -> Settings:
     if isinstance(target, Topology):
-        # That is the name under which a results folder keeps it.
+        # A topology in memory has no file yet, so it gets the name that it will have in a results folder.
         return with_network(settings_for("topology.json", options, verb=verb), target)
     return settings_for(target, options, verb=verb)
 
 
 def plan(target: Target, **options: Any) -> Plan:
     """Plan a topology, a topology file, a scenario file or a built-in."""
-    return plan_for(_settings(target, options, "plan"))[1]
+    _topology, planned, _notes = plan_for(_settings(target, options, "plan"))
+    return planned
 
 
 def run(target: Target, **options: Any) -> Results:
     """Run an experiment to its verdict. A results folder is written only if `out` names one."""
-    experiment = prepare(settings := _settings(target, options))
+    settings = _settings(target, options)
+    experiment = prepare(settings)
     if settings.out is None:
         return to_results(execute(experiment))
     with Folder.claim(settings.out, "") as folder:
@@ -43,9 +45,10 @@ def run(target: Target, **options: Any) -> Results:
 
 def sweep(target: Target | None = None, **options: Any) -> SweepResults:
     """Run every combination of `vary`, with `seeds` seeds. With `out`, the same call resumes it."""
-    study = Sweep(settings := _settings(target, options, "sweep"))
+    settings = _settings(target, options, "sweep")
+    study = Sweep(settings)
     with study.claim() if settings.out else nullcontext() as folder:
-        results = study.run(folder, Watcher())
+        results = study.run(folder, SweepObserver())
         if folder:
             store_sweep(results, folder, settings.jobs)
     if study.interrupted:

@@ -21,11 +21,14 @@ from tercet.topology.built_in import is_built_in
 
 FILE_NAMES = {"compose": "docker-compose.yml", "swarm": "stack.yml"}
 DEFAULT_FOLDER = "testbed"
+# The folders beside that file: for the scenario with the files that it reads, and for building the images.
 _SCENARIO_FOLDER = "tercet-scenario"
 _CONTEXT_FOLDER = "tercet-source"
 
 
 class Deployment:
+    """The files of `tercet deploy`. Making one checks the settings; only `write` touches the disk."""
+
     def __init__(self, settings: Settings) -> None:
         on = settings.on or "compose"
         if on not in FILE_NAMES:
@@ -46,49 +49,53 @@ class Deployment:
         self.folder = Path(settings.out or DEFAULT_FOLDER)
         self.path = self.folder / FILE_NAMES[on]
         self.services = service_names(self.experiment.names)
-        warning = self._swarm and mtu_warning(self.experiment, OVERLAY_MTU)
-        self.notes = [*self.experiment.notes, *([warning] if warning else [])]
+        self.notes = list(self.experiment.notes)
+        if self._swarm and (warning := mtu_warning(self.experiment, OVERLAY_MTU)):
+            self.notes.append(warning)
 
     @property
     def _reads_files(self) -> bool:
+        """Whether the run needs files. If not, its options all fit on the controller's command line."""
         given = self._given
         return not is_built_in(given.target) or bool(files_of(given))
 
-    def _inside(self, settings: Settings) -> Settings:
-        """The settings as the controller's container runs them. It chooses the slot for its own host."""
+    def _for_container(self, settings: Settings) -> Settings:
+        """Return the settings for the controller's container. It chooses a default slot for its own host."""
         listen = f"0.0.0.0:{CONTROL_PORT}"
         return replace(settings, on="external", listen=listen, image=None, slot=self._given.slot)
 
     @property
     def _in_checkout(self) -> bool:
+        """Whether the folder is Tercet's own source tree, which then need not be copied."""
         top = checkout()
         return top is not None and top.resolve() == self.folder.resolve()
 
     def text(self) -> str:
+        """Return the Compose or stack file."""
         if self._reads_files:
             arguments = ["run", f"{_SCENARIO_FOLDER}/{CLAIM}"]
         else:
-            arguments = shlex.split(self._inside(self._given).command())[1:]
+            arguments = shlex.split(self._for_container(self._given).command())[1:]
         context = "." if self._in_checkout else _CONTEXT_FOLDER
         return manifest.standalone(self.services, arguments, self._given.image, context, swarm=self._swarm)
 
     def write(self) -> None:
         text = self.text()
         try:
-            self._make_room()
+            self._prepare_folder()
         except OSError as error:
             reason = "it is a file" if self.folder.is_file() else error.strerror
             raise InputError(f"cannot write to {self.folder}: {reason}") from None
         Folder(self.folder).write_text(self.path.name, text)
         if self._reads_files:
-            settings = self._inside(self.experiment.settings)
+            settings = self._for_container(self.experiment.settings)
             store_scenario(Folder(self.folder / _SCENARIO_FOLDER), settings, self.experiment.topology, "run")
         if not self._given.image and not self._in_checkout:
             for name, path in build_context().items():
                 Folder(self.folder / _CONTEXT_FOLDER).write(name, partial(shutil.copyfile, path))
 
-    def _make_room(self) -> None:
-        """An earlier deployment is replaced. Nothing else is."""
+    def _prepare_folder(self) -> None:
+        """Make the folder. Raise if `write` would replace anything but an earlier deployment."""
         self.folder.mkdir(parents=True, exist_ok=True)
         files = [self.folder / name for name in FILE_NAMES.values()]
         ours = [path for path in files if path.exists() and _was_deployed(path)]
@@ -104,5 +111,6 @@ class Deployment:
 
 
 def _was_deployed(path: Path) -> bool:
+    """Return whether `tercet deploy` wrote this file."""
     with path.open(encoding="utf-8", errors="replace") as file:
         return file.read(len(manifest.HEADING)) == manifest.HEADING

@@ -1,4 +1,9 @@
-"""One run, from its start to its stored report. A killed run is only one that has not been judged yet."""
+"""One run, from its start to its stored report.
+
+`execute` runs the nodes, writes their records to a journal, and judges it. `store` then turns the outcome
+into the files of a results folder, and removes the journal. If the controller dies in between, the journal is
+still there: `recover` judges it, and `store` finishes the folder as usual.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -25,53 +30,61 @@ from tercet.results.store import store_records, store_scenario
 from tercet.topology import load_topology
 
 # Judging so much takes a few seconds, which should not pass in silence.
-_LONG_BYTES = 30 << 20
+_SLOW_TO_JUDGE_BYTES = 30 << 20
 
 
 def execute(
     experiment: Experiment, folder: Folder | None = None, observer: Observer | None = None
 ) -> Outcome:
-    """The scenario, the journal and any files that arrive go into `folder`. Then `store` finishes it."""
-    observer, drive = observer or Observer(), _driver(experiment, folder)
+    """Run an experiment and judge it.
+
+    With a `folder`, the scenario, the journal and any files that arrive go there, and the caller must then
+    call `store`. Without one, the journal is a scratch file.
+    """
+    observer = observer or Observer()
+    drive = _driver(experiment, folder)
     if observer.interrupted:
         raise KeyboardInterrupt
     journal = Journal(folder.path if folder else None)
     check_room(experiment, journal.free_bytes, journal.folder)
     if folder:
-        _keep_scenario(folder, experiment)
+        _store_scenario(folder, experiment)
         journal = Journal.create(folder.path / JOURNAL)
     books = Bookkeeper(experiment, journal)
     try:
         transfers = Transfers(experiment, folder.copy_of if folder else None)
-        drive(supervisor := Supervisor(experiment, books, transfers, observer))
+        supervisor = Supervisor(experiment, books, transfers, observer)
+        drive(supervisor)
     except BaseException:
         # No commit here: an exception may have struck in the middle of a round of reports.
         if not books.has_stored_records:
             journal.remove()
         raise
     supervisor.store_last()
-    if journal.size > _LONG_BYTES:
+    if journal.size > _SLOW_TO_JUDGE_BYTES:
         observer.stage(f"judging and storing {journal.size / 1e6:,.0f} MB of records")
-    outcome = judge(supervisor.experiment, records := Records(journal))
+    records = Records(journal)
+    outcome = judge(supervisor.experiment, records)  # `tercet ctl` may have changed the experiment
     note_verdict(records, outcome.summary)
     return outcome
 
 
-def insist_on_whole(summary: Mapping[str, Any]) -> None:
-    """For a study of many runs: one that was cut short is no sample, and what cut it ends the study too."""
+def raise_if_cut_short(summary: Mapping[str, Any]) -> None:
+    """End a study of many runs if the disk or the user has cut one short. Its figures would mislead."""
     if summary["ending"] in (DISK_FULL, DISK_NEARLY_FULL):
         raise RunError(summary["error"] or f"a run was ended early, because {SHORT_OF_DISK}")
     if summary["interrupted"]:
         raise KeyboardInterrupt
 
 
-def _keep_scenario(folder: Folder, experiment: Experiment, again: bool = False) -> None:
+def _store_scenario(folder: Folder, experiment: Experiment, again: bool = False) -> None:
     store_scenario(
         folder, experiment.settings, experiment.topology, experiment.verb, [experiment.scheme], again=again
     )
 
 
 def _driver(experiment: Experiment, folder: Folder | None) -> Callable[[Supervisor], None]:
+    """Return the function that carries the run out. Raises InputError if the launcher could not."""
     if experiment.settings.on == "sim":
         return lambda supervisor: Simulator(supervisor).run()
     # A simulation starts sooner without trio.
@@ -84,11 +97,9 @@ def _driver(experiment: Experiment, folder: Folder | None) -> Callable[[Supervis
     launcher = make_launcher(experiment)
 
     def drive(supervisor: Supervisor) -> None:
-        ctl_server = (
-            CtlServer(supervisor, folder.path, partial(_keep_scenario, folder, again=True))
-            if folder
-            else None
-        )
+        ctl_server = None
+        if folder:
+            ctl_server = CtlServer(supervisor, folder.path, partial(_store_scenario, folder, again=True))
         trio.run(Live(supervisor, launcher, ctl_server).run)
 
     return drive
@@ -115,6 +126,7 @@ def recover(journal: Journal, folder: Folder) -> Outcome:
 
 
 def store(outcome: Outcome, folder: Folder, *, report: bool = True) -> Results:
+    """Write a run's tables, summary and report. The journal stays until the tables are whole."""
     journal = outcome.findings.records.journal
     try:
         results = store_records(outcome, folder)

@@ -11,7 +11,7 @@ import pytest
 
 import tercet
 from processes import eventually, read_until
-from tercet.cli import controlling
+from tercet.cli.handlers import ctl as ctl_client
 from tercet.control.ctl_socket import CTL_FOLDER, ctl_address, is_starting
 from tercet.experiment.changes import refuse_if_dead
 from tercet.experiment.prepare import prepare
@@ -150,11 +150,11 @@ def test_a_fault_that_a_dead_node_would_not_notice_is_refused(earlier, dead, fau
 @pytest.mark.parametrize("network", ["1 2\n", ""], ids=["starts", "fails"])
 def test_a_run_is_waited_for_however_long_it_takes_to_start(launch, tmp_path, monkeypatch, network):
     """It cannot plan until its network comes down the pipe."""
-    monkeypatch.setattr(controlling, "APPEAR_SECONDS", 0)
+    monkeypatch.setattr(ctl_client, "APPEAR_SECONDS", 0)
     process = launch("run", "/dev/stdin", *ENDLESS, stdin=subprocess.PIPE)
     eventually(lambda: is_starting(tmp_path / "out"))
     with ThreadPoolExecutor() as threads:
-        asked = threads.submit(controlling.ask, tmp_path / "out", "status", "")
+        asked = threads.submit(ctl_client.ask, tmp_path / "out", "status", "")
         with process.stdin, pytest.raises(TimeoutError):
             process.stdin.write(network)
             asked.result(0.5)
@@ -166,7 +166,7 @@ def test_a_run_is_waited_for_however_long_it_takes_to_start(launch, tmp_path, mo
 
 @pytest.mark.slow
 def test_a_run_that_has_no_folder_yet_is_waited_for(launch, command, monkeypatch):
-    monkeypatch.setattr(controlling, "APPEAR_SECONDS", 60)
+    monkeypatch.setattr(ctl_client, "APPEAR_SECONDS", 60)
     process = launch("up", "line:2", "--attach", 1, 0, "127.0.0.1:9", "--out", "out")
     assert command("ctl", "out", "stop").status == 0
     assert process.wait() == 0

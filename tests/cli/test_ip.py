@@ -149,7 +149,7 @@ def holders(namespace):
     ],
 )
 def test_bad_input_is_refused_with_its_cause(command, words, cause, monkeypatch):
-    monkeypatch.setattr("tercet.cli.controlling.APPEAR_SECONDS", 0.1)
+    monkeypatch.setattr("tercet.cli.handlers.ctl.APPEAR_SECONDS", 0.1)
     done = command(*words.split())
     assert done.status == 2
     assert cause in done.err

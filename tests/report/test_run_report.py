@@ -167,7 +167,7 @@ def test_a_folder_that_is_not_there_is_named(command):
 
 
 def test_plotting_libraries_load_only_for_a_picture():
-    script = "import sys, tercet.cli.running; tercet.cli.run(['plan', 'star']); print(*sys.modules)"
+    script = "import sys, tercet.cli.handlers.run; tercet.cli.run(['plan', 'star']); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert not {"matplotlib", "jinja2"} & set(loaded.split())
 

@@ -128,7 +128,7 @@ def test_a_file_that_cannot_be_stored_has_not_gone_missing(command, disk, tmp_pa
 def test_a_study_takes_no_sample_from_a_run_that_the_disk_ended(command, disk):
     disk.full_in_slots = range(96, 10**6)
     with pytest.raises(tercet.RunError, match=NO_SPACE):
-        runner.insist_on_whole(command(*RUN, "--json").json)
+        runner.raise_if_cut_short(command(*RUN, "--json").json)
 
 
 @pytest.mark.parametrize(

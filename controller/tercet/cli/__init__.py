@@ -1,4 +1,14 @@
-"""The `tercet` command. Each module in `commands` is one subcommand, and imports its work only when run."""
+"""The `tercet` command.
+
+`run` carries out one command line, and turns each kind of error into a message and an exit status. Each
+module in `commands` declares one subcommand: its flags, help and examples. `tercet --help` loads them all,
+so they import the real work only when they are called. Most keep that work in a module of the same name in
+`handlers`. Read `commands/run.py` first, and follow it to `handlers/run.py`.
+
+The rest is shared. `flags` makes a command's flags from the table of options. `terminal` prints text, tables
+and the progress bar, which `planning_progress` and `run_output` use to show planning and a run. `interrupts`
+and `stdio` see to it that neither Ctrl-C nor a closed pipe costs a result.
+"""
 
 import gc
 import importlib
@@ -8,9 +18,9 @@ import sys
 
 import click
 
-import tercet.report as _report  # noqa: F401, so that its guard is there before any command loads matplotlib
-from tercet.cli import commands, interrupts, streams
-from tercet.cli.terminal import INTERRUPTED, tell
+import tercet.report as _report  # noqa: F401, for its import hook, which must come before matplotlib
+from tercet.cli import commands, interrupts, stdio
+from tercet.cli.terminal import INTERRUPTED, echo_err
 from tercet.errors import InputError, RunError
 from tercet.version import VERSION
 
@@ -25,6 +35,8 @@ Examples:
 
 
 class _Commands(click.Group):
+    """Finds the subcommands by their modules' names, and loads only the one that is asked for."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
 
@@ -74,15 +86,17 @@ def run(arguments: list[str] | None = None) -> int:
 
 
 def _complain(message: str, status: int, error: BaseException | None = None) -> int:
-    tell(f"tercet: {'; '.join([message, *getattr(error, '__notes__', ())])}")
+    """Print a one-line error, with any notes that were added to `error`, and return `status`."""
+    echo_err(f"tercet: {'; '.join([message, *getattr(error, '__notes__', ())])}")
     return status
 
 
 def main() -> int:
+    """The program's entry point: `run`, plus the settings that affect the whole process."""
     # Nothing here multiplies matrices, and a pool of BLAS threads slows start-up and disturbs timing.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     interrupts.treat_like_ctrl_c()
-    output = streams.make_forgiving()
+    output = stdio.tolerate_write_errors()
     status = run()
     gc.freeze()  # Python would spend a third of a second on collecting the libraries as it exits
     sys.stdout.flush()

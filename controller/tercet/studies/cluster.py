@@ -17,11 +17,13 @@ from tercet.version import VERSION
 from tercet.workers import Workers, on_cores
 
 CONNECT_SECONDS = 10
-# For the first worker, at the start.
+# How long to wait at the start for a cluster's first worker.
 WORKER_SECONDS = 60
 _PYTHON = "{}.{}".format(*sys.version_info)
-# Each task is this text. A function would travel as bytecode, which crashes another version of Python, and a
-# worker may join at any time. Text also needs no Tercet on the scheduler.
+# A worker evaluates this text for each task. It gives the worker's versions of Python and Tercet, and runs
+# the pickled `job` only if those are the `wanted` ones. Every task checks, as a worker may join at any time.
+# It is text because a function would travel as bytecode, which crashes another version of Python. Text also
+# needs no Tercet on the scheduler.
 _ON_A_WORKER = """(
     found := (
         "{}.{}".format(*__import__("sys").version_info),
@@ -40,12 +42,14 @@ def workers_for(settings: Settings) -> AbstractContextManager[Workers]:
 
 
 def _task(function: Callable[[Any], Any], item: Any) -> Callable[[], Any]:
+    """Return what Dask must call on a worker, to have `function` applied to `item` there."""
     names = {"wanted": (_PYTHON, VERSION), "job": pickle.dumps((function, item))}
     return partial(eval, _ON_A_WORKER, names)
 
 
 def _result(answer: tuple[tuple[str, str], bytes | None] | BaseException) -> Any:
-    if isinstance(answer, ImportError):
+    """Return the result in a task's answer. Raise the job's error, or that the worker's versions differ."""
+    if isinstance(answer, ImportError):  # the worker has no Tercet, or one without `tercet.version`
         answer = (_PYTHON, "none, or 1.0.0"), None
     elif isinstance(answer, BaseException):
         raise answer
@@ -73,7 +77,7 @@ def _on_cluster(address: str) -> Iterator[Workers]:
     except ImportError:
         raise InputError("--cluster needs Dask: pip install 'tercet[cluster]'") from None
     with _dask_silenced(), ExitStack() as stack:
-        # Dask warns of any versions that differ. That can wait until none has proved to be a refusal.
+        # Dask warns of any versions that differ. Hold that back, so that a refusal of ours stands alone.
         with warnings.catch_warnings(record=True) as warned:
             client = stack.enter_context(_connected(address))
             workers = _workers_of(client, address)
@@ -84,7 +88,7 @@ def _on_cluster(address: str) -> Iterator[Workers]:
 
 @contextmanager
 def _dask_silenced() -> Iterator[None]:
-    """What goes wrong is said once, here. Dask would add a traceback for each of its tries."""
+    """Turn off Dask's logging. This file reports each error once, and Dask would log each of its tries."""
     names = [
         name
         for name in logging.root.manager.loggerDict
@@ -116,6 +120,7 @@ def _connected(address: str) -> Iterator[Any]:
 
 
 def _workers_of(client: Any, address: str) -> Workers:
+    """Wait for a first worker, check the versions of all that are there, and return them as `Workers`."""
     import asyncio
 
     from distributed import KilledWorker
@@ -126,7 +131,7 @@ def _workers_of(client: Any, address: str) -> Workers:
         client.wait_for_workers(1, timeout=WORKER_SECONDS)
         for versions in client.get_versions()["workers"].values():
             _check_python("a worker", versions["host"]["python"])
-        answers = client.run(_task(str, ""), on_error="return")
+        answers = client.run(_task(str, ""), on_error="return")  # an empty job, on every worker
         threads: int = sum(client.nthreads().values())
     except TimeoutError:
         raise RunError(f"the Dask scheduler at {address} got no worker in {WORKER_SECONDS} seconds") from None
@@ -142,9 +147,9 @@ def _workers_of(client: Any, address: str) -> Workers:
             raise lost
         return threads
 
-    async def outcome(theirs: Any) -> Any:
+    async def outcome(dask_future: Any) -> Any:
         try:
-            answer = await theirs
+            answer = await dask_future
         except ImportError as error:
             answer = error
         except CancelledError:
@@ -156,13 +161,14 @@ def _workers_of(client: Any, address: str) -> Workers:
         return _result(answer)
 
     def submit(function: Callable[[Any], Any], item: Any) -> Future[Any]:
-        """The result is awaited in the client's own event loop, so the wait ends with the client.
+        """Submit a job.
 
-        Dask runs all callbacks of a process in one thread. One that waited there for a client that was
-        closing would block every later sweep, and the exit of the process.
+        Its result is awaited in the client's own event loop, so that the wait ends with the client. A
+        callback would not do: Dask runs all of a process's callbacks in one thread, and one that waited there
+        for a closing client would block every later sweep, and the exit of the process.
         """
-        count()
-        theirs = client.submit(_task(function, item), pure=False)
-        return asyncio.run_coroutine_threadsafe(outcome(theirs), client.loop.asyncio_loop)
+        count()  # raises if the scheduler is lost
+        dask_future = client.submit(_task(function, item), pure=False)
+        return asyncio.run_coroutine_threadsafe(outcome(dask_future), client.loop.asyncio_loop)
 
     return Workers(submit, count)

@@ -1,4 +1,4 @@
-"""Checks the nodes' arithmetic against galois, the authority on the field.
+"""Checks the nodes' arithmetic in GF(2⁸) against the library galois.
 
 galois takes seconds to load, so this runs in `tercet doctor` and in the tests, not before each run.
 """
@@ -15,12 +15,14 @@ from tercet_node.schemes.coded import star
 
 @cache
 def authority() -> Any:
+    """Return galois's GF(2⁸), which is taken to be right."""
     import galois
 
     return galois.GF(2**8)
 
 
 def problems() -> list[str]:
+    """Return a sentence for each thing that is wrong."""
     gf = authority()
     elements = gf.elements
     found = []
@@ -28,6 +30,7 @@ def problems() -> list[str]:
         found.append("the multiplication table differs from galois's")
     if [field.inverse(x) for x in range(1, 256)] != np.reciprocal(elements[1:]).tolist():
         found.append("the inverses differ from galois's")
+    # A source knows its own term of a hub's two packets, and must be able to solve for the other two.
     a, b = gf(star.A), gf(star.B)
     found += [
         f"a pair cannot be solved for sources {i + 1} and {j + 1}"

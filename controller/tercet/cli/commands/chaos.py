@@ -12,6 +12,6 @@ _EXAMPLES = """
 @experiment_command("chaos", _EXAMPLES)
 def command(settings: Settings) -> int:
     """Search delay patterns and faults for a broken promise."""
-    from tercet.cli.searching import carry_out
+    from tercet.cli.handlers.chaos import carry_out
 
     return carry_out(settings)

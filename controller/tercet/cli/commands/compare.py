@@ -11,6 +11,6 @@ _EXAMPLES = """
 @experiment_command("compare", _EXAMPLES)
 def command(settings: Settings) -> int:
     """Show what coding buys: each scheme saturated, then all at the same traffic. Simulated by default."""
-    from tercet.cli.comparing import carry_out
+    from tercet.cli.handlers.compare import carry_out
 
     return carry_out(settings)

@@ -20,6 +20,6 @@ def command(folder: str, request: str, spec: str | None, as_json: bool) -> int:
 
     SPEC is as for --fault or --link, and its at= defaults to now. A run that is still starting is waited for.
     """
-    from tercet.cli.controlling import carry_out
+    from tercet.cli.handlers.ctl import carry_out
 
     return carry_out(folder, request, spec, as_json)

@@ -1,5 +1,5 @@
 from tercet.cli.flags import experiment_command
-from tercet.cli.terminal import say, say_json, tell
+from tercet.cli.terminal import echo, echo_err, echo_json
 from tercet.settings.options import Settings
 
 _EXAMPLES = """
@@ -16,10 +16,10 @@ def command(settings: Settings) -> int:
     deployment = Deployment(settings)
     deployment.write()
     for note in deployment.notes:
-        tell(f"note: {note}")
+        echo_err(f"note: {note}")
     if settings.json:
-        say_json({"format": 1, "file": str(deployment.path), "services": deployment.services})
+        echo_json({"format": 1, "file": str(deployment.path), "services": deployment.services})
     else:
         nodes = len(deployment.services)
-        say(f"wrote {deployment.path}: a controller and {nodes} nodes; its first lines say how to run it")
+        echo(f"wrote {deployment.path}: a controller and {nodes} nodes; its first lines say how to run it")
     return 0

@@ -1,6 +1,6 @@
 import click
 
-from tercet.cli.terminal import say_json, say_rows, tell
+from tercet.cli.terminal import echo_err, echo_json, echo_rows
 from tercet.version import VERSION
 
 _EXAMPLES = """\b
@@ -24,7 +24,7 @@ def command(nodes: int, as_json: bool) -> int:
 
     timer, loopback, trials = doctor.timer_error(), doctor.loopback_error(), []
     for trial in doctor.slot_trials(nodes):
-        tell(f"{nodes} nodes at {trial['slot_ms']} ms: {'held' if trial['held'] else 'not held'}")
+        echo_err(f"{nodes} nodes at {trial['slot_ms']} ms: {'held' if trial['held'] else 'not held'}")
         trials.append(trial)
     shortest = trials[-1]["slot_ms"] if trials[-1]["held"] else None
     recommended = shortest and doctor.recommended_ms(shortest)
@@ -36,7 +36,7 @@ def command(nodes: int, as_json: bool) -> int:
             f"and --ip is slower; {socket_buffers.ADVICE}"
         )
     if as_json:
-        say_json(
+        echo_json(
             {
                 "format": 1,
                 "version": VERSION,
@@ -55,22 +55,17 @@ def command(nodes: int, as_json: bool) -> int:
             }
         )
     else:
-        none = f"none up to {trials[-1]['slot_ms']} ms"
-        say_rows(
+        shortest_text = f"{shortest} ms" if shortest else f"none up to {trials[-1]['slot_ms']} ms"
+        sending = "a run of datagrams in one call" if udp.SENDS_RUNS else "one call for each datagram"
+        echo_rows(
             [
                 ("Path", choice.described()),
                 ("Timer lateness", spread(timer, "ms", 3)),
                 ("Loopback", spread(loopback, "ms", 3)),
                 ("Socket buffer", buffers),
-                (
-                    "Sending",
-                    "a run of datagrams in one call" if udp.SENDS_RUNS else "one call for each datagram",
-                ),
+                ("Sending", sending),
                 ("Field arithmetic", "; ".join(problems) or "agrees with galois"),
-                (
-                    "Shortest slot held",
-                    f"{f'{shortest} ms' if shortest else none}, {nodes} nodes on {cores()} cores",
-                ),
+                ("Shortest slot held", f"{shortest_text}, {nodes} nodes on {cores()} cores"),
                 ("Recommended", f"--slot {recommended}ms" if recommended else "fewer nodes, or --on sim"),
             ]
         )

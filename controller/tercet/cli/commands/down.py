@@ -1,6 +1,6 @@
 import click
 
-from tercet.cli.terminal import say, say_json
+from tercet.cli.terminal import echo, echo_json
 from tercet.errors import InputError
 
 _EXAMPLES = """\b
@@ -24,12 +24,12 @@ def command(names: tuple[str, ...], everything: bool, as_json: bool) -> int:
         raise InputError("name testbeds or give --all, not both")
     removed, running = trio.run(take_down, names, everything)
     if as_json:
-        say_json({"format": 1, "removed": removed, "running": running})
+        echo_json({"format": 1, "removed": removed, "running": running})
         return 0
     for name in removed:
-        say(f"removed {name}")
+        echo(f"removed {name}")
     for name in running:
-        say(f"left {name}, which is running; `tercet down {name}` removes it")
+        echo(f"left {name}, which is running; `tercet down {name}` removes it")
     if not removed and not running:
-        say("nothing to remove")
+        echo("nothing to remove")
     return 0

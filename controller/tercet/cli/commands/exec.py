@@ -18,6 +18,6 @@ def command(folder: str, source: str, words: tuple[str, ...]) -> int:
     It waits for a network that is still starting. The exit status is the program's. The program is ended
     when the network ends.
     """
-    from tercet.cli.executing import carry_out
+    from tercet.cli.handlers.exec import carry_out
 
     return carry_out(folder, source, words[1:] if words[:1] == ("--",) else words)

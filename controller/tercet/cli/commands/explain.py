@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from tercet.cli.flags import experiment_command
-from tercet.cli.terminal import say, say_json, tell
+from tercet.cli.terminal import echo, echo_err, echo_json
 from tercet.errors import InputError
 from tercet.phrases import counted
 from tercet.settings.options import Settings
@@ -21,6 +21,7 @@ _EXAMPLES = """
     tercet explain line-star:1,2,3 --loss 0.1 --slots 8
     tercet explain demo --block 2 --scheme routing
 """
+# These options have other defaults or limits here than in a run.
 _OWN_HELP = {
     "slots": f"For how many slots sources send, up to {MAX_SLOTS}. "
     f"Default {DEFAULT_SLOTS}, or one frame of the trees.",
@@ -34,7 +35,7 @@ _OWN_HELP = {
 @click.option("--draw", metavar="FILE", help="Draw a space-time diagram, as .svg, .png or .pdf.")
 def command(settings: Settings, block: int | None, draw: str | None) -> int:
     """Show slot by slot what is summed, sent and decoded."""
-    from tercet.cli.running import exit_status
+    from tercet.cli.run_output import exit_status
     from tercet.report.explain.model import EXPLANATION_FORMAT
     from tercet.report.explain.notation import Notation, has_signs
     from tercet.report.explain.reading import explain
@@ -54,23 +55,24 @@ def command(settings: Settings, block: int | None, draw: str | None) -> int:
 
         drawing.write(diagram(explanation))
     for note in summary["notes"]:
-        tell(f"note: {note}")
+        echo_err(f"note: {note}")
     if settings.json:
-        say_json({"format": EXPLANATION_FORMAT, "verdict": summary["verdict"], **asdict(explanation)})
+        echo_json({"format": EXPLANATION_FORMAT, "verdict": summary["verdict"], **asdict(explanation)})
     else:
         notation = Notation(explanation, is_ascii=not has_signs(sys.stdout.encoding))
         width = max(MIN_WIDTH, shutil.get_terminal_size().columns)
         verdict = notation.spelled(f"Verdict: {summary['verdict']}. {verdict_sentence(summary)}")
-        say("\n".join([*table(explanation, notation, width), "", *prose(verdict, width)]))
+        echo("\n".join([*table(explanation, notation, width), "", *prose(verdict, width)]))
     if summary["error"]:
-        tell(f"tercet: {summary['error']}")
+        echo_err(f"tercet: {summary['error']}")
     if drawing:
-        tell(f"the diagram is in {draw}")
+        echo_err(f"the diagram is in {draw}")
     return exit_status(summary, strict=False)
 
 
 def _prepared(settings: Settings) -> "Experiment":
-    from tercet.cli.planning import shown_steps
+    """Return a short simulated experiment for these settings, or raise if it could not be explained."""
+    from tercet.cli.planning_progress import planning_bar
     from tercet.experiment.prepare import check_combinations, plan_for, prepare
     from tercet.report.explain.headers import refusal
 
@@ -80,7 +82,7 @@ def _prepared(settings: Settings) -> "Experiment":
         raise InputError(f"--slots {settings.slots}: explain shows from 1 to {MAX_SLOTS} slots of sending")
     if settings.slot == 0:
         raise InputError(f"{settings.target} is free-running, so it has no slots to explain")
-    # A scenario may ask for real nodes, applications and files.
+    # A scenario may ask for real nodes, applications and files. None of those changes what the code does.
     settings = replace(
         settings,
         on="sim",
@@ -95,8 +97,9 @@ def _prepared(settings: Settings) -> "Experiment":
         cluster=None,
     )
     check_combinations(settings, open_ended=False)
-    with shown_steps() as steps:
+    with planning_bar() as steps:
         planned = plan_for(settings, progress=steps)
+    # By default, show at least one whole frame of the trees' timetable.
     frames = (block.frame_slots for block in planned[1].blocks if block.trees)
     slots = settings.slots or min(MAX_SLOTS, max([DEFAULT_SLOTS, *frames]))
     return prepare(replace(settings, slots=slots), planned)

@@ -3,7 +3,7 @@ from fractions import Fraction
 import click
 
 from tercet.cli.flags import experiment_command
-from tercet.cli.terminal import say, say_json, tell
+from tercet.cli.terminal import echo, echo_err, echo_json
 from tercet.settings.options import Settings
 from tercet.version import VERSION
 
@@ -18,7 +18,7 @@ _EXAMPLES = """
 @click.option("--draw", metavar="FILE", help="Draw the network and its blocks, as .svg, .png or .pdf.")
 def command(settings: Settings, draw: str | None) -> int:
     """Show the cuts, the rates and the decomposition into blocks."""
-    from tercet.cli.planning import shown_steps
+    from tercet.cli.planning_progress import planning_bar
     from tercet.experiment.conditions import Conditions
     from tercet.experiment.model import DEFAULT_SLOT_NS
     from tercet.experiment.prepare import delay_bound, plan_for
@@ -27,16 +27,16 @@ def command(settings: Settings, draw: str | None) -> int:
     from tercet.report.plots.drawing_file import DrawingFile
 
     drawing = None if draw is None else DrawingFile(draw)
-    with shown_steps() as steps:
+    with planning_bar() as steps:
         topology, plan, notes = plan_for(settings, progress=steps)
     if topology.reading.format:
-        tell(f"note: {describe_reading(settings, topology)}")
+        echo_err(f"note: {describe_reading(settings, topology)}")
     for note in notes:
-        tell(f"note: {note}")
+        echo_err(f"note: {note}")
     conditions = Conditions(settings, settings.slot or DEFAULT_SLOT_NS, topology)
     max_delay, bound = conditions.max_delay, delay_bound(settings, plan, conditions)
     data, parity = settings.fec or (1, 0)
-    share = Fraction(data, data + parity)
+    share = Fraction(data, data + parity)  # of the slots, for data
     lossy = [
         {
             "worst_loss": conditions.worst_loss(one),
@@ -59,21 +59,23 @@ def command(settings: Settings, draw: str | None) -> int:
             "bound_slots": bound,
             "fec": fec,
         }
-        say_json(plan.to_json() | facts | {"link_quality": lossy if settings.link_quality else None})
+        echo_json(plan.to_json() | facts | {"link_quality": lossy if settings.link_quality else None})
     else:
-        say(describe_plan(plan))
-        budget = ", while nothing is lost" * any(block["worst_loss"] for block in lossy)
+        echo(describe_plan(plan))
+        condition = ", while nothing is lost" if any(block["worst_loss"] for block in lossy) else ""
+        if lossy:
+            echo()
         for number, block in enumerate(lossy, 1):
             worst = f"its worst link loses {block['worst_loss']:.1%}"
-            say("\n" * (number == 1) + f"Block {number} is offered a rate of {block['rate']:.3g}: {worst}.")
+            echo(f"Block {number} is offered a rate of {block['rate']:.3g}: {worst}.")
         if parity:
-            say(f"\nParity leaves {share} of the slots for data: {describe_rates(plan, share)}.")
-            budget = f", while no link loses more than {parity} in a group of {data + parity} slots"
+            echo(f"\nParity leaves {share} of the slots for data: {describe_rates(plan, share)}.")
+            condition = f", while no link loses more than {parity} in a group of {data + parity} slots"
         if bound is not None:
-            say(f"\nWith D = {max_delay}, {settings.scheme} delivers within {bound} slots{budget}.")
+            echo(f"\nWith D = {max_delay}, {settings.scheme} delivers within {bound} slots{condition}.")
     if drawing:
         from tercet.report.plots.drawing import plan_picture
 
         drawing.write(plan_picture(topology, plan))
-        tell(f"the drawing is in {draw}")
+        echo_err(f"the drawing is in {draw}")
     return 0

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from tercet.cli.terminal import say
+from tercet.cli.terminal import echo
 from tercet.report import PICTURE_FORMATS
 
 _EXAMPLES = """\b
@@ -20,19 +20,20 @@ Examples:
 def command(folder: str, plots: str | None) -> int:
     """Rebuild report.html from the records in a results folder. A run that was killed is judged first."""
     from tercet.report.pages.rebuild import write_report
-    from tercet.studies.recovery import finish
+    from tercet.studies.recovery import recover_folder
 
     path = Path(folder)
-    if finish(path):
-        _tell_of_recovery(path)
-    report = write_report(path, *filter(None, [plots]))
-    say(
+    if recover_folder(path):
+        _show_recovery(path)
+    report = write_report(path, plots) if plots else write_report(path)
+    echo(
         f"the report is in {report}" + (f", and its pictures in {report.with_name('plots')}" if plots else "")
     )
     return 0
 
 
-def _tell_of_recovery(path: Path) -> None:
+def _show_recovery(path: Path) -> None:
+    """Say that the folder's results were recovered, and for a run also give its verdict."""
     from tercet.report.text.wording import RECOVERED, ending_sentences, verdict_sentence
     from tercet.results.model import read_document
 
@@ -40,8 +41,8 @@ def _tell_of_recovery(path: Path) -> None:
     document = next((read_document(path / name) for name in names if (path / name).exists()), {})
     is_run = "verdict" in document
     for sentence in ending_sentences(document) if is_run else [RECOVERED]:
-        say(sentence)
+        echo(sentence)
     for note in document.get("notes", ()):
-        say(f"note: {note}")
+        echo(f"note: {note}")
     if is_run:
-        say(f"{document['verdict']}: {verdict_sentence(document)}")
+        echo(f"{document['verdict']}: {verdict_sentence(document)}")

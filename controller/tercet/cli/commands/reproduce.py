@@ -3,7 +3,7 @@ from contextlib import closing
 
 import click
 
-from tercet.cli.terminal import Meter, say, say_json, say_table, tell, wrapped
+from tercet.cli.terminal import ProgressBar, echo, echo_err, echo_json, echo_table, wrapped
 from tercet.errors import InputError
 
 _EXAMPLES = """\b
@@ -26,13 +26,12 @@ _LEAST_NODES, _MOST_NODES = 4, 256
 @click.option("--json", is_flag=True, help="Print JSON alone on standard output.")
 def command(nodes: str, **flags: object) -> int:
     """Regenerate the paper's figures as plots and CSV, and run its four-source ring."""
-
     from tercet.results.folder import CLAIM, Folder
     from tercet.settings import values
     from tercet.settings.options import Settings, flag
     from tercet.studies.reproduce.figures import write_figures
-    from tercet.studies.reproduce.findings import REMARKS, beside_the_paper, findings
     from tercet.studies.reproduce.graphs import draws, study
+    from tercet.studies.reproduce.summary import REMARKS, beside_the_paper, summarise
     from tercet.workers import in_parallel
 
     settings = Settings.parse("", flags, flag)
@@ -44,25 +43,26 @@ def command(nodes: str, **flags: object) -> int:
     with Folder.claim(settings.out, "reproduce") as folder:
         words = f"--nodes {','.join(map(str, sizes))} --planner {settings.planner} --seed {settings.seed}"
         folder.write_text(CLAIM, f"# tercet reproduce {words}\n")
-        with Meter() as meter, closing(in_parallel(study, wanted)) as studied:
+        with ProgressBar() as bar, closing(in_parallel(study, wanted)) as studied:
             for graph in studied:
                 graphs.append(graph)
                 text = f"graph {len(graphs)} of {len(wanted)}: {graph.nodes} nodes, p = {graph.p}"
                 # A graph's work grows with its cut, which is about nodes·p.
-                meter.update(text, *(sum(one.nodes * one.p for one in some) for some in (graphs, wanted)))
-        found = findings(graphs, settings.planner, settings.seed)
+                done = sum(one.nodes * one.p for one in graphs)
+                bar.update(text, done, sum(one.nodes * one.p for one in wanted))
+        found = summarise(graphs, settings.planner, settings.seed)
         try:
             folder.write_json("reproduce.json", found)
             write_figures(folder, found)
         finally:
             if settings.json:
-                say_json(found)
+                echo_json(found)
             else:
-                say()
-                say_table(beside_the_paper(found))
+                echo()
+                echo_table(beside_the_paper(found))
                 for remark in REMARKS:
-                    say()
-                    say(wrapped(remark, sys.stdout))
-                say()
-    tell(f"plots and CSV are in {folder.path}")
+                    echo()
+                    echo(wrapped(remark, sys.stdout))
+                echo()
+    echo_err(f"plots and CSV are in {folder.path}")
     return 0

@@ -12,6 +12,6 @@ _EXAMPLES = """
 @experiment_command("run", _EXAMPLES)
 def command(settings: Settings) -> int:
     """Start the nodes, send traffic and give a verdict."""
-    from tercet.cli.running import carry_out
+    from tercet.cli.handlers.run import carry_out
 
     return carry_out(settings)

@@ -11,6 +11,6 @@ _EXAMPLES = """
 @experiment_command("sweep", _EXAMPLES)
 def command(settings: Settings) -> int:
     """Run every combination of some options, with several seeds. The same --out resumes it."""
-    from tercet.cli.sweeping import carry_out
+    from tercet.cli.handlers.sweep import carry_out
 
     return carry_out(settings)

@@ -16,6 +16,6 @@ def command(settings: Settings) -> int:
 
     With --ip it carries any IP packets, for programs such as ping and iperf3.
     """
-    from tercet.cli.running import carry_out
+    from tercet.cli.handlers.run import carry_out
 
     return carry_out(settings, open_ended=True)

@@ -111,7 +111,7 @@ class Tunnel:
         return len(self._connections) >= MAX_CONNECTIONS
 
     def greet(self, greeting: list[Any]) -> None:
-        """Send the gateway's first chunk. Its items become the arguments of the controller's `on_greeting`."""
+        """Send the gateway's first chunk, whose items the controller's `on_greeting` gets as arguments."""
         self._post(_GREETING, 0, greeting)
 
     def open(self, peer: str) -> Connection:
@@ -131,7 +131,7 @@ class Tunnel:
         self._posted.set()
 
     async def _write(self) -> None:
-        """Write queued chunks. Only this task writes, so a cancelled sender leaves no half chunk."""
+        """Write the queued chunks. Only this task writes, so a cancelled sender cannot leave half a chunk."""
         while True:
             await self._posted.wait()
             self._posted = trio.Event()

@@ -9,7 +9,7 @@ from tercet.errors import InputError
 from tercet.journal import COMMIT, Journal
 from tercet.results.folder import Folder
 from tercet.results.sheets import SHEETS, in_pieces, write_sheet
-from tercet.studies.chaos.search import CHAOS_FORMAT, Findings, Trial
+from tercet.studies.chaos.search import CHAOS_FORMAT, SearchResults, Trial
 
 
 class SearchLog:
@@ -18,11 +18,12 @@ class SearchLog:
     def __init__(self, journal: Journal) -> None:
         self.journal = journal
         self._stored: dict[str, Any] = {}
+        """chaos.json as it was at the last commit."""
 
-    def add(self, findings: Findings, trial: Trial | None = None) -> None:
-        document = findings.to_json()
-        news = {key: value for key, value in document.items() if self._stored.get(key, ...) != value}
-        self.journal.commit({"search": news, "rows": [trial.row] if trial else []})
+    def add(self, results: SearchResults, trial: Trial | None = None) -> None:
+        document = results.to_json()
+        changed = {key: value for key, value in document.items() if (key, value) not in self._stored.items()}
+        self.journal.commit({"search": changed, "rows": [trial.row] if trial else []})
         self._stored = document
 
 
@@ -31,10 +32,12 @@ def _commits(journal: Journal) -> Iterator[Mapping[str, Any]]:
 
 
 def is_search(journal: Journal) -> bool:
+    """Return whether this is the journal of a search, and not of a single run."""
     return "search" in next(_commits(journal), {})
 
 
 def store_search(journal: Journal, folder: Folder, *, recovered: bool = False) -> None:
+    """Write chaos.json and runs.csv from a search's journal, and remove that."""
     document: dict[str, Any] = {}
     for commit in _commits(journal):
         document |= commit["search"]

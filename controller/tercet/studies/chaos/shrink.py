@@ -8,7 +8,10 @@ from tercet.settings.options import Settings
 
 
 def shrink(trial: Settings, base: Settings, fails: Callable[[Settings], bool], attempts: int) -> Settings:
-    """Only what the search added to `base` is taken away, though the run may also become shorter."""
+    """Take one simplifying step after another for as long as `fails` says so, within so many `attempts`.
+
+    Only what the search added to the user's settings, `base`, is taken away. The run may also become shorter.
+    """
     while True:
         for simpler in _simpler(trial, base):
             attempts -= 1
@@ -22,6 +25,7 @@ def shrink(trial: Settings, base: Settings, fails: Callable[[Settings], bool], a
 
 
 def _simpler(trial: Settings, base: Settings) -> Iterator[Settings]:
+    """Yield the settings that are one step simpler than `trial`, the largest steps first."""
     for name in "burst", "fault", "link", "loss", "duplicate", "corrupt", "load", "min_size", "delay":
         if getattr(trial, name) != getattr(base, name):
             yield replace(trial, **{name: getattr(base, name)})

@@ -10,8 +10,9 @@ from tercet.experiment.model import Experiment
 from tercet.settings.options import Settings
 from tercet.settings.specs import Fault, LinkSetting
 
-# The first trials put one model on every link, the worst first.
+# The first trials each put one of these delay models on every link, the hardest first.
 SWEPT_MODELS = ("max", "sawtooth", "burst", "extremes", "uniform", "min")
+# Values are drawn evenly from these lists, so one that is repeated is more likely.
 _LOADS = [Fraction(1), Fraction(1), Fraction(9, 10), Fraction(1, 2), Fraction(1, 10)]
 _CHANCES = (0.0, 0.0, 0.0, 0.01, 0.05, 0.15)
 _BURSTS = (None, None, 2.0, 5.0)
@@ -19,10 +20,15 @@ _MOST_FAULTS = 4
 _MOST_LINK_SETTINGS = 12
 
 Ends = tuple[str, str]
+"""One direction of a link: its sender and its receiver."""
 
 
 def draw_trial(base: Settings, experiment: Experiment, number: int) -> Settings:
-    """`experiment` is `base` prepared. The user's settings stay. Later odd trials have faults."""
+    """Return the settings of one trial. `experiment` is `base`, prepared.
+
+    What the user has set stays as it is. The first trials go through SWEPT_MODELS. After those, each trial
+    draws delays for single links, and those with odd numbers also draw faults and losses.
+    """
     random = Random(f"{base.seed}/chaos/{number}")
     if base.size is None and base.min_size is None:
         base = replace(base, size=random.choice((1, 16, 200)), min_size=0)
@@ -33,9 +39,9 @@ def draw_trial(base: Settings, experiment: Experiment, number: int) -> Settings:
     if base.load is None and base.rate is None and base.on == "sim":
         base = replace(base, load=random.choice(_LOADS))
     if base.delay is None and experiment.has_slots:
-        base = _with_adversary(base, experiment, links, random)
+        base = _with_link_delays(base, experiment, links, random)
     if number % 2 == 0:
-        # Losses that the user injects could take the rest of a group's budget.
+        # Add none to the user's own losses: together they could be more than the parity can rebuild.
         if base.fec and not (base.loss or base.corrupt or base.fault):
             base = _with_losses_in_budget(base, links, random)
         return base
@@ -51,31 +57,33 @@ def draw_trial(base: Settings, experiment: Experiment, number: int) -> Settings:
         *(fault.chance or 0 for fault in base.fault),
         *(link.loss or 0 for link in base.link),
     ]
+    # A datagram arrives after each burst, so short bursts could not make up a higher loss.
     if base.burst is None and 0 < max(losses) <= 0.5:
         base = replace(base, burst=random.choice(_BURSTS))
     return base
 
 
 def _with_losses_in_budget(base: Settings, links: list[Ends], random: Random) -> Settings:
-    """Most links lose all that parity can make up for: a group's first, its last data, or any."""
+    """Make most links lose as many datagrams in each parity group as the parity can just rebuild."""
     assert base.fec
     data, parity = base.fec
-    slots, own = (
-        range(data + parity),
-        {(link.sender, link.receiver): link for link in base.link if not link.at},
-    )
+    slots = range(data + parity)
+    # A group loses its first slots, its last slots of data, or (for None) any.
+    choices = slots[:parity], slots[max(0, data - parity) :][:parity], None, None
+    from_start = {(link.sender, link.receiver): link for link in base.link if not link.at}
     for ends in links:
-        link = own.get(ends, LinkSetting(*ends))
+        link = from_start.get(ends, LinkSetting(*ends))
         if link.lose is None and not (link.loss or link.corrupt) and random.random() < 0.8:
-            choices = slots[:parity], slots[max(0, data - parity) :][:parity], None, None
-            groups = [
-                random.choice(choices) or random.sample(slots, parity) for _ in range(random.randint(1, 3))
-            ]
-            own[ends] = replace(link, lose="".join(".x"[slot in lost] for lost in groups for slot in slots))
-    return replace(base, link=(*own.values(), *(link for link in base.link if link.at)))
+            pattern = ""
+            for _ in range(random.randint(1, 3)):  # the groups after which the pattern repeats
+                lost = random.choice(choices) or random.sample(slots, parity)
+                pattern += "".join("x" if slot in lost else "." for slot in slots)
+            from_start[ends] = replace(link, lose=pattern)
+    return replace(base, link=(*from_start.values(), *(link for link in base.link if link.at)))
 
 
-def _with_adversary(base: Settings, experiment: Experiment, links: list[Ends], random: Random) -> Settings:
+def _with_link_delays(base: Settings, experiment: Experiment, links: list[Ends], random: Random) -> Settings:
+    """Draw a delay model for the network, and give some links delay patterns of their own."""
     taken = {(link.sender, link.receiver) for link in experiment.settings.link}
     free = [link for link in links if link not in taken]
     chosen = random.sample(free, random.randint(0, min(len(free), _MOST_LINK_SETTINGS)))
@@ -84,7 +92,11 @@ def _with_adversary(base: Settings, experiment: Experiment, links: list[Ends], r
 
 
 def _delay(most: int, random: Random) -> str:
-    """Jumps between the extremes reorder the most, and stretch the index window the furthest."""
+    """Draw a `--delay` of at most `most` slots.
+
+    Jumps between the extremes are favoured. They reorder the most, and take neighbours' indices the furthest
+    apart.
+    """
     length = random.randint(2, min(2 * most + 2, 24))
     patterns = (
         [most] + [1] * (length - 1),
@@ -96,15 +108,17 @@ def _delay(most: int, random: Random) -> str:
 
 
 def _faults(experiment: Experiment, links: list[Ends], random: Random) -> tuple[Fault, ...]:
-    """A fault lasts for ever only if the network has a plan without it; all others heal."""
-    plan, numbers, window = experiment.plan, experiment.numbers, experiment.first.lanes[0].window
-    may_last = not experiment.settings.fault
+    """Draw a few faults. One lasts for ever only if the network has a plan without it; all others heal."""
+    plan, numbers = experiment.plan, experiment.numbers
+    window = experiment.first.lanes[0].window
+    may_be_permanent = not experiment.settings.fault
     dead: set[int] = set()
     cut: set[frozenset[int]] = set()
     faults = []
     for _ in range(random.randint(1, _MOST_FAULTS)):
         kind = random.choice(["pause", "cut", "spike", "loss", *(["restart", "kill"] if plan.relays else [])])
         at = random.randrange(max(1, experiment.settings.slots or 0))
+        # Lengths near that of a link's window are the most likely to show an off-by-one error.
         lengths = (
             1,
             window - 1 or 1,
@@ -124,13 +138,13 @@ def _faults(experiment: Experiment, links: list[Ends], random: Random) -> tuple[
             link = frozenset((numbers[sender], numbers[receiver]))
             if kind == "spike":
                 fault = replace(fault, delay=experiment.max_delay * random.choice((1, 2, 4, 16)) + 1)
-            elif may_last and random.random() < 0.25 and replan(experiment, dead, cut | {link}):
+            elif may_be_permanent and random.random() < 0.25 and replan(experiment, dead, cut | {link}):
                 cut.add(link)
                 fault = replace(fault, slots=None)
         else:
             node = random.choice(plan.relays + (plan.sources if kind == "pause" else ()))
             fault = replace(fault, node=node)
-            if kind == "kill" and may_last and replan(experiment, dead | {numbers[node]}, cut):
+            if kind == "kill" and may_be_permanent and replan(experiment, dead | {numbers[node]}, cut):
                 dead.add(numbers[node])
                 fault = replace(fault, slots=None)
             elif kind == "kill":

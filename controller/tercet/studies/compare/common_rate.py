@@ -31,27 +31,28 @@ _SHORT_FRAME_SLOTS = 6
 
 
 def common_rate(settings: Settings, as_given: Sequence[Summary], saturated: Sequence[Summary]) -> Fraction:
-    """The messages that each stream offers in a slot."""
+    """Return the messages that each stream will offer in a slot, given all schemes' earlier runs."""
     if settings.rate and not any(one["overloaded"] or one["load"] > 1 for one in as_given):
         return settings.rate
     rate = max(_LEAST_RATE, min(map(_carried, saturated)) * min(COMMON_SHARE, settings.load or 1))
-    return rate // _second_digit(rate) * _second_digit(rate)
+    return floor(rate / _second_digit(rate)) * _second_digit(rate)
 
 
 def planned_for(rate: Fraction, full: Experiment, saturated: Summary, plans: Sequence[Plan]) -> Experiment:
-    """The scheme of `full` at this rate, on the streams that all the `plans` have.
+    """Return the scheme of `full` planned for this rate, on the streams that all the `plans` have.
 
     It keeps its full plan if it needs all of that, or if its planner takes no named rates.
     """
     settings = replace(full.settings, load=None, rate=rate)
     has_multicast = all(plan.multicast_rate for plan in plans)
     has_unicast = [all(rates) for rates in zip(*(plan.unicast_rates for plan in plans), strict=True)]
+    # The planner is `asked` for ever more, until the scheme can carry what is `needed` on the plan.
     asked = needed = rate / _safe_load(settings, saturated)
     for _ in range(_MOST_TRIES):
-        if _is_troubled(saturated):
-            asked = _in_a_short_frame(asked)
+        if _had_loss_or_delay(saturated):
+            asked = _rounded_up_to_short_frame(asked)
         elif asked.denominator > _MOST_DENOMINATOR:
-            asked = -(-asked // _second_digit(asked)) * _second_digit(asked)
+            asked = ceil(asked / _second_digit(asked)) * _second_digit(asked)
         named = with_rates(settings, asked * has_multicast, [asked * has for has in has_unicast])
         named = replace(named, fewest_sends=True)
         try:
@@ -64,35 +65,37 @@ def planned_for(rate: Fraction, full: Experiment, saturated: Summary, plans: Seq
     return prepare(settings, (full.topology, full.plan, []))
 
 
-def _is_troubled(saturated: Summary) -> bool:
+def _had_loss_or_delay(saturated: Summary) -> bool:
+    """Return whether a run dropped anything, was late, or could not keep up."""
     return bool(saturated["late"] or saturated["overloaded"] or any(saturated["drops"].values()))
 
 
-def _in_a_short_frame(rate: Fraction) -> Fraction:
-    """The least rate, not below this one, of one message in some slots or of several in a few slots.
+def _rounded_up_to_short_frame(rate: Fraction) -> Fraction:
+    """Round a rate up, to one message in a whole number of slots or to several in a short frame.
 
-    A strand of a tree repairs a loss only once in a frame. A long frame that fits the rate closely would
-    make each repair slow, and hold up all the messages behind it.
+    A tree repairs a loss only once in a frame. A long frame that fits the rate closely would make
+    each repair slow, and hold up all the messages behind it.
     """
     frames = [*range(1, _SHORT_FRAME_SLOTS + 1), max(1, floor(1 / rate))]
     return min(Fraction(ceil(rate * frame), frame) for frame in frames)
 
 
 def _safe_load(settings: Settings, saturated: Summary) -> Fraction:
-    """The share of a plan's rate that the scheme can be offered here, without a queue that grows."""
-    if settings.on == "sim" and not _is_troubled(saturated):
+    """Return the share of a plan's rate that the scheme can be offered here, without a growing queue."""
+    if settings.on == "sim" and not _had_loss_or_delay(saturated):
         return Fraction(1)
     return _MOST_LOAD * _carried(saturated) / _planned(saturated)
 
 
 def _planned(summary: Summary) -> Fraction:
+    """Return the planned messages in a slot of a run's slowest stream."""
     return _as_fraction(min(stream["rate"] for stream in summary["streams"]))
 
 
 def _carried(summary: Summary) -> Fraction:
-    """The messages in a slot that a saturated run carried of its slowest stream."""
+    """Return the messages in a slot that a saturated run carried of its slowest stream."""
     planned = _planned(summary)
-    if summary["steady_rate"] is not None and summary["late"] + summary["overloaded"]:
+    if summary["steady_rate"] is not None and (summary["late"] or summary["overloaded"]):
         return min(planned, *(_as_fraction(stream["steady_rate"]) for stream in summary["streams"]))
     if summary["overloaded"]:  # and too short for a steady rate, so its throughput is the safe guess
         share = (summary["throughput_per_second"] or 0) * summary["slot_ms"] / 1000 / summary["rate"]
@@ -105,5 +108,5 @@ def _as_fraction(rate: float | Fraction) -> Fraction:
 
 
 def _second_digit(rate: Fraction) -> Fraction:
-    """What a 1 is worth in the rate's second significant digit."""
+    """Return the unit of a rate's second significant digit: 0.01 for 0.667."""
     return Fraction(10) ** (floor(log10(rate)) - 1)

@@ -25,6 +25,8 @@ _SCALES = sorted({Fraction(top, bottom) for bottom in range(1, 25) for top in ra
 
 @dataclass(frozen=True)
 class Entrant:
+    """A scheme that takes part. RLNC takes part once for each size of generation."""
+
     label: str
     folder: str
     experiment: Experiment
@@ -35,11 +37,12 @@ class Entrant:
 def entrants_for(
     settled: Settings, given: Settings, planned: Planned, progress: Steps | None
 ) -> tuple[list[Entrant], list[str]]:
-    """The entrants, and notes on them.
+    """Return the entrants, and notes on them for the user.
 
-    `planned` is the coded scheme's plan, and `settled` holds all that it chose where `given` left a choice.
+    `given` are the user's settings. `settled` are the same with every default filled in, as the coded scheme
+    has it. `planned` is that scheme's plan.
     """
-    topology, plan, _ = planned
+    topology, plan, plan_notes = planned
     schemes, notes = list(given.schemes or _USUAL_SCHEMES), []
     has_trees = any(block.trees for block in plan.blocks)
     # Release 1.1.0 wrote the usual schemes into a comparison's scenario, also where it left RLNC out.
@@ -51,21 +54,25 @@ def entrants_for(
         own = replace(settled, scheme=scheme, schemes=(), generation=generation)
         if scheme == BEST_ROUTING:
             own, own_plan = _best_routing(replace(own, planner="exact"), planned, progress, notes)
-        else:
+        elif has_trees and scheme != "coded":
             # Coding's trees may be too many for another scheme's relays.
-            own_plan = plan_for(own, topology, progress)[1] if has_trees and scheme != "coded" else plan
-        return entrant_of(prepare(own, (topology, own_plan, planned[2])))
+            own_plan = plan_for(own, topology, progress)[1]
+        else:
+            own_plan = plan
+        return entrant_of(prepare(own, (topology, own_plan, plan_notes)))
 
     entrants = [entrant(scheme, generation, notes) for scheme, generation in _choices(schemes, given)]
     if "routing" not in schemes or BEST_ROUTING in schemes:
         return entrants, notes
 
     # The conclusion must know whether `routing` is the best, even if the user's list leaves the best out.
-    place, its_notes = [one.label for one in entrants].index("routing"), list[str]()
+    place = [one.label for one in entrants].index("routing")
+    its_notes: list[str] = []
     best = entrant(BEST_ROUTING, None, its_notes)
-    if _is_the_same(entrants[place].experiment.plan, best.experiment.plan):
+    if _have_same_routes(entrants[place].experiment.plan, best.experiment.plan):
         entrants[place] = replace(entrants[place], is_best_routing=True)
-        notes += [f"{BEST_ROUTING} is left out: it has the same plan as routing here"] * (not given.schemes)
+        if not given.schemes:
+            notes.append(f"{BEST_ROUTING} is left out: it has the same plan as routing here")
     elif not given.schemes:
         entrants.append(best)
         notes += its_notes
@@ -82,12 +89,13 @@ def entrant_of(experiment: Experiment) -> Entrant:
 
 
 def with_rates(settings: Settings, multicast: Fraction, unicast: Sequence[Fraction]) -> Settings:
-    """The settings with these rates named in place of their demand."""
+    """Return the settings with these rates named in place of their demand."""
     pairs = tuple(PairRate(None, rate) for rate in unicast) if any(unicast) else None
     return replace(settings, multicast_rate=multicast or None, unicast_rates=pairs)
 
 
 def _choices(schemes: Sequence[str], given: Settings) -> Iterator[tuple[str, int | None]]:
+    """Yield each scheme to run, with its size of generation if it is RLNC."""
     if given.generation and given.generations:
         raise InputError("give --generation or --generations, not both")
     if (given.generation or given.generations) and _RLNC not in schemes:
@@ -105,20 +113,24 @@ def _choices(schemes: Sequence[str], given: Settings) -> Iterator[tuple[str, int
 def _best_routing(
     settings: Settings, planned: Planned, progress: Steps | None, notes: list[str]
 ) -> tuple[Settings, Plan]:
-    """Rates that were named for coding may be too much for routing. It then gets as much of them as fits."""
-    topology, codings, _ = planned
+    """Return the settings and the plan of the best routing.
+
+    Rates that were named for coding may be too much for routing. It then gets as much of them as fits.
+    """
+    topology, coded_plan, _ = planned
     if settings.multicast_rate is None and settings.unicast_rates is None:
         return settings, plan_for(settings, topology, progress)[1]
 
     @cache
     def attempt(scale: Fraction) -> tuple[Settings, Plan] | None:
-        unicast = [scale * rate for rate in codings.unicast_rates]
-        scaled = with_rates(settings, scale * codings.multicast_rate, unicast)
+        unicast = [scale * rate for rate in coded_plan.unicast_rates]
+        scaled = with_rates(settings, scale * coded_plan.multicast_rate, unicast)
         try:
             return scaled, plan_for(scaled, topology, progress)[1]
         except InputError:
             return None
 
+    # Find the largest scale that has a plan, by bisection.
     place = 0 if attempt(_SCALES[0]) else bisect_left(_SCALES, True, key=lambda one: bool(attempt(one)))
     if place == len(_SCALES) or not (found := attempt(_SCALES[place])):
         raise InputError(f"{BEST_ROUTING} has no plan for any part of these rates: ask for simpler fractions")
@@ -129,12 +141,12 @@ def _best_routing(
     return found
 
 
-def _is_the_same(papers: Plan, best: Plan) -> bool:
-    """Whether the two routings have the same routes, at their full rate and at any lower one.
+def _have_same_routes(paper_plan: Plan, best: Plan) -> bool:
+    """Return whether the two routings have the same routes, at their full rate and at any lower one.
 
     A ring, a choice between blocks, or a link that needs no relay may leave the best routing a cheaper way.
     """
-    routes = [[(one.paths, one.trees, one.share) for one in plan.blocks] for plan in (papers, best)]
-    is_one_way = len(best.blocks) == 1 and best.blocks[0].kind != "ring"
+    routes = [[(one.paths, one.trees, one.share) for one in plan.blocks] for plan in (paper_plan, best)]
+    has_no_choice = len(best.blocks) == 1 and best.blocks[0].kind != "ring"
     are_plain_lines = all(one.kind == "line" and not one.links_between(best.sources) for one in best.blocks)
-    return routes[0] == routes[1] and (is_one_way or are_plain_lines)
+    return routes[0] == routes[1] and (has_no_choice or are_plain_lines)

@@ -1,6 +1,7 @@
 """Runs each scheme as the options say, then saturated, and then at one rate that all can carry.
 
-Only that last run compares latency and cost, since only there is the traffic the same.
+Only that last run compares latency and cost, since only there is the traffic the same. A scheme's first run
+is its *main* one. It alone has a report, and the figures of the two extra runs are added to its summary.
 """
 
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from tercet.experiment.progress import Observer
 from tercet.report.text.wording import Summary
 from tercet.results.folder import Folder, unjudged
 from tercet.results.model import RESULTS_FORMAT, Results
-from tercet.runner import execute, insist_on_whole, store
+from tercet.runner import execute, raise_if_cut_short, store
 from tercet.settings.options import Settings
 from tercet.studies.compare.common_rate import common_rate, planned_for
 from tercet.studies.compare.entrants import Entrant, entrant_of, entrants_for
@@ -27,15 +28,15 @@ _SHARED_FIGURES = (
     *("latency_slots", "decode_slots", "bound_slots", "sends", "sent_bytes", "settled", "slots_needed"),
 )
 
-Poller = Callable[[str, Experiment], Observer]
-"""Is told the name of each run before it starts."""
+MakeObserver = Callable[[str, Experiment], Observer]
+"""Returns the observer for a run that is about to start, given its name and its experiment."""
 
 
 class Comparison:
     """Every scheme is prepared before the first run starts, so that bad input costs no waiting."""
 
     def __init__(self, settings: Settings, progress: Steps | None = None) -> None:
-        # A scheme may choose what is left open in its own way, so the coded scheme chooses for all.
+        # Each scheme might fill in defaults in its own way. All must have the same, so coding's are used.
         coded = replace(settings, on=settings.on or "sim", scheme="coded", generation=None)
         planned = plan_for(coded, progress=progress)
         settled = prepare(coded, planned).settings
@@ -47,18 +48,19 @@ class Comparison:
             settled, schemes=schemes, generation=settings.generation, slots=settings.slots
         )
         self.runs: list[dict[str, Any]] = []
-        """Those that have ended, as `compare.json` lists them."""
+        """The main runs that have ended, as `compare.json` lists them."""
         self.summaries: list[tuple[str, Summary]] = []
         """The name and summary of every run that has ended, of whatever kind."""
         self.interrupted = False
 
-    def run(self, folder: Folder, watch: Poller) -> None:
-        """Each run is stored as it ends, so an interruption loses none."""
-        self._folder, self._watch = folder, watch
+    def run(self, folder: Folder, make_observer: MakeObserver) -> None:
+        """Make all the runs. Each is stored as it ends, so an interruption loses none."""
+        self._folder, self._make_observer = folder, make_observer
         try:
-            own = [self._run_as_given(entrant) for entrant in self.entrants]
-            if self.settings.slot:
-                self._run_at_common_rate(own, list(map(self._saturate, self.entrants, own)))
+            main = [self._run_as_given(entrant) for entrant in self.entrants]
+            if self.entrants[0].experiment.has_slots:  # without slots, there is no rate to set
+                saturated = list(map(self._run_saturated, self.entrants, main))
+                self._run_at_common_rate(main, saturated)
             self._write_list(finished=True)
         except KeyboardInterrupt:
             if not self.runs or any(unjudged(folder.path)):
@@ -68,74 +70,79 @@ class Comparison:
             if not self.runs and not any(unjudged(folder.path)):
                 (folder.path / "compare.json").unlink(missing_ok=True)
 
-    def _run(self, name: str, experiment: Experiment, place: str, *, is_own: bool) -> Results:
-        with Folder.claim(str(self._folder.path / place), "") as folder:
-            outcome = execute(experiment, folder, self._watch(name, experiment))
-            if is_own:
+    def _run(self, name: str, experiment: Experiment, subfolder: str, *, is_main: bool) -> Results:
+        with Folder.claim(str(self._folder.path / subfolder), "") as folder:
+            outcome = execute(experiment, folder, self._make_observer(name, experiment))
+            if is_main:
                 outcome.summary.update(saturated=None, common=None)
-            return store(outcome, folder, report=is_own)
+            return store(outcome, folder, report=is_main)
 
     def _run_as_given(self, entrant: Entrant) -> Results:
         entry = {"label": entrant.label, "folder": entrant.folder, "is_best_routing": entrant.is_best_routing}
         entry["has_trees"] = any(block.trees for block in entrant.experiment.plan.blocks)
         self._write_list(running=entry)
-        results = self._run(entrant.label, entrant.experiment, entrant.folder, is_own=True)
+        results = self._run(entrant.label, entrant.experiment, entrant.folder, is_main=True)
         self.runs.append(entry | {"summary": results.summary})
         self._write_list()
-        return self._ended(entrant.label, results)
+        return self._record(entrant.label, results)
 
     def _write_list(self, *, finished: bool = False, running: dict[str, Any] | None = None) -> None:
+        """Write compare.json. It names the run that is `running`, for `tercet report` after a crash."""
         document = {"format": RESULTS_FORMAT, "command": self.settings.command("compare"), "runs": self.runs}
         document |= {"version": VERSION, "finished": finished, "recovered": False, "running": running}
         self._folder.write_json("compare.json", document)
 
-    def _ended(self, name: str, results: Results) -> Results:
+    def _record(self, name: str, results: Results) -> Results:
+        """Keep the summary of a run that has ended. If it was cut short, end the comparison."""
         self.summaries.append((name, results.summary))
-        insist_on_whole(results.summary)
+        raise_if_cut_short(results.summary)
         return results
 
-    def _run_again(self, name: str, experiment: Experiment, place: str) -> Results:
-        return self._ended(name, self._run(name, experiment, place, is_own=False))
+    def _run_extra(self, name: str, experiment: Experiment, subfolder: str) -> Results:
+        return self._record(name, self._run(name, experiment, subfolder, is_main=False))
 
-    def _add(self, entrant: Entrant, own: Results, kind: str, figures: dict[str, Any]) -> None:
-        own.summary[kind] = figures
-        self._folder.write_json(f"{entrant.folder}/summary.json", own.summary)
+    def _add_figures(self, entrant: Entrant, main: Results, kind: str, figures: dict[str, Any]) -> None:
+        """Add the figures of an extra run to the summary of the main run."""
+        main.summary[kind] = figures
+        self._folder.write_json(f"{entrant.folder}/summary.json", main.summary)
         self._write_list()
 
-    def _saturate(self, entrant: Entrant, own: Results) -> Summary:
+    def _run_saturated(self, entrant: Entrant, main: Results) -> Summary:
+        """Return the summary of a saturated run. The main run serves, if it is one and is long enough."""
         experiment = _saturating(entrant.experiment)
         if self.settings.slots is None and self.settings.on == "sim":
-            trial = own.summary if experiment is entrant.experiment else execute(experiment).summary
-            insist_on_whole(trial)
+            # A trial at the usual length tells how many slots the rate needs to settle.
+            trial = main.summary if experiment is entrant.experiment else execute(experiment).summary
+            raise_if_cut_short(trial)
             if trial["slots_needed"]:
                 experiment = _changed(experiment, slots=min(trial["slots_needed"], MAX_CHOSEN_SLOTS))
-        place, results = entrant.folder, own
+        subfolder, results = entrant.folder, main
         if experiment is not entrant.experiment:
-            place = f"saturated/{entrant.folder}"
+            subfolder = f"saturated/{entrant.folder}"
             name = f"{entrant.label} saturated, for {experiment.settings.slots:,} slots"
-            results = self._run_again(name, experiment, place)
-        self._add(entrant, own, "saturated", _figures(results, place))
+            results = self._run_extra(name, experiment, subfolder)
+        self._add_figures(entrant, main, "saturated", _figures(results, subfolder))
         return results.summary
 
-    def _run_at_common_rate(self, own: list[Results], saturated: list[Summary]) -> None:
-        rate = common_rate(self.settings, [results.summary for results in own], saturated)
+    def _run_at_common_rate(self, main: list[Results], saturated: list[Summary]) -> None:
+        rate = common_rate(self.settings, [results.summary for results in main], saturated)
         plans = [entrant.experiment.plan for entrant in self.entrants]
         experiments = [
             planned_for(rate, entrant.experiment, summary, plans)
             for entrant, summary in zip(self.entrants, saturated, strict=True)
         ]
-        # One yardstick for all, so that a scheme gains nothing by promising less.
+        # All are held to the smallest bound, the yardstick, so that a scheme gains nothing by promising less.
         bound = min(filter(None, (one.bound(one.first) for one in experiments)), default=None)
-        for entrant, experiment, as_given in zip(self.entrants, experiments, own, strict=True):
-            place = f"common/{entrant.folder}"
-            results = self._run_again(f"{entrant.label} at --rate {float(rate):g}", experiment, place)
+        for entrant, experiment, as_given in zip(self.entrants, experiments, main, strict=True):
+            subfolder = f"common/{entrant.folder}"
+            results = self._run_extra(f"{entrant.label} at --rate {float(rate):g}", experiment, subfolder)
             latencies = (piece["latency_slots"] for piece in results.pieces("messages.csv"))
             beyond = None if bound is None else sum(int((piece > bound).sum()) for piece in latencies)
-            figures = {"rate": float(rate), **_figures(results, place)}
+            figures = {"rate": float(rate), **_figures(results, subfolder)}
             figures |= {"yardstick_slots": bound, "beyond_yardstick": beyond}
             # RLNC's default generation follows the plan, so its label may differ here.
             figures |= {"label": entrant_of(experiment).label, "relays": len(experiment.plan.relays)}
-            self._add(entrant, as_given, "common", figures)
+            self._add_figures(entrant, as_given, "common", figures)
 
 
 def _figures(results: Results, folder: str) -> dict[str, Any]:
@@ -143,7 +150,7 @@ def _figures(results: Results, folder: str) -> dict[str, Any]:
 
 
 def _saturating(experiment: Experiment) -> Experiment:
-    """The experiment with an offer of all that its plan could carry if nothing were lost.
+    """Return the experiment with an offer of all that its plan could carry if nothing were lost.
 
     With --link-quality, load 1 is only the planner's estimate of what is left, which a scheme may exceed.
     """
@@ -157,4 +164,5 @@ def _saturating(experiment: Experiment) -> Experiment:
 
 
 def _changed(experiment: Experiment, **changes: Any) -> Experiment:
+    """Return the experiment with other settings, but the same plan."""
     return prepare(replace(experiment.settings, **changes), (experiment.topology, experiment.plan, []))

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from tercet.report.plots.picture import COLOURS, DASHES, Picture, chart, render
 from tercet.results.folder import Folder
-from tercet.studies.reproduce.findings import Row
+from tercet.studies.reproduce.summary import Row
 
 _MARKERS = "os^"
 _FORMATS = ("png", "pdf")
@@ -19,9 +19,9 @@ _FORMATS = ("png", "pdf")
 class _Plot(NamedTuple):
     name: str
     title: str
-    meaning: str
+    y_label: str
     curves: Mapping[str, str]
-    """Labels by column."""
+    """Each curve's label, by its column in graphs.csv."""
 
 
 def _transmissions(demand: str) -> _Plot:
@@ -63,7 +63,7 @@ def _draw(plot: _Plot, averages: Sequence[Row], figure: Figure) -> None:
         style = {"color": COLOURS[place], "linestyle": DASHES[place], "marker": _MARKERS[place]}
         axes.plot(nodes, values, label=label, clip_on=False, **style)
     axes.set(xticks=nodes, xlabel="nodes (each point is the mean of ten graphs, p = 0.1 to 1)")
-    axes.set(ylabel=plot.meaning, ylim=(0, None))
+    axes.set(ylabel=plot.y_label, ylim=(0, None))
     axes.set_title(plot.title, loc="left")
     axes.grid(axis="y")
     axes.legend(loc="upper left")

@@ -14,12 +14,13 @@ ONE_BLOCK = "line:4"
 
 
 def cut_bound() -> Fraction:
+    """Return the rate that the ring's cuts allow each source."""
     return plan_for(Settings(RING))[1].capacity
 
 
 def measured_rate(target: str, seed: int) -> float:
-    """The messages a slot that every source gets, byte for byte, to all the others."""
-    # Every hop takes D: random delays would move a few deliveries across the edges of the measured window.
+    """Run a network, and return the messages a slot that its slowest source gets to all the others."""
+    # Every hop takes D: random delays would move a few deliveries across the edges of the measured period.
     settings = Settings(target, _SOURCES, on="sim", delay="max", slots=600, size=64, seed=seed)
     summary = execute(prepare(settings)).summary
     if summary["verdict"] != "held":

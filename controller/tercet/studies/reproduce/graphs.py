@@ -9,9 +9,8 @@ import numpy as np
 
 from tercet.errors import RunError
 from tercet.experiment.model import Experiment
-from tercet.experiment.prepare import plan_for, prepare
+from tercet.experiment.prepare import Planned, plan_for, prepare
 from tercet.measurement.tables import Column, joined
-from tercet.planning import Plan
 from tercet.runner import execute
 from tercet.settings.options import Settings
 from tercet.topology import Topology, load_topology
@@ -24,6 +23,8 @@ _RUN = Settings("", on="sim", max_delay=1, slots=_SLOTS, size=16)
 
 
 class Draw(NamedTuple):
+    """What one random graph is drawn and planned from."""
+
     nodes: int
     p: float
     seed: int
@@ -55,7 +56,7 @@ def draws(sizes: Sequence[int], seed: int, planner: str) -> list[Draw]:
 
 
 def _connected(draw: Draw) -> tuple[Settings, Topology]:
-    """Draw until the three sources can reach each other; a built-in names its sources only then."""
+    """Draw until the three sources can reach each other. Only then does a built-in have `sources`."""
     target = f"er:{draw.nodes},{draw.p}"
     seeds = Random(f"{draw.seed}/{target}")
     while True:
@@ -65,7 +66,7 @@ def _connected(draw: Draw) -> tuple[Settings, Topology]:
 
 
 def _counts(experiment: Experiment) -> tuple[Column, Column]:
-    """Run it. For each lane: the relays' transmissions, and the deliveries."""
+    """Run an experiment. Return the relays' transmissions on each lane, and the deliveries on each."""
     outcome, lanes = execute(experiment), len(experiment.first.lanes)
     if outcome.summary["verdict"] != "held":
         raise RunError(f"this run did not hold, so its counts cannot be used: {outcome.summary['command']}")
@@ -76,28 +77,39 @@ def _counts(experiment: Experiment) -> tuple[Column, Column]:
     return np.bincount(hops["lane"][by_relays][first], minlength=lanes), np.bincount(messages["lane"])
 
 
-def _transmissions(settings: Settings, planned: tuple[Topology, Plan, list[str]]) -> tuple[float, float]:
-    """Coded and routing. Routing is slower, so each lane's count is scaled to the coded run's messages."""
+def _transmissions(settings: Settings, planned: Planned) -> tuple[float, float]:
+    """Return the relays' transmissions in a slot with coding, and with routing for the same messages."""
     if not planned[1].blocks:
         return 0, 0
-    (coded, wanted), (routed, delivered) = (
-        _counts(prepare(replace(settings, scheme=scheme), planned)) for scheme in ("coded", "routing")
-    )
-    return round(float(coded.sum()) / _SLOTS, 3), round(
-        float((routed * wanted / delivered).sum()) / _SLOTS, 3
-    )
+    coded_sends, coded_deliveries = _counts(prepare(replace(settings, scheme="coded"), planned))
+    routed_sends, routed_deliveries = _counts(prepare(replace(settings, scheme="routing"), planned))
+    # Routing delivers less in the same time, so each lane's count is scaled up to coding's deliveries.
+    scaled_sends = routed_sends * coded_deliveries / routed_deliveries
+    return round(float(coded_sends.sum()) / _SLOTS, 3), round(float(scaled_sends.sum()) / _SLOTS, 3)
 
 
 def study(draw: Draw) -> Graph:
+    """Draw one graph, and plan and run it for multicast and for unicast."""
     settings, topology = _connected(draw)
-    one_to_one = replace(settings, demand="unicast")
-    multicast, unicast = plan_for(settings, topology), plan_for(one_to_one, topology)
+    unicast_settings = replace(settings, demand="unicast")
+    multicast, unicast = plan_for(settings, topology), plan_for(unicast_settings, topology)
+    multicast_coded, multicast_routing = _transmissions(settings, multicast)
+    unicast_coded, unicast_routing = _transmissions(unicast_settings, unicast)
     kinds = [block.kind for block in multicast[1].blocks]
     rates = unicast[1].unicast_rates
     return Graph(
-        *(draw.nodes, draw.p, settings.seed, len(topology.links)),
-        *(int(rates[0]), int(rates[1]), int(sum(rates))),
-        *(multicast[1].h, kinds.count("ring"), kinds.count("line-star")),
-        *_transmissions(settings, multicast),
-        *_transmissions(one_to_one, unicast),
+        nodes=draw.nodes,
+        p=draw.p,
+        seed=settings.seed,
+        links=len(topology.links),
+        paths_1_2=int(rates[0]),
+        paths_1_3=int(rates[1]),
+        sum_rate=int(sum(rates)),
+        h=multicast[1].h,
+        rings=kinds.count("ring"),
+        line_stars=kinds.count("line-star"),
+        multicast_coded=multicast_coded,
+        multicast_routing=multicast_routing,
+        unicast_coded=unicast_coded,
+        unicast_routing=unicast_routing,
     )

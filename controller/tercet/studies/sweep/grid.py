@@ -20,6 +20,7 @@ from tercet.topology.built_in import is_random
 
 MAX_RUNS = 100_000
 _SWEEPS_OWN = ("vary", "seeds", *LOCAL_OPTIONS)
+# What --vary may name.
 VARIABLE = (
     TARGET,
     *(name for name, one in OPTIONS.items() if "sweep" in one.commands and name not in _SWEEPS_OWN),
@@ -29,9 +30,12 @@ _SWITCHES = {"true": True, "false": False}
 
 @dataclass(frozen=True)
 class Point:
+    """One combination of the varied values."""
+
     values: dict[str, str]
+    """Each varied option's value, as the user wrote it."""
     settings: Settings
-    """With the first seed, and all that a worker needs in order to run without this host's files."""
+    """These have the first seed, and all that a worker needs to run without this host's files."""
 
     def __str__(self) -> str:
         return ", ".join(f"{name}={value}" for name, value in self.values.items())
@@ -50,9 +54,10 @@ class Grid:
         self._parsed = {name: [_parsed(name, value) for value in own] for name, own in settings.vary}
         self._read = cache(read_target)
         self._digests: dict[int, tuple[object, str]] = {}
+        """By the `id` of what was hashed. That object is held too, so that no other can get its `id`."""
 
     def _topology(self, settings: Settings) -> Topology | None:
-        """Runs that read the same target in the same way share one network. A drawn one is not kept."""
+        """Return a point's network, reading each only once. A random one is None: each run draws it."""
         if is_random(settings.target):
             return None
         reading = Settings(settings.target, **{name: getattr(settings, name) for name in FILE_OPTIONS})
@@ -71,45 +76,45 @@ class Grid:
 
     def points(self) -> Iterator[Point]:
         base = replace(self.settings, vary=(), seeds=1, out=None, json=False, jobs=None, cluster=None)
-        choices = [zip(own, self._parsed[name], strict=True) for name, own in self.settings.vary]
+        choices = [zip(texts, self._parsed[name], strict=True) for name, texts in self.settings.vary]
         for chosen in product(*choices):
-            settings = replace(
-                base, **{name: parsed for name, (_, parsed) in zip(self.names, chosen, strict=True)}
-            )
+            as_written = {name: text for name, (text, _) in zip(self.names, chosen, strict=True)}
+            as_parsed = {name: parsed for name, (_, parsed) in zip(self.names, chosen, strict=True)}
+            settings = replace(base, **as_parsed)
             files = files_of(settings)
-            settings = replace(
-                settings,
-                snapshots=tuple(one for one in settings.snapshots if one.path in files),
-                topology=self._topology(settings),
-            )
-            yield Point({name: text for name, (text, _) in zip(self.names, chosen, strict=True)}, settings)
+            snapshots = tuple(one for one in settings.snapshots if one.path in files)
+            yield Point(as_written, replace(settings, snapshots=snapshots, topology=self._topology(settings)))
 
     def _digest(self, content: bytes | Topology) -> str:
+        """Hash a file or a network. Every point asks, and the content may be large, so it is done once."""
         if id(content) not in self._digests:
             data = content if isinstance(content, bytes) else json.dumps(_unnamed(content)).encode()
-            self._digests[id(content)] = content, hashlib.sha256(data).hexdigest()[:32]
+            self._digests[id(content)] = content, _short_hash(data)
         return self._digests[id(content)][1]
 
-    def options(self, settings: Settings) -> dict[str, Any]:
-        """What decides a run's result, besides its seed. A file counts by its content, wherever it lies."""
-        named = with_files(settings, lambda path: self._digest(settings.file(path).data))
-        found = {name: value for name, value in named.changed() if name in VARIABLE and name != "seed"}
+    def _deciding_options(self, settings: Settings) -> dict[str, Any]:
+        """Return what decides a run's result, besides its seed. A file counts by its content alone."""
+        hashed = with_files(settings, lambda path: self._digest(settings.file(path).data))
+        options = {name: value for name, value in hashed.changed() if name in VARIABLE and name != "seed"}
         if settings.topology is None:
-            return found | {TARGET: settings.target}
-        return {name: found[name] for name in found.keys() - set(FILE_OPTIONS)} | {
-            TARGET: self._digest(settings.topology)
-        }
+            return options | {TARGET: settings.target}
+        # The network's hash stands for its file, and for the options on how to read that.
+        options = {name: value for name, value in options.items() if name not in FILE_OPTIONS}
+        return options | {TARGET: self._digest(settings.topology)}
 
     def key(self, point: Point) -> str:
-        return hashlib.sha256(json.dumps(self.options(point.settings), sort_keys=True).encode()).hexdigest()[
-            :32
-        ]
+        """Return the name under which a point's runs are stored."""
+        return _short_hash(json.dumps(self._deciding_options(point.settings), sort_keys=True).encode())
 
     def fixed(self) -> dict[str, Any]:
-        """The options that all runs share."""
+        """Return the options that all runs share, as they read when they come back from JSON."""
         varied = {*self.names, *([TARGET] if self._varies_network else [])}
-        shared = self.options(next(self.points()).settings).items()
+        shared = self._deciding_options(next(self.points()).settings).items()
         return dict(json.loads(json.dumps({name: value for name, value in shared if name not in varied})))
+
+
+def _short_hash(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:32]
 
 
 def _unnamed(topology: Topology) -> dict[str, Any]:
@@ -117,6 +122,7 @@ def _unnamed(topology: Topology) -> dict[str, Any]:
 
 
 def _parsed(name: str, value: str) -> Any:
+    """Parse one value of `--vary NAME=...`, as the option itself would."""
     if name == "seed":
         raise InputError("--vary: every combination runs with the same seeds, so give --seeds N")
     if name not in VARIABLE:

@@ -14,59 +14,67 @@ SWEEP_FORMAT = 1
 
 
 class SweepLog:
-    """The first commit says what the runs share. Each other holds one run."""
+    """A commit holds either one run's figures, or a heading that says what all the runs share."""
 
     def __init__(self, path: Path | None) -> None:
-        """Without a path it lasts as long as this object."""
-        is_old = path is not None and path.exists()
-        self.journal = Journal() if path is None else Journal.reopen(path) if is_old else Journal.create(path)
+        """Open or create the journal at `path`. Without a path, it lasts only as long as this object."""
+        if path is None:
+            self.journal = Journal()
+        else:
+            self.journal = Journal.reopen(path) if path.exists() else Journal.create(path)
         self.journal.drop_torn_end()
         self.heading: dict[str, Any] = {}
         self._starts: dict[str, int] = {}
+        """Where each run's commit starts in the journal. The figures themselves stay on disk."""
         self._failed: set[str] = set()
         for entry in self.journal.entries():
             commit = json.loads(entry.data)
             if "run" in commit:
-                self._note(commit["run"], entry.start, commit["figures"])
+                self._index(commit["run"], entry.start, commit["figures"])
             else:
                 self.heading = commit
         if (number := self.heading.get("format", SWEEP_FORMAT)) != SWEEP_FORMAT:
             raise InputError(f"{path} has format {number!r}; this version reads format {SWEEP_FORMAT}")
 
-    def _note(self, run: str, start: int, figures: dict[str, Any]) -> None:
+    def _index(self, run: str, start: int, figures: dict[str, Any]) -> None:
         self._starts[run] = start
-        (self._failed.add if figures["verdict"] == FAILED else self._failed.discard)(run)
+        if figures["verdict"] == FAILED:
+            self._failed.add(run)
+        else:
+            self._failed.discard(run)
 
     @property
     def is_empty(self) -> bool:
         return not self._starts
 
     def check(self, varied: list[str], fixed: dict[str, Any]) -> None:
-        """Raises InputError unless these runs can stand beside those that are here."""
+        """Raise InputError if the stored runs have another version, or other varied or fixed options."""
         if self.is_empty:
             return
         old, where = self.heading, self.journal.folder
         differing = sorted(
             name for name in {*fixed, *old["fixed"]} if fixed.get(name) != old["fixed"].get(name)
         )
-        reasons = {
-            f"Tercet {old['version']} ran, and this is {VERSION}": old["version"] != VERSION,
-            f"varies {', '.join(old['varied']) or 'nothing'}": sorted(old["varied"]) != sorted(varied),
-            f"has another {' and '.join(map(_named, differing))}": differing,
-        }
-        for reason, applies in reasons.items():
-            if applies:
-                raise InputError(f"{where} holds a sweep that {reason}: name another folder with --out")
+        if old["version"] != VERSION:
+            reason = f"Tercet {old['version']} ran, and this is {VERSION}"
+        elif sorted(old["varied"]) != sorted(varied):
+            reason = f"varies {', '.join(old['varied']) or 'nothing'}"
+        elif differing:
+            reason = f"has another {' and '.join(map(_option_name, differing))}"
+        else:
+            return
+        raise InputError(f"{where} holds a sweep that {reason}: name another folder with --out")
 
     def begin(self, varied: list[str], fixed: dict[str, Any], **more: Any) -> None:
+        """Store the heading. A sweep that is resumed stores another, and the last one counts."""
         self._commit({"format": SWEEP_FORMAT, "version": VERSION, "varied": varied, "fixed": fixed, **more})
 
     def lacks(self, run: str) -> bool:
-        """A run that could not be carried out is tried again."""
+        """Return whether a run must still be made. One that could not be carried out is tried again."""
         return run not in self._starts or run in self._failed
 
     def add(self, run: str, figures: dict[str, Any]) -> None:
-        self._note(run, self.journal.size, figures)
+        self._index(run, self.journal.size, figures)
         self._commit({"run": run, "figures": figures})
 
     def _commit(self, document: dict[str, Any]) -> None:
@@ -78,5 +86,5 @@ class SweepLog:
         return json.loads(self.journal.at(self._starts[run]))["figures"] if run in self._starts else None
 
 
-def _named(name: str) -> str:
+def _option_name(name: str) -> str:
     return "network" if name == "target" else flag(name)

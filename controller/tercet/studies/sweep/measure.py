@@ -1,4 +1,4 @@
-"""One run of a sweep, where it is carried out: from its settings to the few figures that are kept."""
+"""What a worker does for one run of a sweep: from its settings to the few figures that are kept."""
 
 from typing import Any
 
@@ -11,13 +11,14 @@ from tercet.report.text.wording import (
     sends_per_delivery,
     verdict_sentence,
 )
-from tercet.runner import execute, insist_on_whole
+from tercet.runner import execute, raise_if_cut_short
 from tercet.settings.options import Settings
-from tercet.studies.plans import prepared
+from tercet.studies.plan_cache import prepare_cached
 
 FAILED = "failed"
 """The verdict of a run that could not be carried out."""
 _CURVE_POINTS = 120
+# The figures that are taken from the run's summary as they are.
 _COPIED = (
     *("verdict", "overloaded", "steady_rate", "offered_rate", "bound_slots", "throughput_per_second"),
     *("expected", "delivered", "late", "relay_sends", "longest_path"),
@@ -26,21 +27,22 @@ _COPIED = (
 
 
 def check(settings: Settings) -> tuple[str | None, tuple[str, ...]]:
-    """Why it cannot run, if it cannot; and its notes."""
+    """Prepare a run without making it. Return why it cannot be made, or None; and its notes."""
     try:
-        return None, prepared(settings).notes
+        return None, prepare_cached(settings).notes
     except InputError as error:
         return str(error), ()
 
 
 def measure(settings: Settings) -> dict[str, Any]:
-    experiment = prepared(settings)
+    """Make a run, and return its figures."""
+    experiment = prepare_cached(settings)
     try:
         outcome = execute(experiment)
     except RunError as error:
         return {"verdict": FAILED, "error": str(error)}
     summary = outcome.summary
-    insist_on_whole(summary)
+    raise_if_cut_short(summary)
     values_ns, counts = cumulative(outcome.findings.deliveries.latency_ns, _CURVE_POINTS)
     return {
         **{name: summary[name] for name in _COPIED},
@@ -53,12 +55,13 @@ def measure(settings: Settings) -> dict[str, Any]:
         "erasure_limit": _erasure_limit(experiment),
         "h": experiment.plan.h,
         "error": verdict_sentence(summary) if summary["verdict"] == "violated" else "",
+        # Latencies in milliseconds, the same in slots, and how many deliveries were within each.
         "curve": [(values_ns / 1e6).tolist(), (values_ns / experiment.slot_ns).tolist(), counts.tolist()],
     }
 
 
 def _erasure_limit(experiment: Experiment) -> float | None:
-    """The deliveries in a slot if each block carried the share of its rate that its worst link passes."""
+    """Return the deliveries in a slot if each block lost just the share that its worst link loses."""
     if not experiment.has_slots:
         return None
     first, conditions, limit = experiment.first, experiment.conditions, 0.0

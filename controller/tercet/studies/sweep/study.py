@@ -20,6 +20,7 @@ from tercet.results.store import store_scenario
 from tercet.results.sweeps import SweepResults, columns
 from tercet.settings.options import Settings
 from tercet.studies.cluster import workers_for
+from tercet.studies.plan_cache import seed_affects_plan
 from tercet.studies.sweep.grid import Grid, Point
 from tercet.studies.sweep.log import SWEEP_FORMAT, SweepLog
 from tercet.studies.sweep.measure import FAILED, check, measure
@@ -32,7 +33,7 @@ _UNEQUAL_TRAFFIC = (
     "each scheme is offered a share of its own rate, so compare their rates here; "
     "to compare latency and cost, give all the same --rate"
 )
-# What the tables and the plots load. That takes over a second, in which all other cores would stand idle.
+# What the tables and the plots load. That takes over a second, so it is done while the workers are busy.
 _NEEDED_AFTERWARDS = (
     *("scipy.special", "tercet.report.pages.rebuild", "fontTools.subset"),
     *(f"matplotlib.backends.backend_{name}" for name in ("svg", "agg", "pdf")),
@@ -41,8 +42,8 @@ _Result = TypeVar("_Result")
 Job = tuple[str, Settings]  # a name, and what to run
 
 
-class Watcher:
-    """Ignores everything. The command line overrides these."""
+class SweepObserver:
+    """Is told how a sweep is going. This one ignores it all; the command line overrides these methods."""
 
     def note(self, text: str) -> None:
         pass
@@ -51,18 +52,23 @@ class Watcher:
         pass
 
     @contextmanager
-    def undisturbed(self) -> Iterator[None]:
-        """Around the storing of a run."""
+    def uninterrupted(self) -> Iterator[None]:
+        """Surrounds the storing of a run, which Ctrl-C should not cut in half."""
         yield
 
 
-def _named(function: Callable[[Settings], _Result], job: Job) -> tuple[str, _Result]:
-    return job[0], function(job[1])
+def _run_named(function: Callable[[Settings], _Result], job: Job) -> tuple[str, _Result]:
+    """Return a job's name with its result, since results may come back in any order."""
+    name, settings = job
+    return name, function(settings)
 
 
 @contextmanager
-def _loading(modules: Iterable[str]) -> Iterator[None]:
-    """In a thread, which Ctrl-C cannot leave with half a module. It has ended before the next fork."""
+def _loading_meanwhile(modules: Iterable[str]) -> Iterator[None]:
+    """Import modules while the block runs.
+
+    A thread does it, so Ctrl-C cannot leave a module half loaded. It ends with the block, before any fork.
+    """
     with ThreadPoolExecutor(1) as thread:
         for name in modules:
             thread.submit(import_module, name)  # a failure comes again where the module is used
@@ -70,10 +76,12 @@ def _loading(modules: Iterable[str]) -> Iterator[None]:
 
 
 class Sweep:
+    """Make one from the settings, `claim` a folder, `run` it, and pass the results to `store_sweep`."""
+
     def __init__(self, settings: Settings) -> None:
         self.grid = Grid(settings)
         self.interrupted = self._has_begun = False
-        self._notes: dict[str, None] = {}
+        self._notes: list[str] = []
         on = {self.grid.settings.on, *(point.settings.on for point in self.grid.points())}
         if "external" in on:
             raise InputError("a sweep starts its own nodes, so it cannot run --on external")
@@ -83,7 +91,7 @@ class Sweep:
 
     @contextmanager
     def claim(self) -> Iterator[Folder]:
-        """A folder that holds a sweep is taken up again."""
+        """Claim a new results folder, or take up one that holds an earlier sweep."""
         out = self.grid.settings.out
         if out and Path(out, SWEEP_JOURNAL).exists():
             yield Folder(Path(out))
@@ -91,23 +99,23 @@ class Sweep:
             with Folder.claim(out, f"sweep-{Path(self.grid.settings.target).stem}") as folder:
                 yield folder
 
-    def run(self, folder: Folder | None, watcher: Watcher) -> SweepResults:
-        """After Ctrl-C, the results are those of the runs that had ended."""
+    def run(self, folder: Folder | None, observer: SweepObserver) -> SweepResults:
+        """Make the runs that the folder lacks. After Ctrl-C, the results are of those that had ended."""
         grid = self.grid
         self._log = log = SweepLog(folder.path / SWEEP_JOURNAL if folder else None)
         try:
             log.check(grid.names, grid.fixed())
-            self._notes = dict.fromkeys(log.heading.get("notes", ()))
+            self._notes = list(log.heading.get("notes", ()))
             for note in grid.settings.notes:
-                self._note(note, watcher)
+                self._note(note, observer)
             if any(self._missing()):
                 with workers_for(grid.settings) as workers:
-                    self._check(workers, watcher)
+                    self._check(workers, observer)
                     self._begin(folder)
                     # Real nodes must not be disturbed, and --jobs 1 asks for one core.
                     may_load = folder and self._is_simulated and workers.count() > 1
-                    with _loading(_NEEDED_AFTERWARDS if may_load else ()):
-                        self._run_missing(workers, watcher)
+                    with _loading_meanwhile(_NEEDED_AFTERWARDS if may_load else ()):
+                        self._run_missing(workers, observer)
             else:
                 self._begin(folder)
         except KeyboardInterrupt:
@@ -120,16 +128,16 @@ class Sweep:
         return self._results()
 
     def recover(self, folder: Folder) -> SweepResults:
-        """The results of the runs that a killed sweep had stored."""
+        """Return the results of the runs that a killed sweep had stored."""
         self._log = SweepLog(folder.path / SWEEP_JOURNAL)
-        self._notes = dict.fromkeys(self._log.heading.get("notes", ()))
+        self._notes = list(self._log.heading.get("notes", ()))
         return self._results(recovered=True)
 
     def _begin(self, folder: Folder | None) -> None:
         grid = self.grid
         if folder:
             store_scenario(folder, grid.settings, grid.only_topology, "sweep")
-            # Its absence says that the tables do not show all that the journal holds.
+            # While sweep.json is missing, `tercet report` knows that the tables are behind the journal.
             (folder.path / "sweep.json").unlink(missing_ok=True)
         self._log.begin(grid.names, grid.fixed(), notes=list(self._notes))
         self._has_begun = True
@@ -139,38 +147,42 @@ class Sweep:
         return ((f"{key}/{seed}", replace(point.settings, seed=seed)) for seed in self.grid.seeds)
 
     def _missing(self) -> Iterator[tuple[Point, list[Job]]]:
-        seen: set[str] = set()  # two ways to write a value are one run
+        """Yield each point that lacks runs, with those runs."""
+        seen: set[str] = set()  # two points are the same if one value was written in two ways
         for point in self.grid.points():
             if jobs := [job for job in self._runs(point) if self._log.lacks(job[0]) and job[0] not in seen]:
                 seen.update(name for name, _ in jobs)
                 yield point, jobs
 
-    def _check(self, workers: Workers, watcher: Watcher) -> None:
+    def _check(self, workers: Workers, observer: SweepObserver) -> None:
+        """Prepare every point before the first run, so that bad input costs no waiting."""
+
         def cases() -> Iterator[Job]:
-            """One seed stands for all, unless it also draws the network or the plan."""
             for point, jobs in self._missing():
-                is_seeded = is_drawn(point.settings) or point.settings.planner == "paper"
-                for _, settings in jobs if is_seeded else jobs[:1]:
-                    yield ", ".join(filter(None, [str(point), f"seed {settings.seed}" * is_seeded])), settings
+                if seed_affects_plan(point.settings):
+                    for _, settings in jobs:
+                        yield ", ".join(filter(None, [str(point), f"seed {settings.seed}"])), settings
+                else:  # one seed stands for all
+                    yield str(point), jobs[0][1]
 
         total = sum(1 for _ in cases())
-        for done, (name, (error, notes)) in enumerate(workers.map(partial(_named, check), cases()), 1):
+        for done, (name, (error, notes)) in enumerate(workers.map(partial(_run_named, check), cases()), 1):
             if error:
                 raise InputError(f"with {name}: {error}" if name else error)
             for note in notes:
-                self._note(note, watcher)
-            watcher.progress("checked", done, total)
+                self._note(note, observer)
+            observer.progress("checked", done, total)
         if len(self.grid.seeds) > 1 and any(is_drawn(point.settings) for point in self.grid.points()):
-            self._note("each seed also draws another network; --graph-seed N holds it still", watcher)
+            self._note("each seed also draws another network; --graph-seed N holds it still", observer)
         if "scheme" in self.grid.names and not any(point.settings.rate for point in self.grid.points()):
-            self._note(_UNEQUAL_TRAFFIC, watcher)
+            self._note(_UNEQUAL_TRAFFIC, observer)
 
-    def _note(self, note: str, watcher: Watcher) -> None:
+    def _note(self, note: str, observer: SweepObserver) -> None:
         if note not in self._notes and len(self._notes) < _MAX_NOTES:
-            self._notes[note] = None
-            watcher.note(note)
+            self._notes.append(note)
+            observer.note(note)
 
-    def _run_missing(self, workers: Workers, watcher: Watcher) -> None:
+    def _run_missing(self, workers: Workers, observer: SweepObserver) -> None:
         def jobs(simulated: bool) -> Iterator[Job]:
             return (
                 job
@@ -181,24 +193,26 @@ class Sweep:
 
         total = sum(len(own) for _, own in self._missing())
         if earlier := self.grid.size - total:
-            watcher.note(f"{earlier:,} of the {self.grid.size:,} runs are there already")
-        run = partial(_named, measure)
-        # Real nodes need the cores to themselves.
-        ended = chain(workers.map(run, jobs(True), in_order=False), map(run, jobs(False)))
-        watcher.progress("ran", 0, total)
+            observer.note(f"{earlier:,} of the {self.grid.size:,} runs are there already")
+        run = partial(_run_named, measure)
+        # Runs on real nodes need the cores to themselves, so they come last and one at a time.
+        ended = chain(workers.map(run, jobs(simulated=True), in_order=False), map(run, jobs(simulated=False)))
+        observer.progress("ran", 0, total)
         for done, (name, figures) in enumerate(ended, 1):
-            with watcher.undisturbed():
+            with observer.uninterrupted():
                 self._log.add(name, figures)
-            watcher.progress("ran", done, total)
+            observer.progress("ran", done, total)
 
     def _results(self, *, recovered: bool = False) -> SweepResults:
         verdicts: Counter[str] = Counter()
-        unsettled = slots_needed = 0
+        overloaded = unsettled = slots_needed = 0
         for row in self._rows("runs.csv"):
-            verdicts.update([row["verdict"], *["overloaded"] * row["overloaded"]])
+            verdicts[row["verdict"]] += 1
+            overloaded += row["overloaded"]
             if row["slots_needed"]:
-                unsettled, slots_needed = unsettled + 1, max(slots_needed, row["slots_needed"])
-        overloaded, settings = verdicts.pop("overloaded", 0), self.grid.settings
+                unsettled += 1
+                slots_needed = max(slots_needed, row["slots_needed"])
+        settings = self.grid.settings
         summary = {
             "format": SWEEP_FORMAT,
             "version": self._log.heading.get("version", VERSION),
@@ -219,6 +233,7 @@ class Sweep:
         return SweepResults(summary, self._pieces)
 
     def _rows(self, name: str) -> Iterator[Row]:
+        """Yield the rows of runs.csv, points.csv or latencies.csv, reading one point's runs at a time."""
         for point in self.grid.points():
             found = [(own, self._log.figures(run)) for run, own in self._runs(point)]
             runs = [(settings, figures) for settings, figures in found if figures]
@@ -246,8 +261,9 @@ def store_tables(results: SweepResults, folder: Folder) -> None:
 
 
 def store_sweep(results: SweepResults, folder: Folder, jobs: int | None) -> None:
+    """Write the tables, the report and the plots. The plots are drawn on up to `jobs` cores."""
     store_tables(results, folder)
-    # Workers are forked sooner without matplotlib.
+    # This loads matplotlib, which would have delayed the start of the sweep's workers.
     from tercet.report.pages.rebuild import write_report
 
     with on_cores(jobs) as workers:

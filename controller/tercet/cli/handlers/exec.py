@@ -1,16 +1,19 @@
-"""Becomes a program at a source. Nothing of Tercet stays between it and its terminal, signals or status."""
+"""`tercet exec`: enters a source's network namespace, and replaces this process with the user's program.
+
+So nothing of Tercet stays between the program and its terminal, signals or exit status.
+"""
 
 import os
 import signal
 from collections.abc import Sequence
 from pathlib import Path
 
-from tercet.cli.controlling import ask
-from tercet.cli.terminal import tell
+from tercet.cli.handlers.ctl import ask
+from tercet.cli.terminal import echo_err
 from tercet.errors import InputError
 from tercet.launchers.namespaces.entering import enter_host
 
-# As a shell has them.
+# The exit statuses that a shell gives for these failures.
 _CANNOT_RUN, _NOT_FOUND = 126, 127
 
 
@@ -19,7 +22,7 @@ def carry_out(folder: str, source: str, words: Sequence[str]) -> int:
     if not words or not words[0]:
         raise InputError("name a program to run: tercet exec DIR SOURCE -- COMMAND...")
     node_pid = ask(Path(folder), "host", source)["pid"]
-    # As it was given: Python and Tercet have both added to os.environ.
+    # Pass on the environment as this process got it. Python and Tercet have both added to `os.environ`.
     entries = (entry.partition(b"=") for entry in Path("/proc/self/environ").read_bytes().split(b"\0"))
     environment = {name: value for name, equals, value in entries if name and equals}
     enter_host(node_pid)
@@ -28,5 +31,5 @@ def carry_out(folder: str, source: str, words: Sequence[str]) -> int:
     try:
         os.execvpe(words[0], list(words), environment)
     except OSError as error:
-        tell(f"tercet: cannot run {words[0]}: {error.strerror}")
+        echo_err(f"tercet: cannot run {words[0]}: {error.strerror}")
         return _NOT_FOUND if isinstance(error, FileNotFoundError) else _CANNOT_RUN

@@ -1,4 +1,7 @@
-"""Standard output and error that cannot fail, so that no state of theirs costs a result."""
+"""Standard output and error that never raise.
+
+A closed pipe or a full device would otherwise end a run in the middle, and lose its results.
+"""
 
 import errno
 import io
@@ -11,8 +14,8 @@ from typing import Any
 _NO_READER = (errno.EPIPE, errno.EBADF, errno.EIO, errno.ECONNRESET)
 
 
-class Forgiving(io.FileIO):
-    """After its first error it drops what it is given."""
+class TolerantFile(io.FileIO):
+    """A file that remembers its first write error, and from then on drops whatever is written to it."""
 
     error: OSError | None = None
 
@@ -28,17 +31,17 @@ class Forgiving(io.FileIO):
 
     @property
     def complaint(self) -> str | None:
-        """Why output that someone wanted was lost."""
+        """Why output was lost, unless that was only because its reader had gone."""
         return self.error.strerror if self.error and self.error.errno not in _NO_READER else None
 
 
-def make_forgiving() -> Forgiving:
-    """Replace both streams, and return what lies under standard output."""
-    # A closed one would otherwise be taken by the next file that is opened.
+def tolerate_write_errors() -> TolerantFile:
+    """Replace `sys.stdout` and `sys.stderr` with tolerant ones. Return the file under standard output."""
+    # If descriptor 0, 1 or 2 is closed, fill it with /dev/null. The next file to be opened would get it.
     while (spare := os.open(os.devnull, os.O_RDWR)) <= 2:
         os.set_inheritable(spare, True)
     os.close(spare)
-    output, errors = Forgiving(1, "w", closefd=False), Forgiving(2, "w", closefd=False)
+    output, errors = TolerantFile(1, "w", closefd=False), TolerantFile(2, "w", closefd=False)
     sys.stdout, sys.stderr = (
         io.TextIOWrapper(
             io.BufferedWriter(raw), getattr(old, "encoding", None), "backslashreplace", line_buffering=True

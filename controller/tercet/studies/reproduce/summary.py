@@ -16,6 +16,7 @@ _NOT_AVERAGED = ("nodes", "p", "seed")
 
 
 def _averages(rows: Sequence[Row]) -> list[Row]:
+    """Return a row of means for each size of graph."""
     columns = [column for column in rows[0] if column not in _NOT_AVERAGED]
     return [
         {"nodes": nodes}
@@ -27,8 +28,8 @@ def _averages(rows: Sequence[Row]) -> list[Row]:
     ]
 
 
-def findings(graphs: Sequence[Graph], planner: str, seed: int) -> dict[str, Any]:
-    """What `tercet reproduce --json` prints."""
+def summarise(graphs: Sequence[Graph], planner: str, seed: int) -> dict[str, Any]:
+    """Return what `tercet reproduce --json` prints."""
     rows = [asdict(graph) for graph in graphs]
 
     def ratio(above: str, below: str) -> float | None:
@@ -68,7 +69,7 @@ REMARKS = (
 
 
 def beside_the_paper(found: Mapping[str, Any]) -> list[Sequence[str]]:
-    """A row of headings, then each result with what the paper says."""
+    """Return a table: a row of headings, and then each result with what the paper says."""
     rates, ring = found["multicast_rate"], found["four_source_ring"]
 
     def extra(demand: str) -> str:

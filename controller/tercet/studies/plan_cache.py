@@ -1,0 +1,41 @@
+"""The runs of a study mostly share a plan, so each process keeps the last few."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+from tercet.experiment.model import Experiment
+from tercet.experiment.prepare import Planned, plan_for, prepare
+from tercet.experiment.target import is_drawn
+from tercet.settings.options import OPTIONS, Settings
+
+# The options on which a plan depends. `tercet plan` takes D and the parity only to print the bound.
+_PLAN_OPTIONS = [
+    name for name, one in OPTIONS.items() if "plan" in one.commands and name not in ("max_delay", "fec")
+]
+
+
+@lru_cache(maxsize=16)
+def _cached_plan(settings: Settings, *_rest_of_key: object) -> Planned:
+    return plan_for(settings)
+
+
+def prepare_cached(settings: Settings) -> Experiment:
+    """Like `prepare`, but reuse the plan of an earlier run that differs only in other options."""
+    key = Settings(settings.target, **{name: getattr(settings, name) for name in _PLAN_OPTIONS})
+    if not seed_affects_plan(settings):
+        key = replace(key, seed=0)
+    topology = settings.topology
+    key = replace(key, snapshots=settings.snapshots, topology=topology, stored_by=settings.stored_by)
+    # Settings compare equal whatever their `topology` and `stored_by`, so those are added to the key. A
+    # cluster's worker outlives a study, and the next study may have another network of the same name.
+    network = topology and (
+        *(topology.nodes, topology.links, topology.sources),
+        *topology.losses.items(),
+        *topology.labels.items(),
+    )
+    return prepare(settings, _cached_plan(key, settings.stored_by, network))
+
+
+def seed_affects_plan(settings: Settings) -> bool:
+    """Return whether the seed draws the network, or the paper's planner's choices."""
+    return is_drawn(settings) or settings.planner == "paper"
