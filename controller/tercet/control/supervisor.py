@@ -67,7 +67,8 @@ class Supervisor:
         self._tally = Tally(self._streams, transfers)
         self.faults = FaultSchedule(experiment.settings.fault, experiment.numbers)
         real_time = experiment.settings.on != "sim"
-        # A run in real time can always be asked for its status, by `tercet ctl`.
+        # A run in real time can always be asked for its status, by `tercet ctl`. A simulation that nobody
+        # watches does without the figures, which would take 4% of its time on `line:5`.
         self._recent = Recent(experiment, self.ledger) if real_time or observer.wants_progress else None
 
         self._dead: dict[int, str] = {}
