@@ -256,7 +256,8 @@ def test_the_report_has_each_figure_in_each_format(command, tmp_path):
     assert "--rate 2 --size 8 --fault kill,node=2,at=20 --seeds 2" in page.text
     for kind, start in {"pdf": b"%PDF", "png": b"\x89PNG", "svg": b"<?xml"}.items():
         files = list(tmp_path.glob(f"out/plots/*.{kind}"))
-        assert (len(files), all(path.read_bytes().startswith(start) for path in files)) == (7, True)
+        # Five figures against each of two options, and the latency distributions.
+        assert (len(files), all(path.read_bytes().startswith(start) for path in files)) == (11, True)
 
 
 @pytest.mark.parametrize(
