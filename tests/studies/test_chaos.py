@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from tercet.settings.options import Settings
+from tercet.settings.specs import Fault
 from tercet.studies.chaos import search
+from tercet.studies.chaos.shrink import shrink
 from tercet_node.protocol.parity import Rebuilder
 from tercet_node.schemes.coded.line import Line
 
@@ -79,3 +81,14 @@ def test_a_failure_that_needs_its_bursts_is_shrunk_with_their_loss(monkeypatch):
     monkeypatch.setattr(search.Trial, "failed", property(lambda trial: trial.settings.burst is not None))
     shrunk = search._shrunk(base, search.Trial(7, replace(base, loss=0.1, burst=2.0, duplicate=0.1), {}))
     assert shrunk.faults == "loss=0.1 burst=2.0"
+
+
+def test_shrinking_keeps_only_the_fault_that_matters_and_makes_it_short_and_early():
+    def fails(settings):
+        return any(fault.kind == "pause" and fault.slots >= 5 and fault.at >= 10 for fault in settings.fault)
+
+    base = Settings("line:3", slots=1)
+    faults = Fault.parse("cut,from=1,to=2,at=7,for=9"), Fault.parse("pause,node=2,at=80,for=40")
+    trial = replace(base, loss=0.1, fault=faults)
+    assert shrink(trial, base, fails, 100) == replace(base, fault=(Fault.parse("pause,node=2,at=10,for=5"),))
+    assert shrink(trial, base, fails, 0) == trial

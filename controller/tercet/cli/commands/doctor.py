@@ -56,7 +56,7 @@ def command(nodes: int, as_json: bool) -> int:
         )
     else:
         shortest_text = f"{shortest} ms" if shortest else f"none up to {trials[-1]['slot_ms']} ms"
-        sending = "a run of datagrams in one call" if udp.SENDS_RUNS else "one call for each datagram"
+        sending = "a batch of datagrams in one call" if udp.SENDS_RUNS else "one call for each datagram"
         echo_rows(
             [
                 ("Path", choice.described()),
