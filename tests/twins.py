@@ -49,12 +49,31 @@ def compare_rows(twin, numbers, times):
         assert [table.take() for table in tables] == [struct.pack(f"{len(numbers)}q", *numbers) * times] * 2
 
 
+def compare_trailers(twin, key, seed, form, header, body, indices, damage):
+    """`damage` turns a datagram into another."""
+    datagram = same(twin, "sealed", key, seed, form, header, body, indices)
+    assert same(twin, "form_if_intact", datagram, seed) == form
+    assert same(twin, "opened", key, form, datagram, len(header), indices) == body
+    for one in datagram, damage(datagram):
+        same(twin, "tag", one)
+        same(twin, "form_if_intact", one, seed)
+        for start in 0, len(header), len(one) + 1:
+            assert (same(twin, "opened", key, form, one, start, indices) is None) == (one != datagram)
+
+
 def _bytes(random):
     length = max(0, random.choice(EDGES) + random.randint(-17, 17))
     zeros = random.choice((0, 0, 0, 1, 15, length))
     return random.choice((random.randbytes(length), b"\xff" * length))[: max(0, length - zeros)].ljust(
         length, b"\0"
     )
+
+
+def _damaged(random, datagram):
+    place = random.randrange(len(datagram))
+    flipped = datagram[:place] + bytes([datagram[place] ^ 1 << random.randrange(8)]) + datagram[place + 1 :]
+    # The last two bytes are the checksum's business, not the check's.
+    return random.choice((flipped if place < len(datagram) - 2 else b"", datagram[:place], datagram + b"\0"))
 
 
 def _misuse(twin, random):
@@ -70,6 +89,7 @@ def _misuse(twin, random):
         "text",
         b"",
         _bytes(random),
+        bytes(16),
         bytearray(9),
         (),
         (1,) * 13,
@@ -82,7 +102,7 @@ def _misuse(twin, random):
             for name in random.sample(["second", "known", "body"], random.randrange(2))
         }
         try:
-            function(*random.choices(junk, k=random.randrange(6)), **named)
+            function(*random.choices(junk, k=random.randrange(8)), **named)
         except REFUSALS:
             continue
 
@@ -94,7 +114,10 @@ def fuzz(twin, rounds):
         numbers = [
             random.getrandbits(bits) * random.choice((1, -1)) for bits in random.choices(range(64), k=12)
         ]
-        compare_rows(twin, numbers[: random.randint(0, 12)], random.randrange(9))
+        compare_rows(twin, numbers := numbers[: random.randint(0, 12)], random.randrange(9))
+        key, header = random.randbytes(16), random.randbytes(random.randint(0, 42))
+        sealing = key, random.getrandbits(24), random.randrange(4), header, _bytes(random), tuple(numbers)
+        compare_trailers(twin, *sealing, lambda datagram: _damaged(random, datagram))
         _misuse(twin, random)
 
 

@@ -3,6 +3,7 @@
 Nodes are numbers here. Names stay with the controller.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Final
 
@@ -210,6 +211,10 @@ class Substream:
 
     def slot(self, message: int) -> int:
         return self.stride * (message * self.share[1] // self.share[0]) + self.phase
+
+    def gaps(self) -> Iterator[int]:
+        """The slots from each message to the next, until they repeat."""
+        return (self.slot(message + 1) - self.slot(message) for message in range(self.share[0]))
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ sequence number has to travel.
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from heapq import heapreplace
+from itertools import cycle
 
 from tercet_node.compiled.marks import mypyc_attr
 from tercet_node.roles import Lane, Roles, Stream, Substream
@@ -19,16 +20,13 @@ class Stripe:
     """The order in which a stream's substreams take its messages, for ever."""
 
     def __init__(self, substreams: Sequence[Substream]) -> None:
-        self._slot_of = [substream.slot for substream in substreams]
-        self._taken = [0] * len(substreams)
-        self._heap = sorted((substream.slot(0), which) for which, substream in enumerate(substreams))
+        self._gaps = [cycle(substream.gaps()) for substream in substreams]
+        self._heap = sorted((substream.phase, which) for which, substream in enumerate(substreams))
         self.slot, self.which = self._heap[0]
         """The next message's slot at full load, and the place of the substream that takes it."""
 
     def advance(self) -> None:
-        which = self.which
-        self._taken[which] += 1
-        heapreplace(self._heap, (self._slot_of[which](self._taken[which]), which))
+        heapreplace(self._heap, (self.slot + next(self._gaps[self.which]), self.which))
         self.slot, self.which = self._heap[0]
 
 

@@ -1,57 +1,10 @@
 /* The twin of kernel.py, which says what each function is for. */
 
 #define PY_SSIZE_T_CLEAN
-#include "symbols.h"
-
+#include "arguments.h"
 #include "products.h"
-
-#define BYTES(object) ((uint8_t *)PyBytes_AS_STRING(object))
-#define LENGTH(object) ((size_t)PyBytes_GET_SIZE(object))
-#define FUNCTION(name) \
-    static PyObject *name(PyObject *self, PyObject *const *args, Py_ssize_t count, PyObject *keywords)
-/* Puts the arguments in `given`, borrowed. One that was left out is NULL. */
-#define TAKE(required, ...)                                           \
-    static const char *const names[] = {__VA_ARGS__};                 \
-    enum { most = sizeof names / sizeof *names };                     \
-    PyObject *given[most] = {NULL};                                   \
-    if (!sort_out(args, count, keywords, names, required, most, given)) \
-        return NULL;
-
-/* Sorts a call's positional and named arguments into `given`. Returns 0 with an exception if they do not fit. */
-static inline int sort_out(PyObject *const *args, Py_ssize_t count, PyObject *keywords,
-                           const char *const *names, int required, int most, PyObject **given)
-{
-    Py_ssize_t named = keywords ? PyTuple_GET_SIZE(keywords) : 0, found = 0;
-    for (int place = 0; place < most; place++) {
-        given[place] = place < count ? args[place] : NULL;
-        for (Py_ssize_t i = 0; i < named && !given[place]; i++)
-            if (!PyUnicode_CompareWithASCIIString(PyTuple_GET_ITEM(keywords, i), names[place]))
-                given[place] = args[count + i];
-        if (!given[place] && place < required) {
-            PyErr_Format(PyExc_TypeError, "missing argument '%s'", names[place]);
-            return 0;
-        }
-        found += given[place] != NULL;
-    }
-    if (found != count + named)
-        PyErr_SetString(PyExc_TypeError, "got an unexpected argument");
-    return found == count + named;
-}
-
-/* A new reference. A user's scheme may hand over a bytearray or an array. */
-static inline PyObject *as_bytes(PyObject *object)
-{
-    return PyBytes_Check(object) ? Py_NewRef(object) : PyBytes_FromObject(object);
-}
-
-static inline int whole_number(PyObject *object, int64_t *number)
-{
-    if (!PyLong_Check(object)) {
-        PyErr_Format(PyExc_TypeError, "expected an int, not %s", Py_TYPE(object)->tp_name);
-        return 0;
-    }
-    return (*number = PyLong_AsSsize_t(object)) != -1 || !PyErr_Occurred();
-}
+#include "symbols.h"
+#include "trailer.h"
 
 static PyObject *symbol_of(PyObject *object, int marked, PyObject *added)
 {
@@ -177,11 +130,29 @@ static PyTypeObject rows_type = {
 #define ENTRY(name) {#name, (PyCFunction)(void (*)(void))name, METH_FASTCALL | METH_KEYWORDS, NULL}
 
 static PyMethodDef functions[] = {
-    ENTRY(to_symbol), ENTRY(to_message), ENTRY(to_body), ENTRY(from_body), ENTRY(times), {NULL}};
+    ENTRY(to_symbol), ENTRY(to_message), ENTRY(to_body),        ENTRY(from_body), ENTRY(times),
+    ENTRY(sealed),    ENTRY(opened),     ENTRY(form_if_intact), ENTRY(tag),       {NULL},
+};
 
-static int add_types(PyObject *module) { return PyModule_AddType(module, &rows_type); }
+static PyObject *imported(const char *module_name, const char *name)
+{
+    PyObject *module = PyImport_ImportModule(module_name);
+    PyObject *found = module ? PyObject_GetAttrString(module, name) : NULL;
+    Py_XDECREF(module);
+    return found;
+}
 
-static PyModuleDef_Slot slots[] = {{Py_mod_exec, add_types}, {0, NULL}};
+static int fill(PyObject *module)
+{
+    int has_failed = !(siphash = imported("siphashc", "siphash")) ||
+                     !(xxh3_64_intdigest = imported("xxhash", "xxh3_64_intdigest")) ||
+                     PyModule_AddType(module, &rows_type) || PyModule_AddIntMacro(module, CHECK_BYTES) ||
+                     PyModule_AddIntMacro(module, TRAILER_BYTES) || PyModule_AddIntMacro(module, CHECKSUM_BITS) ||
+                     PyModule_AddIntMacro(module, MAX_INDICES);
+    return -has_failed;
+}
+
+static PyModuleDef_Slot slots[] = {{Py_mod_exec, fill}, {0, NULL}};
 static PyModuleDef definition = {
     PyModuleDef_HEAD_INIT, .m_name = "tercet_node.compiled.kernel", .m_methods = functions, .m_slots = slots};
 

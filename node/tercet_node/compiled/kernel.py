@@ -1,9 +1,17 @@
-"""The few functions that have a twin in C, `kernel.c`, because Python does them slowly.
+"""The functions that have a twin in C, `kernel.c`, because Python is slow to move their bytes about.
 
-Most convert between bytes and *symbols*, which `tercet_node.field` explains.
+Here they are in plain Python, which also says what the C must do. docs/compiled.md gives what each group
+gains. The hashes themselves come from libraries, on both paths.
 """
 
 import struct
+from hmac import compare_digest
+from typing import Final
+
+from siphashc import siphash
+from xxhash import xxh3_64_intdigest
+
+# Symbols, which `tercet_node.field` explains.
 
 
 def to_symbol(message: bytes) -> int:
@@ -29,6 +37,53 @@ def from_body(body: bytes, known: int = 0) -> int:
 def times(symbol: int, products: bytes) -> int:
     """The symbol times the element whose row of the multiplication table this is."""
     return int.from_bytes(to_body(symbol).translate(products), "little")
+
+
+# The trailer, which `tercet_node.wire.trailer` explains.
+
+CHECK_BYTES: Final = 5
+TRAILER_BYTES: Final = CHECK_BYTES + 2
+CHECKSUM_BITS: Final = 14
+MAX_INDICES: Final = 12  # a hub's repair names three packets, of four fields each
+
+
+def _check(key: bytes, form: int, content: bytes, indices: tuple[int, ...]) -> bytes:
+    implied = struct.pack(f">{len(indices)}qBB", *indices, len(indices), form)
+    whole: int = siphash(key, content + implied)
+    return whole.to_bytes(8, "big")[-CHECK_BYTES:]
+
+
+def _form_and_checksum(covered: bytes, form: int, seed: int) -> bytes:
+    checksum: int = xxh3_64_intdigest(covered, seed + form) % (1 << CHECKSUM_BITS)
+    return (form << CHECKSUM_BITS | checksum).to_bytes(2, "big")
+
+
+def sealed(key: bytes, seed: int, form: int, header: bytes, body: bytes, indices: tuple[int, ...]) -> bytes:
+    """The whole datagram: header, body and trailer."""
+    checked = header + body + _check(key, form, header + body, indices)
+    return checked + _form_and_checksum(checked, form, seed)
+
+
+def opened(key: bytes, form: int, datagram: bytes, start: int, indices: tuple[int, ...]) -> bytes | None:
+    """What lies between `start` and the trailer, or None unless it was sealed with these full indices."""
+    content, check = datagram[:-TRAILER_BYTES], datagram[-TRAILER_BYTES:-2]
+    return content[start:] if compare_digest(_check(key, form, content, indices), check) else None
+
+
+def form_if_intact(datagram: bytes, seed: int) -> int | None:
+    """The datagram's form, or None if it is damaged or from another run. This does not authenticate it."""
+    if len(datagram) < TRAILER_BYTES:
+        return None
+    form = datagram[-2] >> (CHECKSUM_BITS - 8)
+    return form if _form_and_checksum(datagram[:-2], form, seed) == datagram[-2:] else None
+
+
+def tag(datagram: bytes) -> int:
+    """The trailer as a number. It tells datagrams apart, and so joins a departure to its arrival."""
+    return int.from_bytes(datagram[-TRAILER_BYTES:], "big")
+
+
+# A node's records.
 
 
 class Rows:

@@ -7,9 +7,11 @@ a code's sum, and means nothing here. `trailer` makes and checks the seven bytes
 `kinds` names what a datagram is for. The longer header that repair needs is `protocol.wide`.
 """
 
+from tercet_node.compiled.kernel import TRAILER_BYTES, form_if_intact, tag
 from tercet_node.wire.header import (
     LABEL_BITS,
     MAX_DATAGRAM_BYTES,
+    MAX_FIELDS,
     MAX_OVERHEAD_BYTES,
     MAX_WIDE_HEADER_BYTES,
     Indices,
@@ -18,18 +20,7 @@ from tercet_node.wire.header import (
     overhead_bytes,
 )
 from tercet_node.wire.kinds import DATA, KINDS, PARITY, REPAIR, STATUS
-from tercet_node.wire.trailer import (
-    MAX_FIELDS,
-    PARITY_FORM,
-    PROBE_FORM,
-    SHORT_FORM,
-    TRAILER_BYTES,
-    WIDE_FORM,
-    Seal,
-    checksum_seed,
-    form_if_intact,
-    tag,
-)
+from tercet_node.wire.trailer import PARITY_FORM, PROBE_FORM, SHORT_FORM, WIDE_FORM, Seal, checksum_seed
 
 __all__ = [
     "DATA",

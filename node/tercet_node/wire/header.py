@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from itertools import islice, product
 from typing import Final
 
-from tercet_node.wire.trailer import SHORT_FORM, TRAILER_BYTES, Seal
+from tercet_node.compiled.kernel import TRAILER_BYTES
+from tercet_node.wire.trailer import SHORT_FORM, Seal
 
 Indices = tuple[int, ...]
 """The values of a header's fields, such as (p, q), in full."""
 
+MAX_FIELDS: Final = 4  # p, q, u and k
 LABEL_BITS: Final = 16  # the most that a block label can take
 MAX_DATAGRAM_BYTES: Final = 65_507  # UDP over IPv4
 # Feedback on gaps is cut short to fit this, so that the largest message does not depend on the loss.

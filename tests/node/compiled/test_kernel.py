@@ -61,6 +61,26 @@ def test_rows_are_equal(twin, numbers):
     twins.compare_rows(twin, numbers, 3)
 
 
+@given(
+    st.tuples(
+        st.binary(min_size=16, max_size=16),
+        st.integers(0, 2**24 - 1),
+        st.integers(0, 3),
+        st.binary(max_size=42),
+        data,
+    ),
+    st.lists(st.integers(-(2**63), 2**63 - 1), max_size=12),
+    st.integers(0, 9000),
+    st.binary(max_size=8),
+)
+def test_trailers_are_equal_on_sound_and_damaged_datagrams(twin, sealing, indices, place, junk):
+    def damage(datagram):
+        start = place % (len(datagram) - 2)
+        return datagram[:start] + junk + datagram[min(start + 3, len(datagram) - 2) :]
+
+    twins.compare_trailers(twin, *sealing, tuple(indices), damage)
+
+
 def test_a_scheme_may_name_its_arguments_and_hand_over_a_bytearray(twin):
     for kernel in twins.PLAIN, twin:
         symbol = kernel.to_symbol(message=bytearray(b"ab"))

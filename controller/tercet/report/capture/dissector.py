@@ -8,13 +8,15 @@ from tercet.experiment.epoch import Epoch, lane_links
 from tercet.experiment.model import Design
 from tercet.measurement.records import Records
 from tercet.report.capture.pcap import host_bytes
+from tercet_node import wire
+from tercet_node.compiled import kernel
 from tercet_node.protocol import parity, wide
 from tercet_node.roles import Lane
-from tercet_node.wire import trailer
 
 _TABLES_MARK = "-- TABLES\n"
 _CONSTANTS = {
-    trailer: ("TRAILER_BYTES", "CHECK_BYTES", "CHECKSUM_BITS", "SHORT_FORM", "PROBE_FORM", "PARITY_FORM"),
+    kernel: ("TRAILER_BYTES", "CHECK_BYTES", "CHECKSUM_BITS"),
+    wire: ("SHORT_FORM", "PROBE_FORM", "PARITY_FORM"),
     wide: ("PACKETS_BITS", "SLOT_BITS", "HAVE_BITS", "LENGTH_BITS"),
 }
 
