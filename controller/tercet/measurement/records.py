@@ -7,8 +7,8 @@ chunks that meet its span. `tercet_node.control.records` has the tables and thei
 
 import json
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ import numpy as np
 
 from tercet.control.bookkeeper import CAPTURED, ROWS, ROWS_HEAD
 from tercet.control.ledger import Ledger
-from tercet.journal import COMMIT, Journal
+from tercet.journal import COMMIT, Entry, Journal
 from tercet.measurement.tables import Table, joined, picked
 from tercet_node.control.records import COLUMNS
 from tercet_node.link import outcomes
@@ -84,33 +84,47 @@ class Records:
         """The datagrams that arrived, by the name of their outcome, and those that parity `rebuilt`."""
         self._loaded: dict[int, dict[str, Table]] = {}
         """The tables of the chunks that were loaded last, by the chunk's start."""
-        self._chunks = self._scan()
-        times = [self._survey(chunk) for chunk in self._chunks]
+        self._chunks: list[_Chunk] = []
+        times = []
+        for chunk, entries in self._scan():
+            self._chunks.append(chunk)
+            # Reading each chunk from the journal a second time would cost the simulator's benchmark 3%.
+            self._keep(chunk, _tables_of(entries))
+            times.append(self._survey(chunk))
         self._times = {
             name: np.array([own.get(name, _NO_TIMES) for own in times], np.int64).reshape(-1, 2).T
             for name in (*_TIMES, _CAPTURE)
         }
         """For each table, its first time in each chunk, and its last."""
 
-    def _scan(self) -> list[_Chunk]:
-        """Cut the journal into chunks, and apply its commits to the ledger."""
-        chunks, committed = [_Chunk(0)], 0
+    def _committed_entries(self) -> Iterator[Entry]:
+        """Apply the commits to the ledger, and give the other entries. Those after the last do not count."""
+        uncommitted: list[Entry] = []  # a run commits twice a second
         for entry in self.journal.entries():
-            chunk = chunks[-1]
-            if entry.kind == COMMIT:
-                changes, committed = json.loads(entry.data), entry.end
-                self.heading |= {name: changes[name] for name in ("format", "design") if name in changes}
-                self.ledger.apply(changes)
-            else:
-                if chunk.size >= CHUNK_BYTES:
-                    chunks.append(chunk := _Chunk(entry.start, slot=chunk.slot))
-                chunk.size += len(entry.data)
-                chunk.has_packets |= entry.kind == CAPTURED
-                if entry.kind == ROWS:
-                    chunk.slot = ROWS_HEAD.unpack_from(entry.data)[0]
+            if entry.kind != COMMIT:
+                uncommitted.append(entry)
+                continue
+            changes = json.loads(entry.data)
+            self.heading |= {name: changes[name] for name in ("format", "design") if name in changes}
+            self.ledger.apply(changes)
+            yield from uncommitted
+            uncommitted = []
+
+    def _scan(self) -> Iterator[tuple[_Chunk, list[Entry]]]:
+        """Cut the journal into chunks, and give each with its entries."""
+        chunk = _Chunk(0)
+        entries: list[Entry] = []
+        for entry in self._committed_entries():
+            if chunk.size >= CHUNK_BYTES:
+                yield chunk, entries
+                chunk, entries = _Chunk(entry.start, slot=chunk.slot), []
+            entries.append(entry)
             chunk.end = entry.end
-        # What follows the last commit does not count.
-        return [replace(chunk, end=min(chunk.end, committed)) for chunk in chunks if chunk.start < committed]
+            chunk.size += len(entry.data)
+            chunk.has_packets |= entry.kind == CAPTURED
+            if entry.kind == ROWS:
+                chunk.slot = ROWS_HEAD.unpack_from(entry.data)[0]
+        yield chunk, entries
 
     def _survey(self, chunk: _Chunk) -> dict[str, tuple[int, int]]:
         """Add the chunk to the counts. Return the first and last time of each table that has rows in it."""
@@ -129,22 +143,13 @@ class Records:
 
     def _tables(self, chunk: _Chunk) -> dict[str, Table]:
         if chunk.start not in self._loaded:
-            if len(self._loaded) * CHUNK_BYTES > 2 * PIECE_BYTES:
-                del self._loaded[next(iter(self._loaded))]
-            self._loaded[chunk.start] = self._load(chunk)
+            self._keep(chunk, _tables_of(self.journal.entries(chunk.start, chunk.end)))
         return self._loaded[chunk.start]
 
-    def _load(self, chunk: _Chunk) -> dict[str, Table]:
-        nodes: list[int] = []
-        parts: list[list[memoryview]] = [[] for _ in COLUMNS]
-        for entry in self.journal.entries(chunk.start, chunk.end):
-            if entry.kind == ROWS:
-                _, node, *lengths = ROWS_HEAD.unpack_from(entry.data)
-                nodes.append(node)
-                offsets = accumulate(lengths, initial=ROWS_HEAD.size)
-                for own, (start, end) in zip(parts, pairwise(offsets), strict=True):
-                    own.append(memoryview(entry.data)[start:end])
-        return {name: _table(name, nodes, own) for name, own in zip(COLUMNS, parts, strict=True)}
+    def _keep(self, chunk: _Chunk, tables: dict[str, Table]) -> None:
+        if len(self._loaded) * CHUNK_BYTES > 2 * PIECE_BYTES:
+            del self._loaded[next(iter(self._loaded))]
+        self._loaded[chunk.start] = tables
 
     def _packets(self, chunk: _Chunk) -> Iterator[Packet]:
         for entry in self.journal.entries(chunk.start, chunk.end) if chunk.has_packets else ():
@@ -183,6 +188,19 @@ class Records:
                 edges.append(edge)
                 size = 0
         return [Span(*ends) for ends in pairwise([ALWAYS.start_ns, *edges[1:], ALWAYS.end_ns])]
+
+
+def _tables_of(entries: Iterable[Entry]) -> dict[str, Table]:
+    nodes: list[int] = []
+    parts: list[list[memoryview]] = [[] for _ in COLUMNS]
+    for entry in entries:
+        if entry.kind == ROWS:
+            _, node, *lengths = ROWS_HEAD.unpack_from(entry.data)
+            nodes.append(node)
+            offsets = accumulate(lengths, initial=ROWS_HEAD.size)
+            for own, (start, end) in zip(parts, pairwise(offsets), strict=True):
+                own.append(memoryview(entry.data)[start:end])
+    return {name: _table(name, nodes, own) for name, own in zip(COLUMNS, parts, strict=True)}
 
 
 def _table(name: str, nodes: list[int], parts: list[memoryview]) -> Table:

@@ -21,7 +21,10 @@ from tercet_node.compiled import choice
 _CHECKER = ["--config-file=", "--no-site-packages", "--ignore-missing-imports", "--cache-dir=cache"]
 # Without these, each call within the library would go through a table, and none would be inlined.
 _DIRECT_CALLS = ["-fvisibility=hidden", "-fno-plt"]
-_TRIAL = "import tercet_node.testbed.node, tercet_node.compiled.choice as choice; exit(choice.why_plain())"
+# A build is used only if a node loads with it. This does not import the daemon, which needs trio.
+_TRIAL = (
+    "import tercet_node.free_running.node, tercet_node.compiled.choice as choice; exit(choice.why_plain())"
+)
 
 
 def kernel_extension(*flags: str) -> Extension:
@@ -39,7 +42,8 @@ def compile_into(extensions: Sequence[object], folder: Path) -> None:
     distribution.run_command("build_ext")
     folder.mkdir(parents=True, exist_ok=True)
     for file in Path("lib").rglob(f"*{choice.SUFFIX}"):
-        shutil.move(file, folder / file.name)
+        module = ".".join([*file.parent.parts[1:], file.name.removesuffix(choice.SUFFIX)])
+        shutil.move(file, folder / choice.file_name(module))
 
 
 def _hot_extensions() -> Sequence[object]:

@@ -38,6 +38,11 @@ HOT = tuple(
 )
 
 
+def file_name(module: str) -> str:
+    """A compiled module's file. All lie in one folder, so two modules of one name must differ by package."""
+    return module.removeprefix("tercet_node.").removeprefix("compiled.").removeprefix("built.") + SUFFIX
+
+
 def fingerprint() -> str:
     """Of every source file, since a constant or a type from any module may have been compiled in."""
     lines = []
@@ -77,7 +82,7 @@ class _Finder:
     ) -> ModuleSpec | None:
         if name != KERNEL and name not in HOT:
             return None
-        file = os.path.join(BUILT, name.rpartition(".")[2] + SUFFIX)
+        file = os.path.join(BUILT, file_name(name))
         spec = ModuleSpec(name, ExtensionFileLoader(name, file), origin=file)
         spec.has_location = True
         return spec

@@ -31,7 +31,7 @@ class FreeNode(Node):
 
     def flush(self, now_ns: int) -> list[Datagram]:
         """All that can be sent now."""
-        if self._slot < self.roles.start_slot:
+        if self._slot < self._start_slot:
             return []
         core = cast(FreeCore, self._core)
         transmissions: list[Transmission] = []
@@ -46,7 +46,7 @@ class FreeNode(Node):
                 return self._send(self._slot, now_ns, transmissions)
 
     def _send(self, slot: int, now_ns: int, transmissions: list[Transmission]) -> list[Datagram]:
-        if not self.setup.record_datagrams:
+        if not self._records_datagrams:
             self._count(transmissions)
         return super()._send(slot, now_ns, transmissions)
 

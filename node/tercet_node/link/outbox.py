@@ -150,7 +150,8 @@ class Outbox:
         self.timer_slot = 0
 
     def _close(self, unit: int) -> None:
-        self._open.pop(unit, None)
+        if unit in self._open:
+            del self._open[unit]
         if self.lost:
             self.lost.discard(unit)
 

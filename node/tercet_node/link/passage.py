@@ -2,6 +2,7 @@
 
 from typing import Generic, TypeVar
 
+from tercet_node.link.symbols import Symbols
 from tercet_node.roles import Lane
 
 Unit = TypeVar("Unit")
@@ -25,18 +26,31 @@ class Passage(Generic[Unit]):
         """All units up to this one have arrived."""
         self.top = 0
         """The newest unit that has arrived. It is beyond `have` while there is a gap."""
-        self.symbols: dict[int, Unit] = {0: empty}
-        """The units that are kept, by their numbers."""
         self.unsolved: set[int] = set()
         """Units that have arrived inside a sum which cannot be solved yet. They need no repair."""
+        self._empty = empty
         self._kept = kept_units(lane)
+        # A dictionary by number would be shorter to write, but the simulator is DICTCOST faster with a list.
+        self._units: list[Unit | None] = []
+        """The units from number `_first` up to `top`. None stands for one that is missing or forgotten."""
+        self._first = 1
 
     def get(self, index: int) -> Unit | None:
         """The unit, or None if it has not arrived or is no longer kept."""
-        return self.symbols.get(index)
+        if self._first <= index <= self.top:
+            return self._units[index - self._first]
+        return self._empty if index == 0 else None
 
     def __getitem__(self, index: int) -> Unit:
-        return self.symbols[index]
+        unit = self.get(index)
+        if unit is None:
+            raise KeyError(index)
+        return unit
+
+    @property
+    def symbols(self) -> Symbols[Unit]:
+        """The units as a mapping, which is how schemes written for release 1.0.0 read them."""
+        return Symbols(self.get, lambda: range(self._first, self.top + 1))
 
     @property
     def waiting(self) -> int:
@@ -44,15 +58,20 @@ class Passage(Generic[Unit]):
         return self.have - self.sent
 
     def lacks(self, index: int) -> bool:
-        return index > self.have and index not in self.symbols
+        return index > self.have and self.get(index) is None
 
     def put(self, index: int, unit: Unit) -> None:
-        if index <= max(0, self.sent - self._kept):
-            return  # it has been passed on and forgotten, so nothing would ever remove it again
-        self.symbols[index] = unit
-        self.top = max(self.top, index)
-        while self.have < self.top and self.have + 1 in self.symbols:
+        if index <= 0 or index <= self.sent - self._kept:
+            return  # it has been passed on and forgotten
+        self._extend_to(index)
+        self._units[index - self._first] = unit
+        while self.have < self.top and not self.lacks(self.have + 1):
             self.have += 1
+
+    def _extend_to(self, index: int) -> None:
+        while self.top < index:
+            self._units.append(None)
+            self.top += 1
 
     def append(self, unit: Unit) -> None:
         """Add the next unit of a flow that starts at this node."""
@@ -60,14 +79,17 @@ class Passage(Generic[Unit]):
 
     def note_unsolved(self, index: int) -> None:
         self.unsolved.add(index)
-        self.top = max(self.top, index)
+        self._extend_to(index)
 
     def advance(self) -> int:
         """Count one more unit as passed on, and return its number."""
         assert self.sent < self.have
         self.sent += 1
-        if self.sent > self._kept:
-            del self.symbols[self.sent - self._kept]
+        forgotten = self.sent - self._kept
+        if forgotten > 0:
+            self._units[forgotten - self._first] = None
+            if forgotten - self._first >= self._kept:  # now and then, drop the list's empty start
+                self._units, self._first = self._units[forgotten - self._first :], forgotten
         return self.sent
 
     def index_floor(self, window: int) -> int:
@@ -80,7 +102,7 @@ class Passage(Generic[Unit]):
     def held(self) -> int:
         """The bitmap of what has arrived beyond the first gap: bit i stands for unit have + 1 + i."""
         first = self.have + 1
-        arrived = [index for index in range(first, self.top + 1) if index in self.symbols]
+        arrived = [index for index in range(first, self.top + 1) if not self.lacks(index)]
         return sum(1 << index - first for index in [*arrived, *self.unsolved])
 
 

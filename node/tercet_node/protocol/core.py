@@ -1,5 +1,6 @@
 """A node's protocol for one epoch. It does no I/O and reads no clock."""
 
+from collections.abc import Hashable
 from typing import Any, Final, cast
 
 from tercet_node import schemes
@@ -32,25 +33,25 @@ class RecentTags:
     """The tags of the last datagrams that were taken, by which a second copy of one is known."""
 
     def __init__(self) -> None:
-        self._newer: set[int] = set()
-        self._older: set[int] = set()
-        self._rebuilt: set[int] = set()
+        self._newer: set[Hashable] = set()
+        self._older: set[Hashable] = set()
+        self._rebuilt: set[Hashable] = set()
         """Those whose datagram has not arrived itself, since parity rebuilt it first."""
 
-    def has(self, its_tag: int) -> bool:
+    def has(self, its_tag: Hashable) -> bool:
         return its_tag in self._newer or its_tag in self._older
 
-    def add(self, its_tag: int) -> None:
+    def add(self, its_tag: Hashable) -> None:
         self._newer.add(its_tag)
         if len(self._newer) >= REMEMBERED_TAGS:
             self._older, self._newer = self._newer, set()
             self._rebuilt &= self._older
 
-    def add_rebuilt(self, its_tag: int) -> None:
+    def add_rebuilt(self, its_tag: Hashable) -> None:
         self._newer.add(its_tag)
         self._rebuilt.add(its_tag)
 
-    def outcome_of_copy(self, its_tag: int) -> int:
+    def outcome_of_copy(self, its_tag: Hashable) -> int:
         """The first copy of a datagram that parity has rebuilt is no duplicate. It was only too slow."""
         if its_tag in self._rebuilt:
             self._rebuilt.remove(its_tag)
@@ -100,7 +101,7 @@ class Core:
 
     # Receiving.
 
-    def receive(self, sender: int, datagram: bytes, its_tag: int, now_ns: int) -> int:
+    def receive(self, sender: int, datagram: bytes, its_tag: Hashable, now_ns: int) -> int:
         """Return the datagram's outcome, one of `link.outcomes`. Only a sound one changes anything."""
         form = form_if_intact(datagram, self._checksum_seed)
         if form is None:

@@ -37,6 +37,14 @@ class Node:
         self.for_applications: list[bytes] = []
         """Delivered messages that belong to applications. The driver empties it."""
         self._key = key
+        # Compiled code reads its own attributes much faster than a dataclass's. These copies gain the
+        # simulator SETUPGAIN.
+        self._slot_ns, self._returned, self._serves_applications = (
+            setup.slot_ns,
+            setup.returned,
+            setup.serves_applications,
+        )
+        self._records_datagrams, self._captures = setup.record_datagrams, setup.capture
         self._injector = Injector(setup.seed, setup.node)
         self._probes = Probes(setup, key, roles.patience_slots)
         self._delivered: defaultdict[int, int] = defaultdict(int)
@@ -79,6 +87,7 @@ class Node:
     def _start_epoch(self, roles: Roles) -> None:
         """Start afresh with these roles. Sources send all that was not confirmed again."""
         self.roles = roles
+        self._epoch, self._start_slot = roles.epoch, roles.start_slot
         self._core = self._make_core(roles, IP_LANE_BACKLOG if self.setup.interface else LANE_BACKLOG)
         self._slot = roles.start_slot - 1
         self._connect(roles.links)
@@ -113,9 +122,9 @@ class Node:
         else:
             outcome = core.receive(sender, datagram, its_tag, now_ns)
         recorder.outcomes[outcome] += 1
-        if self.setup.record_datagrams:
+        if self._records_datagrams:
             recorder.add_arrival(sender, arrived_ns, its_tag, outcome)
-            if self.setup.capture:
+            if self._captures:
                 recorder.captured.append((arrived_ns, sender, datagram))
         while core.rebuilt:
             recorder.count("rebuilt")
@@ -138,11 +147,11 @@ class Node:
                 continue
             self._delivered[stream] += 1
             self.recorder.add_delivered(
-                stream, self.roles.epoch, lane, index, decoded_ns, now_ns, digest(message), len(message)
+                stream, self._epoch, lane, index, decoded_ns, now_ns, digest(message), len(message)
             )
-            if stream in self.setup.returned:
+            if stream in self._returned:
                 self.recorder.payloads.append((stream, message))
-            elif self.setup.serves_applications:
+            elif self._serves_applications:
                 self.for_applications.append(message)
         self._core.deliveries.clear()
 
@@ -154,24 +163,23 @@ class Node:
         `tick` does this itself. Call it before new roles or the run's end, which would hide such a stall.
         """
         if slot > self._slot + 1 and self._core.link_layers:
-            slot_ns = self.setup.slot_ns
-            self.recorder.stall((self._slot + 1) * slot_ns, slot * slot_ns, MISSED_SLOTS)
+            self.recorder.stall((self._slot + 1) * self._slot_ns, slot * self._slot_ns, MISSED_SLOTS)
             self._slot = slot - 1
 
     def tick(self, slot: int) -> list[Datagram]:
         """Take this slot's turns. Return the datagrams that leave now, after any injected delay."""
-        if slot < self.roles.start_slot:
+        if slot < self._start_slot:
             return self._injector.release(slot)
         self.skip_to(slot)
         self._slot = slot
-        now_ns = slot * self.setup.slot_ns
+        now_ns = slot * self._slot_ns
         transmissions = self._take_turns(slot, now_ns)
         if self._probes.neighbours:
             transmissions = self._probes.add_to(slot, transmissions)
         return self._send(slot, now_ns, transmissions)
 
     def _take_turns(self, slot: int, now_ns: int) -> list[Transmission]:
-        core, end_ns = self._core, now_ns + self.setup.slot_ns
+        core, end_ns = self._core, now_ns + self._slot_ns
         for stream_id, stream in self.outgoing.items():
             if not stream.emit(core.endpoint, now_ns) and stream.holds_back:
                 self.recorder.stall(now_ns, end_ns, HELD_BACK, stream=stream_id)
@@ -194,7 +202,7 @@ class Node:
                     self.recorder.outcomes[INJECTED_LOSS] += 1
                 if flags & COPIED:
                     self.recorder.copies += 1
-                if self.setup.record_datagrams:
+                if self._records_datagrams:
                     self._record_departure(transmission, place, now_ns, delay, flags)
         return self._injector.release(slot)
 
@@ -202,7 +210,7 @@ class Node:
         indices = sent.indices_for(place)
         p, q, u, k = indices + (0,) * (MAX_FIELDS - len(indices))
         self.recorder.add_departure(
-            self.roles.epoch,
+            self._epoch,
             sent.lane,
             sent.kind,
             now_ns,
@@ -229,6 +237,6 @@ class Node:
     def report(self, final: bool = False) -> Report:
         self._count_headers()
         silent = self._core.silent_since(self._slot - self.roles.patience_slots)
-        report = self.recorder.report(self.roles.epoch, silent, self._probes.heard, final)
+        report = self.recorder.report(self._epoch, silent, self._probes.heard, final)
         self._probes.heard.clear()
         return report

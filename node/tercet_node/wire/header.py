@@ -27,8 +27,11 @@ MAX_OVERHEAD_BYTES: Final = overhead_bytes(8 * MAX_WIDE_HEADER_BYTES)
 
 def field_at(datagram: bytes, end_bit: int, width: int) -> int:
     """The field of `width` bits that ends `end_bit` bits from the datagram's start."""
-    padding = -end_bit % 8
-    return (int.from_bytes(datagram[: (end_bit + 7) // 8], "big") >> padding) & ((1 << width) - 1)
+    start_bit, padding = end_bit - width, -end_bit % 8
+    bits = 0
+    for place in range(start_bit // 8, min((end_bit + 7) // 8, len(datagram))):
+        bits = (bits << 8) | datagram[place]
+    return (bits >> padding) & ((1 << width) - 1)
 
 
 class ShortFormat:
@@ -56,8 +59,8 @@ class ShortFormat:
 
         Return the indices and the body. The body is None if the datagram was not sent with those indices.
         """
-        bits = int.from_bytes(datagram[: self._bytes], "big")
-        shift = self._field_bits + self._padding
+        bits = field_at(datagram, self._bits, self._field_bits)
+        shift = self._field_bits
         unwrapped = []
         for place, width in enumerate(self._widths):
             shift -= width

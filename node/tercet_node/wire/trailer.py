@@ -12,7 +12,7 @@ import struct
 from hashlib import blake2b
 from typing import Final
 
-from tercet_node.compiled import kernel
+from tercet_node.compiled.kernel import opened, sealed
 
 # The forms say how the rest of the datagram is laid out.
 SHORT_FORM: Final = 0  # the paper's header
@@ -36,8 +36,8 @@ class Seal:
 
     def seal(self, form: int, header: bytes, body: bytes, indices: tuple[int, ...]) -> bytes:
         """The whole datagram: header, body and trailer."""
-        return kernel.sealed(self._key, self._checksum_seed, form, header, body, indices)
+        return sealed(self._key, self._checksum_seed, form, header, body, indices)
 
     def open(self, form: int, datagram: bytes, start: int, indices: tuple[int, ...]) -> bytes | None:
         """What lies between `start` and the trailer, or None unless it was sealed with these full indices."""
-        return kernel.opened(self._key, form, datagram, start, indices)
+        return opened(self._key, form, datagram, start, indices)
