@@ -17,12 +17,23 @@ from tercet_node.roles import Link, Roles, Setup, Traffic
 from tercet_node.testbed.injection import COPIED, LOST, Datagram, Injector
 from tercet_node.testbed.recorder import Recorder, digest
 from tercet_node.testbed.traffic import IpStream, OutgoingStream
-from tercet_node.wire import MAX_FIELDS, tag
+from tercet_node.wire import Indices, tag
 
 # Messages that a source may queue on one lane: so many that a short fault leaves the other blocks alone.
 LANE_BACKLOG: Final = 256
 # IP packets wait in the entrance's fair queue. Any more on a lane would be a queue that is not fair.
 IP_LANE_BACKLOG: Final = 1
+
+
+def _four_fields(indices: Indices) -> tuple[int, int, int, int]:
+    """The records have columns for p, q, u and k, whatever the code. Those that it lacks are 0."""
+    count = len(indices)
+    return (
+        indices[0] if count > 0 else 0,
+        indices[1] if count > 1 else 0,
+        indices[2] if count > 2 else 0,
+        indices[3] if count > 3 else 0,
+    )
 
 
 class Node:
@@ -191,40 +202,24 @@ class Node:
 
     def _send(self, slot: int, now_ns: int, transmissions: list[Transmission]) -> list[Datagram]:
         """A broadcast is one datagram to each neighbour, and each of those has its own delay and faults."""
-        for transmission in transmissions:
-            for place, unit in enumerate(transmission.units):
+        for sent in transmissions:
+            its_tag = tag(sent.datagram) if self._records_datagrams else 0
+            for place, unit in enumerate(sent.units):
                 if unit is None:
                     continue
-                delay, flags = self._injector.send(
-                    slot, transmission.neighbours[place], transmission.datagram
-                )
+                neighbour = sent.neighbours[place]
+                delay, flags = self._injector.send(slot, neighbour, sent.datagram)
                 if flags & LOST:
                     self.recorder.outcomes[INJECTED_LOSS] += 1
                 if flags & COPIED:
                     self.recorder.copies += 1
                 if self._records_datagrams:
-                    self._record_departure(transmission, place, now_ns, delay, flags)
+                    p, q, u, k = _four_fields(sent.indices_for(place))
+                    self.recorder.add_departure(
+                        self._epoch, sent.lane, sent.kind, now_ns, len(sent.datagram), its_tag,
+                        p, q, u, k, neighbour, unit, delay, flags,
+                    )  # fmt: skip
         return self._injector.release(slot)
-
-    def _record_departure(self, sent: Transmission, place: int, now_ns: int, delay: int, flags: int) -> None:
-        indices = sent.indices_for(place)
-        p, q, u, k = indices + (0,) * (MAX_FIELDS - len(indices))
-        self.recorder.add_departure(
-            self._epoch,
-            sent.lane,
-            sent.kind,
-            now_ns,
-            len(sent.datagram),
-            tag(sent.datagram),
-            p,
-            q,
-            u,
-            k,
-            sent.neighbours[place],
-            sent.units[place] or 0,
-            delay,
-            flags,
-        )
 
     # Reports to the controller.
 
