@@ -1,4 +1,8 @@
-"""Runs the nodes in virtual time: the daemon's own `Node`, exchanging the same bytes."""
+"""Runs the nodes in virtual time. They are the daemon's own `Node`, and exchange the same bytes.
+
+It is the counterpart of `live`: it carries the supervisor's orders to the nodes and their reports back, and
+kills, pauses and restarts them. `SimulatedLinks` runs the slots in between.
+"""
 
 import traceback
 from collections import defaultdict
@@ -9,6 +13,7 @@ from tercet_node.control.messages import Order
 from tercet_node.testbed.node import Node
 from tercet_node.testbed.simulated_links import SimulatedLinks
 
+# Nodes report, and the supervisor decides, once in so many slots and in the slot of each fault.
 REPORT_SLOTS = 32
 # No stranger can reach a simulated node, and a fixed key makes a seed repeat every byte.
 _KEY = bytes(32)
@@ -28,6 +33,7 @@ class Simulator:
         self._links = SimulatedLinks(experiment.slot_ns)
         self._paused = self._links.paused
         self._unread: defaultdict[int, list[Order]] = defaultdict(list)
+        """The orders that wait for each paused node."""
 
     def _start(self, number: int) -> Node:
         return Node(self._supervisor.setup(number), _KEY, self._supervisor.roles(number))

@@ -30,9 +30,8 @@ _SO_TIMESTAMPNS = 35
 _SO_MEMINFO = 55
 _UDP_SEGMENT: Final = 103
 _UDP_GRO = 104
-# Every read goes here first. Allocating room for the largest datagram each time would cost more than a copy.
-_ROOM: Final = memoryview(bytearray(1 << 16))
-_ROOMS: Final = [_ROOM]
+# Room for the longest datagram, or for a batch.
+_READ_BYTES: Final = 1 << 16
 _TIMESPEC: Final = struct.Struct("ll")
 _MEMINFO = struct.Struct("9I")  # its last field counts drops
 
@@ -121,14 +120,14 @@ def drain_stamped(sock: socket.socket) -> list[tuple[int, Address, bytes]]:
     to_monotonic = time.monotonic_ns() - time.time_ns()
     while len(batch) < MAX_READS:
         try:
-            length, ancillary, _, address = sock.recvmsg_into(_ROOMS, 64)
+            datagram, ancillary, _, address = sock.recvmsg(_READ_BYTES, 64)
         except BlockingIOError:
             break
         arrived_ns = time.monotonic_ns()
         if ancillary:
             seconds, nanoseconds = _TIMESPEC.unpack(ancillary[0][2])
             arrived_ns = min(arrived_ns, seconds * 1_000_000_000 + nanoseconds + to_monotonic)
-        batch.append((arrived_ns, address[:2], _ROOM[:length].tobytes()))
+        batch.append((arrived_ns, address[:2], datagram))
     return batch
 
 
@@ -141,16 +140,16 @@ def accept_batches(sock: socket.socket) -> None:
 
 def read_batch(sock: socket.socket) -> tuple[Address, list[bytes]]:
     """One datagram or a batch of them, with the sender. Raises BlockingIOError if there is none."""
-    length, ancillary, _, address = sock.recvmsg_into(_ROOMS, 64)
+    data, ancillary, _, address = sock.recvmsg(_READ_BYTES, 64)
     if not ancillary:
-        return address[:2], [_ROOM[:length].tobytes()]
-    size, data = int.from_bytes(ancillary[0][2], sys.byteorder), _ROOM[:length]
-    return address[:2], [data[start : start + size].tobytes() for start in range(0, length, size)]
+        return address[:2], [data]
+    size = int.from_bytes(ancillary[0][2], sys.byteorder)
+    return address[:2], [data[start : start + size] for start in range(0, len(data), size)]
 
 
 def read(sock: socket.socket) -> tuple[SocketAddress, Ancillary, bytes]:
-    length, ancillary, _, address = sock.recvmsg_into(_ROOMS, 128)
-    return address, ancillary, _ROOM[:length].tobytes()
+    datagram, ancillary, _, address = sock.recvmsg(_READ_BYTES, 128)
+    return address, ancillary, datagram
 
 
 def send_all(

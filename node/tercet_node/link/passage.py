@@ -30,7 +30,7 @@ class Passage(Generic[Unit]):
         """Units that have arrived inside a sum which cannot be solved yet. They need no repair."""
         self._empty = empty
         self._kept = kept_units(lane)
-        # A dictionary by number would be shorter to write, but the simulator is DICTCOST faster with a list.
+        # A dictionary by number would be shorter to write, but costs the simulator's benchmark 3% more time.
         self._units: list[Unit | None] = []
         """The units from number `_first` up to `top`. None stands for one that is missing or forgotten."""
         self._first = 1

@@ -7,4 +7,5 @@ Read `node` first. A `Node` joins the rest to the protocol's core:
 
 `traffic` offers a source's messages when they are due, and for IP takes them from a `fair_queue`. `injection`
 holds each datagram that leaves for as long as its model in `delays` says, or loses, damages or copies it.
+In the simulator, `simulated_links` carries the datagrams from node to node.
 """

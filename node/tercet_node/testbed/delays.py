@@ -11,12 +11,12 @@ class Delays:
     """The uniform model, and the base of the others."""
 
     def __init__(self, link: Link, random: Random) -> None:
-        self._most, self._draw, self._pattern = link.max_delay, random.random, link.pattern
+        self._most, self._random, self._pattern = link.max_delay, random, link.pattern
         # Links start at different places in their cycles, so that they do not all move in step.
         self._offset = 0 if link.model == "pattern" else random.randrange(1 << 30)
 
     def at(self, slot: int) -> int:
-        return 1 + int(self._draw() * self._most)
+        return 1 + int(self._random.random() * self._most)
 
 
 class _Least(Delays):
@@ -30,16 +30,22 @@ class _Most(Delays):
 
 
 class _Extremes(Delays):
+    """1 or D, by the toss of a coin."""
+
     def at(self, slot: int) -> int:
-        return 1 if self._draw() < 0.5 else self._most
+        return 1 if self._random.random() < 0.5 else self._most
 
 
 class _Sawtooth(Delays):
+    """D, D − 1, …, 1, so that D datagrams arrive in the same slot."""
+
     def at(self, slot: int) -> int:
         return self._most - (slot + self._offset) % self._most
 
 
 class _Burst(Delays):
+    """D for 2D slots, and then 1 for as long."""
+
     def at(self, slot: int) -> int:
         return self._most if (slot + self._offset) // (2 * self._most) % 2 else 1
 

@@ -18,28 +18,32 @@ CUT: Final = 8  # with LOST, when it was not by chance
 
 
 class _Direction:
+    """The link to one neighbour. Delays and faults are seeded apart, so faults do not change the delays."""
+
     def __init__(self, link: Link, name: str) -> None:
-        self._chance = Random(f"{name}/delay")
-        self.luck = Random(f"{name}/faults")
+        self._delay_random = Random(f"{name}/delay")
+        self.fault_random = Random(f"{name}/faults")
         self._in_burst: bool | None = None
         self._use(link)
         self._used_since = -1
+        """The slot from which the settings in use have held."""
         self.reschedule(link)
 
     def _use(self, link: Link) -> None:
         self.link = link
-        self.delays = delay_model(link, self._chance)
+        self.delays = delay_model(link, self._delay_random)
 
     def reschedule(self, link: Link) -> None:
         """Take the faults and the changes that are still to come."""
         self.link = replace(self.link, faults=link.faults)
         self.changes = deque(change for change in link.later if change[0] > self._used_since)
-        self.faulty = bool(
+        self.has_faults = bool(
             link.loss or link.duplicate or link.corrupt or link.faults or link.lose or link.later
         )
-        self.faulty |= 0 in link.pattern
+        self.has_faults |= 0 in link.pattern
 
     def change(self, slot: int) -> None:
+        """Take the settings that the user has given for this slot and those before it."""
         while self.changes and self.changes[0][0] <= slot:
             self._used_since, link = self.changes.popleft()
             self._use(link)
@@ -52,7 +56,7 @@ class _Direction:
             threshold = 1 - 1 / self.link.burst
         else:
             threshold = chance / (self.link.burst * (1 - chance))
-        self._in_burst = self.luck.random() < threshold
+        self._in_burst = self.fault_random.random() < threshold
         return self._in_burst
 
 
@@ -67,7 +71,7 @@ class Injector:
         self._name = f"{seed}/{node}"
         self._directions: dict[int, _Direction] = {}
         self.held: dict[int, list[Datagram]] = {}
-        self._take_held = self.held.pop
+        """By the slot of their release."""
         self._next_release = 0
 
     def connect(self, link: Link) -> None:
@@ -78,7 +82,7 @@ class Injector:
     def send(self, slot: int, neighbour: int, datagram: bytes) -> tuple[int, int]:
         """Return the injected delay and flags."""
         direction = self._directions[neighbour]
-        if direction.faulty:
+        if direction.has_faults:
             direction.change(slot)
             return self._send_with_faults(direction, slot, direction.delays.at(slot), datagram)
         delay = direction.delays.at(slot)
@@ -88,30 +92,31 @@ class Injector:
     def _send_with_faults(
         self, direction: _Direction, slot: int, delay: int, datagram: bytes
     ) -> tuple[int, int]:
-        link, luck = direction.link, direction.luck
-        if not delay:
+        link, fault_random = direction.link, direction.fault_random
+        if not delay:  # a trace's probe was lost here
             return 1, LOST
-        faults = [window for window in link.faults if window.start <= slot < window.end]
-        if any(window.loss is None and not window.delay_slots for window in faults):
+        faults = [fault for fault in link.faults if fault.start <= slot < fault.end]
+        if any(fault.loss is None and not fault.delay_slots for fault in faults):
             return delay, LOST | CUT
-        chance = max((window.loss for window in faults if window.loss is not None), default=link.loss)
+        chance = max((fault.loss for fault in faults if fault.loss is not None), default=link.loss)
         if direction.loses(chance) or (link.lose and link.lose[slot % len(link.lose)] == "x"):
             return delay, LOST
-        delay = max((window.delay_slots for window in faults if window.delay_slots), default=delay)
+        delay = max((fault.delay_slots for fault in faults if fault.delay_slots), default=delay)
         flags = 0
-        if luck.random() < link.corrupt:
+        if fault_random.random() < link.corrupt:
             damaged = bytearray(datagram)
-            damaged[luck.randrange(len(damaged))] ^= luck.randrange(1, 256)
+            damaged[fault_random.randrange(len(damaged))] ^= fault_random.randrange(1, 256)
             datagram, flags = bytes(damaged), DAMAGED
         self.held.setdefault(slot + delay - 1, []).append((link.neighbour, datagram))
-        if luck.random() < link.duplicate:
-            lag = 0 if link.model == "none" else luck.randrange(link.max_delay)
+        if fault_random.random() < link.duplicate:
+            lag = 0 if link.model == "none" else fault_random.randrange(link.max_delay)
             self.held.setdefault(slot + delay - 1 + lag, []).append((link.neighbour, datagram))
             flags |= COPIED
         return delay, flags
 
     def release(self, slot: int) -> list[Datagram]:
+        """The datagrams whose time has come, including those of any slots that the node has skipped."""
         skipped, self._next_release = slot > self._next_release, slot + 1
         if not skipped:
-            return self._take_held(slot, [])
+            return self.held.pop(slot, [])
         return [datagram for due in sorted(self.held) if due <= slot for datagram in self.held.pop(due)]

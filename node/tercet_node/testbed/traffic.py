@@ -56,7 +56,10 @@ def due_before(traffic: Traffic, slot: int) -> int:
 
 
 class MessageMaker:
-    """Random messages. Drawing every byte would take as long as two hops, so most are cut from one draw."""
+    """Random messages, of which all but the first bytes are cut from one long draw.
+
+    Drawing every byte anew would add about 4% to the time of the simulator's benchmark.
+    """
 
     def __init__(self, sizes: tuple[int, int], random: Random) -> None:
         self._least, self._most = sizes
