@@ -130,7 +130,7 @@ class Forwarder(Code, ABC):
         """By flow, the neighbour that it comes from."""
         self.own_flow = lane.sources.index(node) if node in lane.sources else None
         self._is_relay = node in lane.relays
-        self.passages = [Passage(lane, 0) for _ in flows]
+        self.passages = [Passage(lane, empty=0) for _ in flows]
         self._turn: int | None = None
         self._packets: list[Packet] = []  # at most one for each transmitter
         self.neighbours = tuple(sorted(set(self._upstream.values())))

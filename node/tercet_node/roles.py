@@ -121,7 +121,7 @@ class Lane:
 
     @property
     def window(self) -> int:
-        """The unacknowledged units that the paper's header can tell apart."""
+        """The short window: how many unacknowledged units the paper's header can tell apart."""
         return 1 << self.index_bits
 
     @property

@@ -27,7 +27,7 @@ def judged(target, loss, **options):
 
 def _at(layer):
     """Node number 3 is a relay on the line, and the hub of the line-star."""
-    return next(node for node in layer._formats if node not in layer.code.neighbours)
+    return next(node for node in layer._short_formats if node not in layer.code.neighbours)
 
 
 def refuses_good_datagrams(monkeypatch):

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from tercet_node.trees.parking import Parking
 
 import tercet
 from tercet.measurement.excuses.intervals import Intervals
 from tercet_node.link.passage import Passage
 from tercet_node.protocol.tree_link_layer import TreeLinkLayer
+from tercet_node.trees.unsolved import UnsolvedSums
 
 # Source 2 needs the round's first packet to read the other six, and that packet is slow.
 SLOW_KEY = {"max_delay": 1, "slots": 7, "fault": "spike,from=9,to=2,at=1,for=1,delay=9"}
@@ -39,7 +39,7 @@ def test_every_sum_of_a_round_may_wait_for_the_packet_that_opens_it():
 
 
 def test_a_sum_has_no_excuse_once_it_can_be_read(monkeypatch):
-    monkeypatch.setattr(Parking, "park", lambda *_: None)
+    monkeypatch.setattr(UnsolvedSums, "add", lambda *_: None)
     monkeypatch.setattr(Passage, "note_unsolved", lambda *_: None)
     assert run("star:8", **SLOW_KEY).summary["late_unexplained"] > 0
 

@@ -21,14 +21,15 @@ late, but only those that the failure can reach, and only by what a sound node n
     tercet run line:3 --on sim --delay max --rate 1/2 --slots 60 --fault cut,from=2,to=3,at=24,for=1
 
 Messages go from source 1 through relay 2 to source 3, and back. Each hop takes D = 4 slots, so the bound is
-8. The message that is due in slot 20 leaves the relay in slot 24, and is lost.
+8. A lighter load keeps pairs of slots together, so at half the rate messages are due in slots 16, 17, 20, 21
+and so on. The one that is due in slot 20 leaves the relay in slot 24, and is lost.
 
-- The *cause* is that loss, which `excuses.causes` finds in the records of the link from 2 to 3.
+- The *cause* is the link from 2 to 3, in whose records `excuses.causes` finds that loss.
 - A loss allows the sender one *repair time*, 4·D + 8 = 24 slots, so the relay must repeat the message by slot
   48. It does so in slot 35, and the repair arrives in 39. `excuses.allowances` therefore has a *hold-up* on
   that link from slot 24 to 39: what the repair took, and not all that it was allowed.
-- Units are passed on in order, so `excuses.walk` excuses every message that crosses the link from slot 24
-  on, until slot 39:
+- Units are passed on in order, so `excuses.walk` lets each message that leaves the relay in slot 24 or
+  later arrive as late as slot 39:
 
     due in slot      17       20       21       24       25       28       29       32
     bound ends in    25       28       29       32       33       36       37       40

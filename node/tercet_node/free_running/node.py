@@ -8,7 +8,6 @@ from tercet_node.protocol.transmission import Transmission
 from tercet_node.roles import Roles
 from tercet_node.testbed.injection import Datagram
 from tercet_node.testbed.node import Node
-from tercet_node.wire import tag
 
 # These sources always fill their queue, so a long one would only add to every latency.
 LANE_BACKLOG: Final = 32
@@ -44,25 +43,3 @@ class FreeNode(Node):
             transmissions += sent
             if has_offered_all or not sent:
                 return self._send(self._slot, now_ns, transmissions)
-
-    def _send(self, slot: int, now_ns: int, transmissions: list[Transmission]) -> list[Datagram]:
-        if not self._records_datagrams:
-            self._count(transmissions)
-        return super()._send(slot, now_ns, transmissions)
-
-    def _count(self, transmissions: list[Transmission]) -> None:
-        """Datagrams are too many to record unless a capture was asked for, so count them as the judge would.
-
-        The same bytes to several neighbours are one transmission, even if a source sends them on two links.
-        """
-        may_send_twice = self.setup.is_source and len(self.roles.links) > 1
-        counted: set[int] = set()
-        for transmission in transmissions:
-            totals = self.recorder.by_kind[transmission.kind]
-            totals.datagrams += len(transmission.units) - transmission.units.count(None)
-            if may_send_twice:
-                if tag(transmission.datagram) in counted:
-                    continue
-                counted.add(tag(transmission.datagram))
-            totals.transmissions += 1
-            self.recorder.sent_bytes += len(transmission.datagram)

@@ -26,6 +26,9 @@ class Feedback(NamedTuple):
 class Outbox:
     """Units are numbered from 1. One that has been sent, and is not known to have arrived, is *open*.
 
+    One that has arrived stays *unacknowledged* until the neighbour has passed it on. It needs no repair, but
+    it still takes room in the window, so that a blocked node holds back those before it.
+
     An open unit is put into `lost` in one of two ways, and the code then sends it again:
 
     - `take_feedback` gets feedback that does not show the unit, although the unit had time to arrive.
@@ -41,9 +44,9 @@ class Outbox:
         """
         self.neighbour = neighbour
         self.flow = flow
-        self._narrow = narrow or lane.window
-        self.window = max(self._narrow, lane.wide_window)
-        """The most units that may be unacknowledged."""
+        self._usual_most = narrow or lane.window
+        self.window = max(self._usual_most, lane.wide_window)
+        """The most units that may be unacknowledged: the wide window."""
         self.last = 0
         """The newest unit that has been sent."""
         self.acked = 0
@@ -76,7 +79,7 @@ class Outbox:
     @property
     def is_behind(self) -> bool:
         """Whether more units are unacknowledged than can be while D holds, so that the short header fails."""
-        return self.last - self.acked > self._narrow
+        return self.last - self.acked > self._usual_most
 
     def is_open(self, unit: int) -> bool:
         return unit in self._open
@@ -91,9 +94,9 @@ class Outbox:
             return unit
         return 0
 
-    def echo_floor(self, window: int) -> int:
-        """The least unit that the next short header can echo, if it tells `window` units apart."""
-        return self.last - window + 1 if self.last - self.acked <= window else self.acked
+    def echo_floor(self, short_window: int) -> int:
+        """The least unit that the neighbour's next short header can echo."""
+        return self.last - short_window + 1 if self.last - self.acked <= short_window else self.acked
 
     # Sending.
 
@@ -171,34 +174,34 @@ class Outbox:
         if self.unanswered_since is None:
             self._timeouts = 0
         # The answer to one try takes a round trip. After two in vain, waiting that long gains nothing.
-        wait_slots = self._timeout_slots + 1 if self._timeouts < 2 else self._retry_slots
+        patience_slots = self._timeout_slots + 1 if self._timeouts < 2 else self._retry_slots
         self.timer_slot = slot + self._retry_slots
         is_overdue = (
-            self._time_oldest(slot, wait_slots) if self._open else self._time_window(slot, wait_slots)
+            self._time_oldest(slot, patience_slots) if self._open else self._time_window(slot, patience_slots)
         )
         if is_overdue:
             self._timeouts += 1
             if self.unanswered_since is None:
                 self.unanswered_since = slot
 
-    def _time_oldest(self, slot: int, wait_slots: int) -> bool:
+    def _time_oldest(self, slot: int, patience_slots: int) -> bool:
         """Take the oldest open unit for lost if it has waited too long. Return whether it had."""
         oldest = self.oldest_open()
-        due_slot = self._open[oldest] + wait_slots
+        due_slot = self._open[oldest] + patience_slots
         if slot >= due_slot and oldest not in self.lost:
             self.lost.add(oldest)
             return True
         self.timer_slot = min(self.timer_slot, due_slot)
         return False
 
-    def _time_window(self, slot: int, wait_slots: int) -> bool:
+    def _time_window(self, slot: int, patience_slots: int) -> bool:
         """Ask for feedback if the window has stayed full for too long. Return whether it had.
 
         Every unit has arrived, so there is nothing to repeat. But the news that the neighbour has passed them
         on may have been lost, and then the window would never open.
         """
         has_not_moved = self._full_at == self.acked
-        is_overdue = has_not_moved and slot >= self._full_since_slot + wait_slots
+        is_overdue = has_not_moved and slot >= self._full_since_slot + patience_slots
         if is_overdue or not has_not_moved:
             self._full_at = None if self.has_room else self.acked
             self._full_since_slot = slot

@@ -3,7 +3,7 @@
 from typing import Final
 
 USED: Final = 0
-OVERTAKEN: Final = 1  # sound, but a later datagram had already said the same: reordering, not loss
+OVERTAKEN: Final = 1  # sound, but it brought nothing that the node could use, as after reordering
 DUPLICATE: Final = 2
 STALE: Final = 3  # intact, but from an older epoch or too far outside the index window
 FAILED_CHECK: Final = 4

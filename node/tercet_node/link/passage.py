@@ -21,7 +21,7 @@ class Passage(Generic[Unit]):
 
     def __init__(self, lane: Lane, empty: Unit) -> None:
         self.sent = 0
-        """All units up to this one have been passed on. It is the index that the node echoes."""
+        """All units up to this one have been passed on, by sending or delivering them. It is the echo."""
         self.have = 0
         """All units up to this one have arrived."""
         self.top = 0
@@ -92,12 +92,12 @@ class Passage(Generic[Unit]):
                 self._units, self._first = self._units[forgotten - self._first :], forgotten
         return self.sent
 
-    def index_floor(self, window: int) -> int:
-        """The least index that the next short header can give this flow, if it tells `window` indices apart.
+    def index_floor(self, short_window: int) -> int:
+        """The least index that the next short header can give this flow.
 
         Datagrams overtake each other by less than D slots, so the index lies around `have`.
         """
-        return self.have - window // 2 + 1
+        return self.have - short_window // 2 + 1
 
     def held(self) -> int:
         """The bitmap of what has arrived beyond the first gap: bit i stands for unit have + 1 + i."""

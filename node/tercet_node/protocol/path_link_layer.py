@@ -22,7 +22,8 @@ class PathLinkLayer(LinkLayer[Code]):
         self._reported = [(one.flow, one.passage) for one in sorted(self._inflows, key=lambda one: one.flow)]
         """What a wide header gives feedback on, in the header's order."""
         self._sends_apart = bool(declared(code, "sends_apart"))
-        # Such a window can fill, and hold the node back, before anything has widened the header.
+        # A code of release 1.0.0 has no wide window. Its own can fill, and hold the node back, before
+        # anything has widened the header.
         self._has_narrow_window = any(outbox.window < lane.wide_window for outbox in self.outboxes)
 
     def receive(self, sender: int, form: int, datagram: bytes) -> int:

@@ -63,8 +63,8 @@ class LockStep(Code):
         self._lag = lag = _lag(lane)
         # Lock step keeps a neighbour within a lag of this node, so each queue holds at most two lags.
         self.laps = 2 * lag
-        self._received = {neighbour: Passage(lane, 0) for neighbour in self.neighbours}
-        self._sent = Passage(lane, 0)
+        self._received = {neighbour: Passage(lane, empty=0) for neighbour in self.neighbours}
+        self._sent = Passage(lane, empty=0)
         self.outboxes = tuple(Outbox(lane, one, _flow(lane, node, one)) for one in self.neighbours)
         self.inflows = {(one, _flow(lane, one, node)): received for one, received in self._received.items()}
         self._newest = dict.fromkeys(self.neighbours, 0)

@@ -202,6 +202,8 @@ class Node:
 
     def _send(self, slot: int, now_ns: int, transmissions: list[Transmission]) -> list[Datagram]:
         """A broadcast is one datagram to each neighbour, and each of those has its own delay and faults."""
+        if not self._records_datagrams:
+            self._count_sends(transmissions)
         for sent in transmissions:
             its_tag = tag(sent.datagram) if self._records_datagrams else 0
             for place, unit in enumerate(sent.units):
@@ -220,6 +222,26 @@ class Node:
                         p, q, u, k, neighbour, unit, delay, flags,
                     )  # fmt: skip
         return self._injector.release(slot)
+
+    def _count_sends(self, transmissions: list[Transmission]) -> None:
+        """In place of a record of each datagram, keep the totals that the judge would work out from those.
+
+        The same bytes to several neighbours are one transmission, even if a source sends them on two links.
+        """
+        may_send_twice = self.setup.is_source and len(self.roles.links) > 1
+        counted: set[int] = set()
+        for transmission in transmissions:
+            totals = self.recorder.by_kind[transmission.kind]
+            copies = len(transmission.units) - transmission.units.count(None)
+            if not copies:
+                continue
+            totals.datagrams += copies
+            if may_send_twice:
+                if tag(transmission.datagram) in counted:
+                    continue
+                counted.add(tag(transmission.datagram))
+            totals.transmissions += 1
+            self.recorder.sent_bytes += len(transmission.datagram)
 
     # Reports to the controller.
 

@@ -29,7 +29,7 @@ class Trees(BaseCode):
     counters = 2
 
     def __init__(self, lane: Lane, node: int) -> None:
-        self._window = lane.window
+        self._short_window = lane.window
         self._is_source = node in lane.sources
         self._parents = {
             flow: parent
@@ -40,7 +40,7 @@ class Trees(BaseCode):
         """By tree, the neighbour that it comes from."""
         own = [flow for flow, tree in enumerate(lane.trees) if tree.source == node]
         own.sort(key=lambda flow: lane.trees[flow].phase)
-        self.passages = {flow: Passage(lane, 0) for flow in (*self._parents, *own)}
+        self.passages = {flow: Passage(lane, empty=0) for flow in (*self._parents, *own)}
         self._own = cycle([self.passages[flow] for flow in own])
         self._next_own = next(self._own, None)
         self._unsolved = UnsolvedSums()
@@ -124,8 +124,8 @@ class Trees(BaseCode):
         if tree is None:
             return 0
         if self._parents.get(tree) == neighbour:
-            return self.passages[tree].index_floor(self._window)
-        return self.outbox_to[neighbour, tree].echo_floor(self._window)
+            return self.passages[tree].index_floor(self._short_window)
+        return self.outbox_to[neighbour, tree].echo_floor(self._short_window)
 
     def receive(self, neighbour: int, indices: Indices, body: bytes) -> int:
         row, is_new_echo = self.heard[neighbour, indices[2]], False

@@ -19,7 +19,8 @@ def lane_of(target="line:3", max_delay=4):
 
 def passage_with(lane, passed, units):
     passage = Passage(lane, 0)
-    passage.sent = passage.have = passage.top = passage._forgotten = passed
+    passage.sent = passage.have = passage.top = passed
+    passage._first = passed + 1
     for unit in units:
         passage.put(passed + unit, 1)
     return passage

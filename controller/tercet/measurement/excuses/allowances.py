@@ -6,8 +6,8 @@ A cause delays messages in one of two ways:
 - An *outage* is at a node. It passed nothing new on, because it stood still, spent its turn on a repair, or
   had a full window.
 
-What a cause allows is fixed in advance, from D and the plan. A node whose repair takes longer than that gets
-no more, so that a broken node cannot hide behind a loss.
+Each lasts as long as it really took, but only up to a limit that is fixed in advance, from D and the plan. A
+node whose repair takes longer gets no more, so that a broken node cannot hide behind a loss.
 """
 
 from collections import defaultdict
@@ -27,9 +27,11 @@ from tercet_node.roles import Lane
 from tercet_node.wire import DATA, PARITY, REPAIR, STATUS
 
 # A sender's timeout lasts two hops, and then its question and the answer take one each. By then it must have
-# sent again whatever is needed.
+# sent again whatever is needed. Before each of those hops, a node may wait for a turn and for a message's
+# period.
 _REPAIR_HOPS = 4
 # A hub may keep a repair for this many turns, in the hope of summing it with repairs for other arms.
+# It is the code's PARTNER_TURNS, stated again so that a change there cannot loosen the judge.
 _HUB_WAIT_TURNS = 16
 # Feedback covers at least this many units beyond the first that the receiver lacks.
 _FEEDBACK_UNITS = 8
@@ -44,7 +46,7 @@ def period(epoch: Epoch, lane: Lane) -> float:
 
 
 def repair_slots(epoch: Epoch, lane: Lane) -> int:
-    """The *repair time*: how long a sender may take to repeat a lost unit. On a line it is 4·D + 8."""
+    """The *repair time*: how long a sender may take to repeat a lost unit. On an unshared line, 4·D + 8."""
     return _REPAIR_HOPS * (lane.hop_slots + lane.turn_slots + ceil(period(epoch, lane)))
 
 
@@ -145,16 +147,20 @@ class Allowances:
         repair_slots = self._repair_slots + (_HUB_WAIT_TURNS * lane.turn_slots if sender == self.hub else 0)
 
         def failure_known(tried: float, in_feedback_from: float, oldest_from: float) -> float:
-            """By when the sender must be able to learn that a try has failed.
+            """By when the sender must be able to learn that a try has failed. Its repair time runs from then.
 
-            Its timer repeats only the oldest unit that is lacking. Of another it learns sooner if any repair
-            arrives, because the answer to that lists all that is lacking, as far as feedback reaches.
+            Say that units 5, 7 and 30 are all lost, and no later unit shows the gaps.
+
+            - The sender's timer repeats only the oldest missing unit. So it finds 7 once 5 has arrived, which
+              is `oldest_from` for 7.
+            - It may learn sooner. Any repair that arrives is `answered` with a list of what is missing.
+            - But that list need reach only 8 units beyond the first gap. So it may leave out 30 until 5 and 7
+              have arrived, which is `in_feedback_from` for 30.
             """
             answered = repair_arrivals[np.searchsorted(repair_arrivals, tried + lane.hop_slots)]
             return float(max(in_feedback_from, min(oldest_from, answered)))
 
-        # For each failed unit, how many failed ones lie so far before it that feedback on them ends short of
-        # it.
+        # For each failed unit, how many earlier failed ones are too far before it to be in the same list.
         places = np.searchsorted(firsts, failed)
         far_before = np.searchsorted(places, places - _FEEDBACK_UNITS, "right")
         all_arrived = [LONG_AGO]  # entry n is when the first n failed units had all arrived

@@ -2,7 +2,7 @@
 
 Only these causes can excuse a late message, besides a re-plan and more traffic than was planned, which
 `lateness` and `walk` add. A datagram that came intact and on time is no cause, even if the receiver refused
-it. In the simulator, neither is anything that was not injected.
+it, unless either end stalled meanwhile. In the simulator, nothing is a cause that was not injected.
 """
 
 from dataclasses import dataclass
@@ -146,7 +146,8 @@ class Causes:
         lost = injected_loss | ((outcome == UNRECORDED) & (sent + max_delay < self._ledger.end_slot))
         if self._design.settings.on != "sim":  # a real network may damage a datagram
             lost |= outcome == FAILED_CHECK
-        # A receiver may fairly refuse what is very late, or what comes before its own roles have.
+        # A receiver may fairly refuse what is very late. After a stall, it may also be in another epoch than
+        # the sender, because one of them has not yet read its new roles.
         lost |= (outcome == STALE) & (overdue | (stall != NO_CAUSE))
         self.arrived[rows[lost]] = np.inf
         failed = (lost | overdue) & ~self._is_uninjected[rows]

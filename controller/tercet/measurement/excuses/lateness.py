@@ -171,12 +171,12 @@ class _Piece:
         needs an excuse of its own. If it then only waited for an earlier message, it has that one's excuse.
         """
         run, messages = self._run, self._messages
-        late = self._missed_bound(rows, "delivered_ns")
-        decoded_late = late & self._missed_bound(rows, "decoded_ns")
+        beyond_bound = self._missed_bound(rows, "delivered_ns")
+        decoded_late = beyond_bound & self._missed_bound(rows, "decoded_ns")
         cause = np.full(len(rows), NO_CAUSE)
         for key, own, indices in run.by_substream(picked(messages, rows)):
             if run.bounds[key.epoch] != _NO_BOUND and (decoded_late[own].any() or self._may_queue(key)):
-                excuses = self._excuses(key, rows[own], indices, bool(decoded_late[own[-1]]))
+                excuses = self._excusing_causes(key, rows[own], indices, bool(decoded_late[own[-1]]))
                 cause[own] = np.where(decoded_late[own], excuses, NO_CAUSE)
             run.last_indices[key] = int(indices.max())
         unexcused = decoded_late & (cause == NO_CAUSE)
@@ -189,25 +189,35 @@ class _Piece:
         epochs = messages["epoch"][rows]
         begins_epoch = epochs > np.append(run.last_epochs.get(ends, 0), epochs[:-1])
         run.last_epochs[ends] = int(epochs[-1])
-        for place in np.flatnonzero(late & waited & ~waited_for_previous):
+        for place in np.flatnonzero(beyond_bound & waited & ~waited_for_previous):
             cause[place] = run.replan(int(epochs[place])) if begins_epoch[place] else NO_CAUSE
 
         # For each message, the one whose decoding released it. That is itself, unless it waited for the
         # message before it.
         released_by = np.maximum.accumulate(np.where(waited_for_previous, 0, np.arange(len(rows))))
-        # A message has that one's excuse, if there is one. But none helps if its own decoding was unexcused.
-        keeps_own = decoded_late & (cause[released_by] == NO_CAUSE)
-        cause = np.where(unexcused, NO_CAUSE, np.where(keeps_own, cause, cause[released_by]))
+        inherited = cause[released_by]
+        # The first of these that applies decides.
+        cause = np.select(
+            [unexcused, inherited != NO_CAUSE, decoded_late],
+            [
+                NO_CAUSE,  # it was decoded late for no cause of its own, and no other's can help that
+                inherited,  # the message that released it has a cause
+                cause,  # it has only its own
+            ],
+            default=NO_CAUSE,
+        )
         messages["cause"][rows] = cause
         # A message that is corrupt, repeated or out of order keeps that status.
-        judged = late & (messages["status"][rows] == ON_TIME)
+        judged = beyond_bound & (messages["status"][rows] == ON_TIME)
         messages["status"][rows[judged]] = np.where(cause[judged] == NO_CAUSE, LATE, EXCUSED)
 
     def _may_queue(self, key: _SubstreamKey) -> bool:
         """Whether the substream may leave the next piece a queue, even if nothing was late in this one."""
         return not self._is_last and (not self._is_calm or key in self._run.handovers)
 
-    def _excuses(self, key: _SubstreamKey, rows: Column, indices: Column, last_is_late: bool) -> Column:
+    def _excusing_causes(
+        self, key: _SubstreamKey, rows: Column, indices: Column, last_is_late: bool
+    ) -> Column:
         """For each of a substream's messages, the cause that can have made it this late, or NO_CAUSE."""
         run, causes, messages = self._run, self._causes, self._messages
         epoch = run.epochs[key.epoch]
@@ -269,6 +279,6 @@ class _Piece:
         if bound is None:  # the scheme promises nothing, so it is judged against --deadline
             deadline = self._causes.parity_group.data_slot(design.settings.deadline or 0)
             return walk.all_at_once(times, all_lanes, deadline + waits, reach)
-        if reach:  # lock step
+        if reach:  # the scheme runs in lock step, as `sync` does, so a cause anywhere holds up every node
             return walk.all_at_once(times, [allowances], bound + waits, reach)
         return walk.hop_by_hop(times, route, first_turn + allowances.slack(route, bound))

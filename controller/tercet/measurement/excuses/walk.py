@@ -26,7 +26,11 @@ TOLERANCE = 1e-6  # of a slot, for rounding
 
 
 class Times(NamedTuple):
-    """When each message must have come to the present step of the walk."""
+    """When each message must have come to the present step of the walk.
+
+    `latest` and `excused_until` decide whether it is excused. Several causes may have delayed it, and `cause`
+    and `added` keep track of which one to blame.
+    """
 
     latest: Slots
     """The latest that it can be here."""
@@ -43,7 +47,11 @@ class Times(NamedTuple):
 
     @property
     def cause_is_void(self) -> Mask:
-        """Whether a message has no cause, or would be later than its cause makes it in any case."""
+        """Whether a message has no cause, or one that no longer matters.
+
+        Without that cause it could be here as late as `latest - added`. If that is after all that the cause
+        excuses, the message has since been held for longer by something else.
+        """
         return np.asarray(self.excused_until < self.latest - self.added)
 
     def later(self, slots: float) -> "Times":

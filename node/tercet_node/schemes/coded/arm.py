@@ -37,11 +37,15 @@ _FIELDS: Final = 4  # p, q, u and k
 
 
 class Equation:
-    """A packet of the hub without this arm's own term: kⱼ·Wⱼ(first) + kₗ·Wₗ(second) = total."""
+    """A packet of the hub without this arm's own term.
 
-    def __init__(self, first: int, second: int, k: int, total: int) -> None:
-        self.first = first
-        self.second = second
+    With x and y for the other two sources' messages, it is k_x·x + k_y·y = total. The header's bit `k` says
+    which coefficients those are.
+    """
+
+    def __init__(self, x_index: int, y_index: int, k: int, total: int) -> None:
+        self.x_index = x_index
+        self.y_index = y_index
         self.k = k
         self.total = total
 
@@ -57,8 +61,8 @@ class Arm(Code):
     def __init__(self, lane: Lane, node: int) -> None:
         self._arm = next(arm for arm, path in enumerate(lane.paths) if node in path)
         self._path = lane.paths[self._arm]
-        self._window = lane.window
-        self._inward = Passage(lane, 0)
+        self._short_window = lane.window
+        self._inward = Passage(lane, empty=0)
         """The messages of this arm's source."""
         self._outward = Passage(lane, _BEFORE_THE_FIRST)
         """The equations for this arm's source, numbered by `unit_on`."""
@@ -86,7 +90,7 @@ class Arm(Code):
     def _encode(self, new_index: int, equation: Equation, units: tuple[int, ...]) -> Packet:
         """X = the equation's two terms + this arm's own. With no new message, that is the last one again."""
         index = new_index or self._inward.sent
-        indices = header(self._arm, index, equation.first, equation.second, equation.k)
+        indices = header(self._arm, index, equation.x_index, equation.y_index, equation.k)
         if not any(units):  # a source's bare echo, whose indices say all that it has to say
             return indices, b"", units
         return indices, to_body(equation.total, term(self._arm, equation.k, self._inward[index])), units
@@ -109,8 +113,8 @@ class Arm(Code):
         total = from_body(body, term(arm, k, own_message))
         if other_packets:
             total ^= other_packets
-        first, second = OTHERS[arm]
-        self._outward.put(unit, Equation(indices[first], indices[second], k, total))
+        x_arm, y_arm = OTHERS[arm]
+        self._outward.put(unit, Equation(indices[x_arm], indices[y_arm], k, total))
         return USED
 
     def _separate(self, indices: Indices) -> tuple[Indices, int] | None:
@@ -134,9 +138,9 @@ class Arm(Code):
 
     def floors(self, neighbour: int) -> Indices:
         """The least indices in the next header from the hub's side."""
-        newest, reach = self._outward[self._outward.have], self._window // 2 - 1
-        echo = self._inward_outbox.echo_floor(self._window)
-        return header(self._arm, echo, newest.first - reach, newest.second - reach, 0)
+        newest, margin = self._outward[self._outward.have], self._short_window // 2 - 1
+        echo = self._inward_outbox.echo_floor(self._short_window)
+        return header(self._arm, echo, newest.x_index - margin, newest.y_index - margin, 0)
 
     def offer(self, message: bytes) -> None:
         self._inward.append(to_symbol(message))
@@ -182,8 +186,10 @@ class ArmRelay(Arm):
             return super().floors(neighbour)
         outbox = self._outward_outbox
         newest, acked = self._outward[self._outward.sent], self._outward[outbox.acked]
-        echoes = echo_floors(outbox, (newest.first, newest.second), (acked.first, acked.second), self._window)
-        return header(self._arm, self._inward.index_floor(self._window), echoes[0], echoes[1], 0)
+        echoes = echo_floors(
+            outbox, (newest.x_index, newest.y_index), (acked.x_index, acked.y_index), self._short_window
+        )
+        return header(self._arm, self._inward.index_floor(self._short_window), echoes[0], echoes[1], 0)
 
 
 class ArmSource(Arm):
@@ -226,15 +232,15 @@ class ArmSource(Arm):
         return outcome
 
     def _decode(self, previous: Equation, equation: Equation) -> None:
-        first, second = self._solved_symbols
+        x, y = self._solved_symbols
         if previous.k == 0:  # a pair: two equations in two unknowns
-            first, second = solve(self._arm, previous.total, equation.total)
-        elif equation.first == previous.first:  # only one index has advanced, so the other term is known
-            second = equation.total ^ first
+            x, y = solve(self._arm, previous.total, equation.total)
+        elif equation.x_index == previous.x_index:  # only one index has advanced, so the other term is known
+            y = equation.total ^ x
         else:
-            first = equation.total ^ second
-        if equation.first > self._solved_indices[0]:
-            self.decoded.append((self._other_sources[0], to_message(first)))
-        if equation.second > self._solved_indices[1]:
-            self.decoded.append((self._other_sources[1], to_message(second)))
-        self._solved_indices, self._solved_symbols = (equation.first, equation.second), (first, second)
+            x = equation.total ^ y
+        if equation.x_index > self._solved_indices[0]:
+            self.decoded.append((self._other_sources[0], to_message(x)))
+        if equation.y_index > self._solved_indices[1]:
+            self.decoded.append((self._other_sources[1], to_message(y)))
+        self._solved_indices, self._solved_symbols = (equation.x_index, equation.y_index), (x, y)

@@ -31,9 +31,9 @@ class Hub(Code):
 
     def __init__(self, lane: Lane, node: int) -> None:
         self._sources = lane.sources
-        self._window = lane.window
+        self._short_window = lane.window
         self._own_arm = lane.sources.index(node) if node in lane.sources else None
-        self._messages = [Passage(lane, 0) for _ in lane.paths]
+        self._messages = [Passage(lane, empty=0) for _ in lane.paths]
         """W₁, W₂ and W₃."""
         self._outward = {arm: Outward(lane, arm) for arm in range(3) if arm != self._own_arm}
         self._arm_of = {outward.outbox.neighbour: arm for arm, outward in self._outward.items()}
@@ -75,9 +75,12 @@ class Hub(Code):
     def _finish_round(self, advancing: tuple[int, ...], turn: int, slot: int) -> Packet:
         self._second_turn = None
         packet = self._encode(advancing, 1, slot)
-        # A repair takes one turn, so the round after it starts in an odd one. While there is a queue, further
-        # rounds follow at once. Waiting for an even turn would waste one.
-        if turn == self._catch_up_turn + 1 and any(messages.waiting > 1 for messages in self._messages):
+        # After a repair in turn 10, the next round takes turns 11 and 12. If the hub is behind, further
+        # rounds follow in 13, 15 and so on, since waiting for an even turn would waste one. It is behind if
+        # more of a source's messages wait than the one that arrives during any round. Else it rests, and
+        # starts in 14.
+        began_in_catch_up_turn = turn - 1 == self._catch_up_turn
+        if began_in_catch_up_turn and any(messages.waiting > 1 for messages in self._messages):
             self._catch_up_turn = turn + 1
         return packet
 
@@ -148,8 +151,8 @@ class Hub(Code):
         outward = self._outward[arm]
         newest = self._messages[first].sent, self._messages[second].sent
         acked = outward.packets[outward.outbox.acked]
-        echoes = echo_floors(outward.outbox, newest, (acked[first], acked[second]), self._window)
-        return header(arm, self._messages[arm].index_floor(self._window), echoes[0], echoes[1], 0)
+        echoes = echo_floors(outward.outbox, newest, (acked[first], acked[second]), self._short_window)
+        return header(arm, self._messages[arm].index_floor(self._short_window), echoes[0], echoes[1], 0)
 
     # The messages of a hub that is a source.
 

@@ -2,14 +2,15 @@
 
 Each arm numbers the hub's packets as its own units (`star.unit_on`). The link layer finds which units a
 neighbour lacks, and puts them into the `lost` set of that arm's outbox: `tercet_node.protocol` shows how.
-The hub then spends one turn on a repair, before its next round. A repair is the *sum* of up to three packets
+The hub then spends one turn on a repair, between two rounds. A repair is the *sum* of up to three packets
 that different arms lack, if each arm holds the packets that are in it for the others.
 
-For example, the hub sends the pair P = (5, 5, 5, 0) and Q = (5, 5, 5, 1). On each arm those are units 9 and
-10. Arm 0 loses P, and arm 1 loses Q.
+For example, a busy hub sends the pair P = (5, 5, 5, 0) and Q = (5, 5, 5, 1). On each arm those are units 9
+and 10. Arm 0 loses P, and arm 1 loses Q.
 
-1. The neighbour on arm 0 reports that it holds unit 10 but not 9, and that on arm 1 that it holds 9 but not
-   10. So 9 is lost in one outbox, and 10 in the other.
+1. Further packets arrive, so both arms see a gap, and report it a slot apart. That puts 9 into the `lost` set
+   of one outbox, and 10 into the other's. Say that both reports come before the hub's next free turn. If not,
+   the first repair goes alone, unless the hub is saturated and waits for a partner (`PARTNER_TURNS`).
 2. `HubRepair.choose` takes P for arm 0. It also takes Q for arm 1, since arm 0 holds Q and arm 1 holds P.
 3. `Hub._repeat` broadcasts P + Q. The header is the wide one, and names both: (5, 5, 5, 0, 5, 5, 5, 1).
 4. In `Arm._separate`, the node on arm 0 subtracts Q and is left with P. That on arm 1 is left with Q. The
@@ -95,7 +96,11 @@ class HubRepair:
         )
 
     def _holds(self, arm: int, packet: Indices) -> bool:
-        """Whether the arm's node is known to have this packet, and can still subtract it."""
+        """Whether the arm's node is known to have this packet, and can still subtract it.
+
+        A packet that advanced only this arm's own index was no unit here. It has the same number as the unit
+        before it, and the same two other terms, so holding that one is enough.
+        """
         outbox, unit = self._outward[arm].outbox, unit_on(arm, packet)
         keeps_the_sum = outbox.last - unit <= self._wide_window
         keeps_its_own_term = self._messages[arm].sent - packet[arm] <= self._wide_window

@@ -1,4 +1,4 @@
-"""The line code of Theorem 1, for delays of up to D slots (Section III-A).
+"""The line code of Theorem 1 (Section III-A), as in its second proof, for delays of up to D slots.
 
     source 1 ── … ── r − 1 ── r ── r + 1 ── … ── source M
               W₁ travels to the right, and W_M to the left
@@ -7,15 +7,18 @@ In each slot, node r broadcasts one sum, with the indices p and q as its header:
 
     X_r = k₁·W₁(p) + k_M·W_M(q)
 
-Tercet takes k₁ = k_M = 1, so the sum is an XOR. Each index is the next in order if the node holds that
-message, and else the last one again. Node r + 1 has had W_M(q) already, since node r got it from there. So it
-subtracts that term and is left with W₁(p). Node r − 1 finds W_M(q) in the same way.
+Node r + 1 has had W_M(q) already, since node r got it from there. So it subtracts that term and is left with
+W₁(p). Node r − 1 finds W_M(q) in the same way.
+
+The paper leaves two choices open. Tercet takes k₁ = k_M = 1, so the sum is an XOR. And each index is the next
+in order if the node holds that message, and else the last one again.
 
 Two things go beyond the paper, whose links lose nothing and whose sources always have a message:
 
 - The index of the known term, the *echo*, acknowledges that message. A lost message takes the place of a new
   one in the sum, so repeating it costs the other direction nothing.
-- A node with no new message is silent. Only a source that has decoded one still sends its echo, with no body.
+- A node with nothing new to send is silent. But a source that has just decoded a message still sends the
+  echo, in a packet with no body.
 """
 
 from tercet_node.field import from_body, to_body, to_message, to_symbol
@@ -34,7 +37,7 @@ class Direction:
         path = lane.paths[0] if flow == 0 else lane.paths[0][::-1]
         place = path.index(node)
         self.source = path[0]
-        self.messages = Passage(lane, 0)
+        self.messages = Passage(lane, empty=0)
         self.previous_node = path[place - 1] if node != path[0] else None
         self.outbox = Outbox(lane, path[place + 1], flow) if node != path[-1] else None
         """What the next node has yet to acknowledge. None at the source that these messages are for."""
@@ -51,7 +54,7 @@ class Line(Code):
         self._w1 = Direction(lane, node, flow=0)
         self._wm = Direction(lane, node, flow=1)
         self._own = self._w1 if node == self._w1.source else self._wm  # at a source
-        self._window = lane.window
+        self._short_window = lane.window
         self._is_echo_due = False
         self.widths = (lane.index_bits, lane.index_bits)  # p and q, of ⌈log₂ 2D⌉ bits each
         self.counters = 2
@@ -73,7 +76,11 @@ class Line(Code):
             return self._encode(new_p, new_q)
         if self._is_echo_due:
             self._is_echo_due = False
-            return (self._w1.messages.sent, self._wm.messages.sent), b"", (0,)
+            return (
+                (self._w1.messages.sent, self._wm.messages.sent),
+                b"",
+                (0,),
+            )  # its one neighbour gets no unit
         return None
 
     def _encode(self, new_p: int, new_q: int) -> Packet:
@@ -105,7 +112,7 @@ class Line(Code):
         if known_term is None:
             return STALE
         message = self._subtract(body, known_term)
-        if not message:  # the packet held nothing but the known term
+        if not message:  # a variant of this code may leave a term out, and so send only the known one
             return USED if is_new_echo else OVERTAKEN
         wanted.messages.put(index, message)
         if wanted.outbox is None:
@@ -113,6 +120,7 @@ class Line(Code):
         return USED
 
     def _subtract(self, body: bytes, known_term: int) -> int:
+        """X_r minus the known term. Such a variant overrides this together with `_encode`."""
         return from_body(body, known_term)
 
     def _deliver_in_order(self, arrived: Direction) -> None:
@@ -124,17 +132,21 @@ class Line(Code):
     # The paper's header: only the low ⌈log₂ 2D⌉ bits of p and q travel.
 
     def floors(self, neighbour: int) -> Indices:
-        """A new index lies within D of the last one received, and an echo within 2D of the last one sent."""
+        """The least that p and q can be in this neighbour's next packet. The low bits then tell the rest.
+
+        A new index lies within D of the last that arrived without a gap, and an echo within 2D of the last
+        message that was sent.
+        """
         if neighbour == self._w1.previous_node:
             return self._least_new(self._w1), self._least_echo(self._wm)
         return self._least_echo(self._w1), self._least_new(self._wm)
 
     def _least_new(self, direction: Direction) -> int:
-        return direction.messages.index_floor(self._window)
+        return direction.messages.index_floor(self._short_window)
 
     def _least_echo(self, direction: Direction) -> int:
         assert direction.outbox
-        return direction.outbox.echo_floor(self._window)
+        return direction.outbox.echo_floor(self._short_window)
 
     # A source's own messages.
 

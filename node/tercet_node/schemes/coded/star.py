@@ -88,7 +88,7 @@ def outward_outbox(lane: Lane, arm: int, neighbour: int) -> Outbox:
 
 
 def echo_floors(
-    outbox: Outbox, newest: tuple[int, int], acked: tuple[int, int], window: int
+    outbox: Outbox, newest: tuple[int, int], acked: tuple[int, int], short_window: int
 ) -> tuple[int, int]:
     """The least values of the other two sources' indices in the next header that comes in along an arm.
 
@@ -96,4 +96,4 @@ def echo_floors(
     """
     if outbox.is_behind:
         return acked
-    return newest[0] - window + 1, newest[1] - window + 1
+    return newest[0] - short_window + 1, newest[1] - short_window + 1
