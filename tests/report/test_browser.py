@@ -28,7 +28,7 @@ def test_the_browser_notices_errors_and_requests(browser, tmp_path):
         ("run demo --on sim --loss 0.05 --fault pause,node=4,at=50,for=20 --fault kill,node=8,at=140", 6),
         ("run geometric:200,0.15 --on sim --slots 20", 5),
         ("run hostile.json --on sim --slots 20", 5),
-        ("compare demo --slots 120", 4),
+        ("compare demo --slots 120", 6),
         ("chaos demo --runs 12 --slots 30", 3),
     ],
 )

@@ -16,6 +16,7 @@ TUTORIAL = (Path(__file__).parents[2] / "docs/tutorial.md").read_text(encoding="
 @pytest.mark.slow
 def test_its_commands_give_its_figures(tmp_path):
     variables = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    del variables["TERCET_COMPILED"]  # as for a reader: compiled if the checkout is, and so much quicker
     for language, text in re.findall(r"```(sh|python)\n(.*?)```", TUTORIAL, re.DOTALL):
         if "make demo" not in text:
             program = ["bash", "-e"] if language == "sh" else [sys.executable]

@@ -32,7 +32,7 @@ class Passage(Generic[Unit]):
         self._kept = kept_units(lane)
         # A dictionary by number would be shorter to write, but costs the simulator's benchmark 3% more time.
         self._units: list[Unit | None] = []
-        """The units from number `_first` up to `top`. None stands for one that is missing or forgotten."""
+        """The units from number `_first` up to `top`. None stands for one that is missing."""
         self._first = 1
 
     def get(self, index: int) -> Unit | None:
@@ -61,7 +61,7 @@ class Passage(Generic[Unit]):
         return index > self.have and self.get(index) is None
 
     def put(self, index: int, unit: Unit) -> None:
-        if index <= 0 or index <= self.sent - self._kept:
+        if index < self._first:
             return  # it has been passed on and forgotten
         self._extend_to(index)
         self._units[index - self._first] = unit
@@ -85,11 +85,9 @@ class Passage(Generic[Unit]):
         """Count one more unit as passed on, and return its number."""
         assert self.sent < self.have
         self.sent += 1
-        forgotten = self.sent - self._kept
-        if forgotten > 0:
-            self._units[forgotten - self._first] = None
-            if forgotten - self._first >= self._kept:  # now and then, drop the list's empty start
-                self._units, self._first = self._units[forgotten - self._first :], forgotten
+        if self.sent > self._kept:
+            del self._units[0]
+            self._first += 1
         return self.sent
 
     def index_floor(self, short_window: int) -> int:
