@@ -67,9 +67,11 @@ def build(folder: Path) -> None:
         compile_into([kernel_extension("-g0")], built)
         compile_into(_hot_extensions(), built)
         (built / choice.STAMP).write_text(fingerprint, encoding="utf-8")
+        # The inherited path stays behind the copy, since pip lends a build its libraries by that.
+        paths = os.pathsep.join(filter(None, [scratch, os.environ.get("PYTHONPATH")]))
         subprocess.run(
             [sys.executable, "-c", _TRIAL],
-            env={**os.environ, choice.VARIABLE: "", "PYTHONPATH": scratch},
+            env={**os.environ, choice.VARIABLE: "", "PYTHONPATH": paths},
             check=True,
         )
         folder.mkdir(parents=True, exist_ok=True)
