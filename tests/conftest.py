@@ -16,6 +16,10 @@ from tercet import cli
 # Most tests run as plain Python, which they can patch. `make test-compiled` asks for the other path.
 os.environ.setdefault("TERCET_COMPILED", "0")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Tercet wraps its lines to COLUMNS even in a pipe. pytest loads readline, which sets that variable behind
+# the back of os.environ, and the commands that tests start would inherit it.
+os.environ.pop("COLUMNS", None)
+os.unsetenv("COLUMNS")
 # A script's background job ignores Ctrl-C, and the commands that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
