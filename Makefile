@@ -27,7 +27,7 @@ lint: .venv/installed-dev
 
 # The slow tests, and those that need chromium, tshark or irtt.
 test-more: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 -m 'slow or tools'
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'slow or tools'
 
 # The quick tests that run nodes, again on the compiled path, and those that hold the two paths equal.
 test-compiled: compiled
