@@ -14,13 +14,17 @@ from xxhash import xxh3_64_intdigest
 # Symbols, which `tercet_node.field` explains.
 
 
+def _to_bytes(symbol: int) -> bytes:
+    return symbol.to_bytes((symbol.bit_length() + 7) // 8, "little")
+
+
 def to_symbol(message: bytes) -> int:
     """The message with the marker byte 1 after it, by which a receiver finds its length."""
     return int.from_bytes(message + b"\x01", "little")
 
 
 def to_message(symbol: int) -> bytes:
-    return to_body(symbol)[:-1]
+    return _to_bytes(symbol)[:-1]
 
 
 def to_body(first: int, second: int = 0) -> bytes:
@@ -36,7 +40,7 @@ def from_body(body: bytes, known: int = 0) -> int:
 
 def times(symbol: int, products: bytes) -> int:
     """The symbol times the element whose row of the multiplication table this is."""
-    return int.from_bytes(to_body(symbol).translate(products), "little")
+    return int.from_bytes(_to_bytes(symbol).translate(products), "little")
 
 
 # The trailer, which `tercet_node.wire.trailer` explains.
@@ -45,10 +49,12 @@ CHECK_BYTES: Final = 5
 TRAILER_BYTES: Final = CHECK_BYTES + 2
 CHECKSUM_BITS: Final = 14
 MAX_INDICES: Final = 12  # a hub's repair names three packets, of four fields each
+# What the check covers after the datagram's own bytes: the full indices, how many they are, and the form.
+_IMPLIED: Final = [struct.Struct(f">{count}qBB") for count in range(MAX_INDICES + 1)]
 
 
 def _check(key: bytes, form: int, content: bytes, indices: tuple[int, ...]) -> bytes:
-    implied = struct.pack(f">{len(indices)}qBB", *indices, len(indices), form)
+    implied = _IMPLIED[len(indices)].pack(*indices, len(indices), form)
     whole: int = siphash(key, content + implied)
     return whole.to_bytes(8, "big")[-CHECK_BYTES:]
 
@@ -60,7 +66,8 @@ def _form_and_checksum(covered: bytes, form: int, seed: int) -> bytes:
 
 def sealed(key: bytes, seed: int, form: int, header: bytes, body: bytes, indices: tuple[int, ...]) -> bytes:
     """The whole datagram: header, body and trailer."""
-    checked = header + body + _check(key, form, header + body, indices)
+    content = header + body
+    checked = content + _check(key, form, content, indices)
     return checked + _form_and_checksum(checked, form, seed)
 
 
