@@ -27,7 +27,7 @@ _ONLY_COUNTED = ("unknown_sender", "kernel_overflow", "send_error", "beyond_wind
 # So are the counters that begin like this, which are of applications' datagrams.
 _AT_APP_PORTS = ("entrance_", "exit_")
 # A tag is the datagram's trailer, which has the header's form in the two bits before the checksum.
-_CHECKSUM_BITS, _FORM_MASK = 14, 3
+_FORM_MASK = 3
 
 
 class Counts:
@@ -63,7 +63,7 @@ class Counts:
         kinds, by_relay = hops["kind"][firsts], hops["node"][firsts] >= self._sources
         self.relays.update(_by_kind(kinds[by_relay], "transmissions"))
         self.everyone.update(_by_kind(kinds, "transmissions") | _by_kind(hops["kind"], "datagrams"))
-        is_wide = hops["tag"][firsts] >> _CHECKSUM_BITS & _FORM_MASK == wire.WIDE_FORM
+        is_wide = hops["tag"][firsts] >> wire.CHECKSUM_BITS & _FORM_MASK == wire.WIDE_FORM
         self.everyone.update(
             {
                 SENT_BYTES: int(hops["bytes"][firsts].sum()),

@@ -17,23 +17,12 @@ from tercet_node.roles import Link, Roles, Setup, Traffic
 from tercet_node.testbed.injection import COPIED, LOST, Datagram, Injector
 from tercet_node.testbed.recorder import Recorder, digest
 from tercet_node.testbed.traffic import IpStream, OutgoingStream
-from tercet_node.wire import Indices, tag
+from tercet_node.wire import MAX_FIELDS, tag
 
 # Messages that a source may queue on one lane: so many that a short fault leaves the other blocks alone.
 LANE_BACKLOG: Final = 256
 # IP packets wait in the entrance's fair queue. Any more on a lane would be a queue that is not fair.
 IP_LANE_BACKLOG: Final = 1
-
-
-def _four_fields(indices: Indices) -> tuple[int, int, int, int]:
-    """The records have columns for p, q, u and k, whatever the code. Those that it lacks are 0."""
-    count = len(indices)
-    return (
-        indices[0] if count > 0 else 0,
-        indices[1] if count > 1 else 0,
-        indices[2] if count > 2 else 0,
-        indices[3] if count > 3 else 0,
-    )
 
 
 class Node:
@@ -129,7 +118,7 @@ class Node:
             return
         its_tag = tag(datagram)
         if self._probes.neighbours and sender in self._probes.neighbours:
-            outcome = self._receive_on_probed_link(sender, datagram, now_ns)
+            outcome = self._receive_on_probed_link(sender, datagram, its_tag, now_ns)
         else:
             outcome = core.receive(sender, datagram, its_tag, now_ns)
         recorder.outcomes[outcome] += 1
@@ -143,12 +132,12 @@ class Node:
         if core.deliveries:
             self._deliver(now_ns)
 
-    def _receive_on_probed_link(self, sender: int, datagram: bytes, now_ns: int) -> int:
+    def _receive_on_probed_link(self, sender: int, datagram: bytes, its_tag: int, now_ns: int) -> int:
         """Any intact datagram shows that the link works. The plan may use the link all the same."""
         if not self._probes.hear(sender, datagram):
             return FAILED_CHECK
         if sender in self._core.neighbours:
-            return self._core.receive(sender, datagram, tag(datagram), now_ns)
+            return self._core.receive(sender, datagram, its_tag, now_ns)
         return USED
 
     def _deliver(self, now_ns: int) -> None:
@@ -216,7 +205,8 @@ class Node:
                 if flags & COPIED:
                     self.recorder.copies += 1
                 if self._records_datagrams:
-                    p, q, u, k = _four_fields(sent.indices_for(place))
+                    indices = sent.indices_for(place)
+                    p, q, u, k = indices + (0,) * (MAX_FIELDS - len(indices))  # 0 for those that a code lacks
                     self.recorder.add_departure(
                         self._epoch, sent.lane, sent.kind, now_ns, len(sent.datagram), its_tag,
                         p, q, u, k, neighbour, unit, delay, flags,

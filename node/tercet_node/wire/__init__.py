@@ -7,7 +7,7 @@ a code's sum, and means nothing here. `trailer` makes and checks the seven bytes
 `kinds` names what a datagram is for. The longer header that repair needs is `protocol.wide`.
 """
 
-from tercet_node.compiled.kernel import TRAILER_BYTES, form_if_intact, tag
+from tercet_node.compiled.kernel import CHECKSUM_BITS, TRAILER_BYTES, form_if_intact, tag
 from tercet_node.wire.header import (
     LABEL_BITS,
     MAX_DATAGRAM_BYTES,
@@ -23,6 +23,7 @@ from tercet_node.wire.kinds import DATA, KINDS, PARITY, REPAIR, STATUS
 from tercet_node.wire.trailer import PARITY_FORM, PROBE_FORM, SHORT_FORM, WIDE_FORM, Seal, checksum_seed
 
 __all__ = [
+    "CHECKSUM_BITS",
     "DATA",
     "KINDS",
     "LABEL_BITS",

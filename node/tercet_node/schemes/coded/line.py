@@ -71,16 +71,12 @@ class Line(Code):
 
     def turn(self, turn: int, slot: int) -> Packet | None:
         new_p, new_q = self._w1.next_index(slot), self._wm.next_index(slot)
+        is_echo_due, self._is_echo_due = self._is_echo_due, False  # any packet carries the echo
         if new_p or new_q:
-            self._is_echo_due = False
             return self._encode(new_p, new_q)
-        if self._is_echo_due:
-            self._is_echo_due = False
-            return (
-                (self._w1.messages.sent, self._wm.messages.sent),
-                b"",
-                (0,),
-            )  # its one neighbour gets no unit
+        if is_echo_due:
+            # Only a source sends a bare echo, and it brings that source's one neighbour no unit.
+            return (self._w1.messages.sent, self._wm.messages.sent), b"", (0,)
         return None
 
     def _encode(self, new_p: int, new_q: int) -> Packet:
